@@ -1,0 +1,146 @@
+// Package config owns meshd's settings: their defaults, their limits and the TOML file that holds them.
+package config
+
+import (
+	"fmt"
+	"net/netip"
+
+	"meshd/internal/textfile"
+)
+
+const maxFileSize = 256 << 10
+
+// Config is a whole, checked configuration. docs/configuration.md describes each setting.
+type Config struct {
+	Interfaces []string
+	MeshPrefix netip.Prefix // zero: the interface's subnet
+	Socket     string
+	StateDir   string
+
+	Control   Control
+	Kernel    Kernel
+	Mode      Mode
+	Discovery Discovery
+	Energy    Energy
+	Signal    Signal
+	Metrics   Metrics
+	Log       Log
+}
+
+// Control says where control packets go.
+type Control struct {
+	Group netip.Addr
+	Port  uint16
+}
+
+// Kernel says how meshd marks its routes and whether it sets sysctls.
+type Kernel struct {
+	Protocol uint8
+	Sysctls  bool
+}
+
+// Mode says how a node chooses its behavior.
+type Mode struct {
+	Policy          Policy
+	Radius          uint8 // hops
+	LoadLowPercent  uint8 // always below LoadHighPercent
+	LoadHighPercent uint8
+}
+
+// Discovery holds the thresholds of on-demand searches.
+type Discovery struct {
+	MinBatteryPercent uint8
+	MinBandwidthMbit  float64
+}
+
+// Energy says where the battery is read.
+type Energy struct {
+	Sysfs string
+	File  string // wins over Sysfs unless empty
+}
+
+// Signal says where signal levels are read and how they are used.
+type Signal struct {
+	File     string // empty: nl80211
+	Predict  bool
+	FloorDBm int
+}
+
+// Metrics says where Prometheus metrics are served.
+type Metrics struct {
+	Listen string // as net.Listen takes it; empty: off
+}
+
+// Log says what is logged, and how.
+type Log struct {
+	Level  LogLevel
+	Format LogFormat
+}
+
+// Policy names the rule by which a node chooses its mode.
+type Policy string
+
+// The policies.
+const (
+	PolicyPower     Policy = "power"
+	PolicyLoad      Policy = "load"
+	PolicyProactive Policy = "proactive"
+	PolicyReactive  Policy = "reactive"
+)
+
+// LogLevel names the least severe kind of line that is logged.
+type LogLevel string
+
+// The log levels.
+const (
+	LevelDebug LogLevel = "debug"
+	LevelInfo  LogLevel = "info"
+	LevelWarn  LogLevel = "warn"
+	LevelError LogLevel = "error"
+)
+
+// LogFormat names the encoding of log lines.
+type LogFormat string
+
+// The log formats.
+const (
+	FormatText LogFormat = "text"
+	FormatJSON LogFormat = "json"
+)
+
+// Default returns every setting at its default. Interfaces has none and is empty.
+func Default() Config {
+	var c Config
+	for _, k := range keysOf(&c) {
+		k.reset()
+	}
+	return c
+}
+
+// ForInterfaces returns the defaults for interfaces named on the command line.
+func ForInterfaces(names []string) (Config, error) {
+	if err := checkInterfaces(names); err != nil {
+		return Config{}, fmt.Errorf("interfaces: %w; allowed: %s", err, allowedInterfaces)
+	}
+	c := Default()
+	c.Interfaces = names
+	return c, nil
+}
+
+// Load reads and checks a configuration file.
+func Load(path string) (Config, error) {
+	text, err := textfile.Read(path, maxFileSize)
+	if err != nil {
+		return Config{}, err
+	}
+	return parse(path, text)
+}
+
+// Parse checks the contents of a configuration file, which errors call name.
+func Parse(name string, data []byte) (Config, error) {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return Config{}, fmt.Errorf("%s: %w", name, err)
+	}
+	return parse(name, text)
+}

@@ -1,0 +1,202 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"unicode"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+)
+
+const wlan0 = "interfaces = [\"wlan0\"]\n"
+
+func expect(t *testing.T, want, got Config, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestEveryKeyReachesItsField(t *testing.T) {
+	got, err := Parse("f", []byte(`
+interfaces = ["a", 'b']
+mesh_prefix = "10.77.0.0/16"
+socket = "/s"
+state_dir = "/d"
+control = { group = "239.1.2.3", port = 1_000 }
+kernel = { protocol = 0x63, sysctls = false }
+mode = { policy = "load", radius = 255, load_low_percent = 80, load_high_percent = 90 }
+discovery = { min_battery_percent = 0, min_bandwidth_mbit = 2 }
+energy = { sysfs = "/e", file = "/b" }
+signal = { file = "/r", predict = false, floor_dbm = -110 }
+metrics.listen = ":80"
+log = { level = "warn", format = "json" }`))
+	expect(t, Config{
+		Interfaces: []string{"a", "b"},
+		MeshPrefix: netip.MustParsePrefix("10.77.0.0/16"),
+		Socket:     "/s",
+		StateDir:   "/d",
+		Control:    Control{netip.MustParseAddr("239.1.2.3"), 1000},
+		Kernel:     Kernel{99, false},
+		Mode:       Mode{PolicyLoad, 255, 80, 90},
+		Discovery:  Discovery{0, 2},
+		Energy:     Energy{"/e", "/b"},
+		Signal:     Signal{"/r", false, -110},
+		Metrics:    Metrics{":80"},
+		Log:        Log{LevelWarn, FormatJSON},
+	}, got, err)
+}
+
+func TestSpellings(t *testing.T) {
+	want := Default()
+	want.Interfaces, want.Metrics.Listen = []string{"wlan0"}, ""
+	dotted := wlan0 + `metrics.listen = ""`
+	for name, data := range map[string]string{
+		"dotted":       dotted,
+		"table":        wlan0 + "[metrics]\n\tlisten = '' # off\n",
+		"inline":       wlan0 + `metrics = { "listen" = "" }`,
+		"BOM and CRLF": "\ufeff" + strings.ReplaceAll(dotted, "\n", "\r\n"),
+		"UTF-16":       "\xff\xfe" + strings.Join(strings.Split(dotted, ""), "\x00") + "\x00",
+	} {
+		t.Run(name, func(t *testing.T) {
+			got, err := Parse("f", []byte(data))
+			expect(t, want, got, err)
+		})
+	}
+}
+
+func TestWrongValuesNameFileLineKeyValueAndWhatIsAllowed(t *testing.T) {
+	for _, c := range []struct{ line, want string }{
+		{`interfaces = "wlan0"`, "wrong type (string)"},
+		{`interfaces = [0]`, "wrong type (integer)"},
+		{`interfaces = []`, "0 are given"},
+		{`interfaces = ["a", "a"]`, `"a" is given twice`},
+		{`interfaces = [wlan0]`, "not valid TOML"},
+		{`mesh_prefix = "10.77.0.5/16"`, `did you mean "10.77.0.0/16"`},
+		{`mesh_prefix = "10.0.0.0/7"`, "/8 to /30"},
+		{`mesh_prefix = "10.0.0.0/31"`, "/8 to /30"},
+		{`mesh_prefix = "fd00::/16"`, "IPv4"},
+		{`mesh_prefix = "127.0.0.0/8"`, "not unicast"},
+		{`mesh_prefix = "224.0.0.0/8"`, "not unicast"},
+		{`socket = "/` + strings.Repeat("s", 107) + `"`, "108 bytes long"},
+		{`socket = ""`, "absolute path"},
+		{`energy.file = "battery"`, "absolute path"},
+		{`control.group = "10.0.0.1"`, "multicast"},
+		{`control.group = "ff02::1"`, "IPv4"},
+		{`control.port = 65536`, "1 to 65535"},
+		{`control.port = "80"`, "wrong type (string)"},
+		{`kernel.protocol = 4`, "the kernel and ip use 0 to 4"},
+		{`kernel.sysctls = 1`, "true or false"},
+		{`mode.policy = "Power"`, `"power" "load" "proactive" "reactive"`},
+		{`mode.radius = 257`, "1 to 255"},
+		{`mode.radius = 2.5`, "wrong type (float)"},
+		{`mode = "load"`, "mode.policy"},
+		{`discovery.min_bandwidth_mbit = nan`, "0 to 1000"},
+		{`signal.floor_dbm = 88`, "-110 to -40"},
+		{`metrics.listen = "localhost:9977"`, "IP:port"},
+		{`metrics.listen = ":0"`, "1 to 65535"},
+		{`log.level = debug`, `"debug"`},
+		{`log.colors = true`, "log.level, log.format"},
+	} {
+		_, err := Parse("my.toml", []byte("# comment\n\n"+c.line+"\n"))
+		for _, want := range []string{"my.toml:3: " + c.line + ": ", c.want, "; allowed: "} {
+			if !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("got %v, want %s", err, want)
+			}
+		}
+	}
+}
+
+func TestMistakes(t *testing.T) {
+	for data, want := range map[string]string{
+		"":                                   "f: interfaces is required",
+		`interface = ["a"]`:                  `f:1: interface = ["a"]: unknown key; did you mean interfaces?`,
+		"[mode]\npolcy = 'load'":             "f:2: mode.polcy = 'load': unknown key; did you mean mode.policy?",
+		"\nlog = { levle = 'warn' }":         "f:2: log.levle = 'warn': unknown key; did you mean log.level?",
+		"Log.Level = 'warn'":                 "did you mean log.level?",
+		`"log.level" = 'warn'`:               "did you mean log.level?",
+		"file = '/x'":                        "did you mean energy.file or signal.file?",
+		"[log]\nsocket = '/s'":               "did you mean socket? Move it above the first [table]",
+		"[metric]":                           "f:1: [metric]: unknown table; did you mean metrics?",
+		"[[log]]":                            "write [log]",
+		"socket = '/a'\nsocket = '/b'":       "f:2: socket = '/b': not valid TOML",
+		"[log]\n[log]":                       "f:2: [log]: not valid TOML",
+		"interfaces = [\n'a',\n":             "not valid TOML",
+		wlan0 + "mode.load_low_percent = 70": "f:2: mode.load_low_percent = 70 must be below mode.load_high_percent = 70",
+	} {
+		if _, err := Parse("f", []byte(data)); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%q: got %v, want %s", data, err, want)
+		}
+	}
+}
+
+func TestForInterfaces(t *testing.T) {
+	want := Default()
+	want.Interfaces = []string{"wlan0", "phy0-mesh0.1234"}
+	got, err := ForInterfaces(want.Interfaces)
+	expect(t, want, got, err)
+
+	for _, names := range [][]string{
+		nil, {""}, {"a", "a"}, {"a/b"}, {"a b"}, {"eth0:1"}, {".."}, {"all"}, {"a\n"},
+		{"sixteen-letters!"}, strings.Split("abcdefghijklmnopq", ""),
+	} {
+		if _, err := ForInterfaces(names); err == nil {
+			t.Errorf("%q was accepted", names)
+		}
+	}
+}
+
+func TestExamples(t *testing.T) {
+	paths, _ := filepath.Glob("../../configs/*.toml")
+	if len(paths) < 2 {
+		t.Fatalf("found only %q", paths)
+	}
+	for _, path := range paths {
+		if _, err := Load(path); err != nil {
+			t.Error(err)
+		}
+	}
+	want := Default()
+	want.Interfaces = []string{"wlan0"}
+	got, err := Load("../../configs/meshd.toml")
+	expect(t, want, got, err)
+}
+
+func TestEveryKeyIsDocumented(t *testing.T) {
+	for path, format := range map[string]string{
+		"../../configs/meshd.toml":    "\n%s = ",
+		"../../docs/configuration.md": "\n| `%s` |",
+	} {
+		data, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, k := range keysOf(&Config{}) {
+			if !strings.Contains(string(data), fmt.Sprintf(format, k.name)) {
+				t.Errorf("%s lacks %s", path, k.name)
+			}
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	f.Add([]byte(wlan0 + "mode = { radius = 3 }\n[log]\nlevel = 'warn'"))
+	f.Add([]byte("interfaces = [\n\"\\u001b\"]\n[[a.\"b.c\"]]"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		c, err := Parse("f", data)
+		if err == nil && (checkInterfaces(c.Interfaces) != nil || c.Mode.LoadLowPercent >= c.Mode.LoadHighPercent) {
+			t.Errorf("accepted %+v", c)
+		}
+		if err != nil && (!strings.HasPrefix(err.Error(), "f:") || strings.ContainsFunc(err.Error(), unicode.IsControl)) {
+			t.Errorf("not one plain line that names the file: %q", err)
+		}
+	})
+}

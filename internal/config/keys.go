@@ -1,0 +1,122 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode"
+
+	"meshd/internal/textfile"
+)
+
+const (
+	maxInterfaces = 16
+	maxNameBytes  = 15  // IFNAMSIZ, less the NUL
+	maxSocketPath = 107 // sun_path, less the NUL
+	maxPath       = 4095
+
+	keyInterfaces = "interfaces"
+	keyLoadLow    = "mode.load_low_percent"
+	keyLoadHigh   = "mode.load_high_percent"
+
+	allowedInterfaces = `1 to 16 different Linux interface names, such as ["wlan0"]`
+)
+
+// keysOf binds every key to its field of c, its default and its type.
+func keysOf(c *Config) []key {
+	return []key{
+		bind(keyInterfaces, &c.Interfaces, nil, list(allowedInterfaces, checkInterfaces)),
+		bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, optional(meshPrefix())),
+		bind("socket", &c.Socket, "/run/meshd/meshd.sock", path(maxSocketPath)),
+		bind("state_dir", &c.StateDir, "/var/lib/meshd", path(maxPath)),
+		bind("control.group", &c.Control.Group, netip.AddrFrom4([4]byte{224, 0, 0, 254}), group()),
+		bind("control.port", &c.Control.Port, 61077, integer[uint16](1, 65535)),
+		bind("kernel.protocol", &c.Kernel.Protocol, 77, integer[uint8](5, 255).because("the kernel and ip use 0 to 4")),
+		bind("kernel.sysctls", &c.Kernel.Sysctls, true, boolean()),
+		bind("mode.policy", &c.Mode.Policy, PolicyPower, oneOf(PolicyPower, PolicyLoad, PolicyProactive, PolicyReactive)),
+		bind("mode.radius", &c.Mode.Radius, 64, integer[uint8](1, 255)),
+		bind(keyLoadLow, &c.Mode.LoadLowPercent, 30, integer[uint8](0, 100)),
+		bind(keyLoadHigh, &c.Mode.LoadHighPercent, 70, integer[uint8](0, 100)),
+		bind("discovery.min_battery_percent", &c.Discovery.MinBatteryPercent, 20, integer[uint8](0, 100)),
+		bind("discovery.min_bandwidth_mbit", &c.Discovery.MinBandwidthMbit, 0.5, number(0, 1000)),
+		bind("energy.sysfs", &c.Energy.Sysfs, "/sys/class/power_supply", path(maxPath)),
+		bind("energy.file", &c.Energy.File, "", optional(path(maxPath))),
+		bind("signal.file", &c.Signal.File, "", optional(path(maxPath))),
+		bind("signal.predict", &c.Signal.Predict, true, boolean()),
+		bind("signal.floor_dbm", &c.Signal.FloorDBm, -88, integer(-110, -40)),
+		bind("metrics.listen", &c.Metrics.Listen, "127.0.0.1:9977", optional(listenAddress())),
+		bind("log.level", &c.Log.Level, LevelInfo, oneOf(LevelDebug, LevelInfo, LevelWarn, LevelError)),
+		bind("log.format", &c.Log.Format, FormatText, oneOf(FormatText, FormatJSON)),
+	}
+}
+
+func checkInterfaces(names []string) error {
+	if len(names) == 0 || len(names) > maxInterfaces {
+		return fmt.Errorf("%d are given", len(names))
+	}
+	forbidden := func(r rune) bool { return !unicode.IsPrint(r) || strings.ContainsRune(" /:", r) }
+	for i, name := range names {
+		var problem string
+		switch {
+		case name == "" || len(name) > maxNameBytes:
+			problem = fmt.Sprintf("is not 1 to %d bytes long", maxNameBytes)
+		case strings.ContainsFunc(name, forbidden):
+			problem = "holds a space, a slash, a colon or an unprintable character"
+		case slices.Contains([]string{".", "..", "all", "default"}, name):
+			problem = "is a name that the kernel reserves"
+		case slices.Contains(names[:i], name):
+			problem = "is given twice"
+		default:
+			continue
+		}
+		return fmt.Errorf("%s %s", textfile.Quote(name), problem)
+	}
+	return nil
+}
+
+func meshPrefix() kind[netip.Prefix] {
+	return text(`a unicast IPv4 prefix from /8 to /30, such as "10.77.0.0/16"`, func(s string) (netip.Prefix, error) {
+		p, err := netip.ParsePrefix(s)
+		if err != nil || !p.Addr().Is4() || p.Bits() < 8 || p.Bits() > 30 {
+			return p, errValue
+		}
+		if first := p.Addr().As4()[0]; first == 0 || first == 127 || first >= 224 {
+			return p, errors.New("not unicast")
+		}
+		if p != p.Masked() {
+			return p, fmt.Errorf("host bits are set (did you mean %q?)", p.Masked())
+		}
+		return p, nil
+	})
+}
+
+func group() kind[netip.Addr] {
+	return text(`an IPv4 multicast address, such as "224.0.0.254"`, func(s string) (netip.Addr, error) {
+		addr, err := netip.ParseAddr(s)
+		return addr, valid(err == nil && addr.Is4() && addr.IsMulticast())
+	})
+}
+
+func listenAddress() kind[string] {
+	return text(`"IP:port" or ":port" with a port from 1 to 65535`, func(s string) (string, error) {
+		full := s
+		if strings.HasPrefix(s, ":") {
+			full = "0.0.0.0" + s
+		}
+		addr, err := netip.ParseAddrPort(full)
+		return s, valid(err == nil && addr.Port() != 0)
+	})
+}
+
+// path wants an absolute path because the daemon and its commands run in different directories.
+func path(most int) kind[string] {
+	return text(fmt.Sprintf("an absolute path of at most %d bytes, in quotes", most), func(s string) (string, error) {
+		if len(s) > most {
+			return s, fmt.Errorf("%d bytes long", len(s))
+		}
+		return s, valid(filepath.IsAbs(s) && !strings.ContainsFunc(s, unicode.IsControl))
+	})
+}

@@ -1,0 +1,146 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+
+	"meshd/internal/textfile"
+)
+
+// A document walks TOML's syntax tree, which unlike a decoded struct knows the line of every value.
+type document struct {
+	file  string
+	text  string
+	keys  []key
+	lines map[string]int // of the keys seen so far
+}
+
+func parse(file, text string) (Config, error) {
+	c := Default()
+	d := document{file: file, text: text, keys: keysOf(&c), lines: map[string]int{}}
+	if err := d.checkSyntax(); err != nil {
+		return Config{}, err
+	}
+	if err := d.walk(); err != nil {
+		return Config{}, err
+	}
+	if len(c.Interfaces) == 0 {
+		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
+	}
+	if low, high := c.Mode.LoadLowPercent, c.Mode.LoadHighPercent; low >= high {
+		return Config{}, d.at(max(d.lines[keyLoadLow], d.lines[keyLoadHigh]),
+			fmt.Sprintf("%s = %d must be below %s = %d", keyLoadLow, low, keyLoadHigh, high))
+	}
+	return c, nil
+}
+
+func (d *document) at(line int, problem string) error {
+	return fmt.Errorf("%s:%d: %s", d.file, line, problem)
+}
+
+// checkSyntax runs the full decoder, which also finds keys and tables that are defined twice.
+func (d *document) checkSyntax() error {
+	err := toml.Unmarshal([]byte(d.text), &struct{}{})
+	if err == nil {
+		return nil
+	}
+	reason := printable(strings.TrimPrefix(err.Error(), "toml: "))
+	located, ok := errors.AsType[*toml.DecodeError](err)
+	if !ok {
+		return fmt.Errorf("%s: not valid TOML: %s", d.file, reason)
+	}
+	number, _ := located.Position()
+	line := strings.TrimSpace(strings.Split(d.text, "\n")[number-1])
+	problem := fmt.Sprintf("%s: not valid TOML: %s", printable(line), reason)
+
+	// The usual cause is a value without its quotes or brackets.
+	name, _, _ := strings.Cut(line, "=")
+	for _, k := range d.keys {
+		if strings.HasSuffix("."+k.name, "."+strings.TrimSpace(name)) {
+			return d.at(number, problem+"; allowed: "+k.allowed)
+		}
+	}
+	return d.at(number, problem)
+}
+
+func (d *document) walk() error {
+	var p unstable.Parser
+	var table string
+	for p.Reset([]byte(d.text)); p.NextExpression(); {
+		n := p.Expression()
+		if n.Kind == unstable.KeyValue {
+			if err := d.assign(table, n); err != nil {
+				return err
+			}
+			continue
+		}
+		name, line, _ := d.locate("", n)
+		switch {
+		case len(d.keysUnder(name)) == 0:
+			return d.at(line, fmt.Sprintf("[%s]: unknown table; %s", printable(name), suggest(name, d.tables())))
+		case n.Kind == unstable.ArrayTable:
+			return d.at(line, fmt.Sprintf("[[%s]]: not a list of tables; write [%[1]s]", name))
+		}
+		table = name + "."
+	}
+	return p.Error()
+}
+
+// assign stores one key = value, or all of those in an inline table.
+func (d *document) assign(table string, n *unstable.Node) error {
+	name, line, end := d.locate(table, n)
+	value := n.Value()
+	written := strings.TrimLeft(d.text[end:n.Raw.Offset+n.Raw.Length], " \t=")
+	refuse := func(problem string) error {
+		return d.at(line, fmt.Sprintf("%s = %s: %s", printable(name), printable(written), problem))
+	}
+
+	if i := slices.IndexFunc(d.keys, func(k key) bool { return k.name == name }); i >= 0 {
+		d.lines[name] = line
+		if err := d.keys[i].set(value); err != nil {
+			return refuse(fmt.Sprintf("%v; allowed: %s", err, d.keys[i].allowed))
+		}
+		return nil
+	}
+	members := d.keysUnder(name)
+	if len(members) == 0 {
+		return refuse("unknown key; " + d.suggestKey(name))
+	}
+	if value.Kind != unstable.InlineTable {
+		return refuse("this is a table; allowed: " + strings.Join(members, ", "))
+	}
+	for it := value.Children(); it.Next(); {
+		if err := d.assign(name+".", it.Node()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// locate returns the full dotted name of a node's key, its line, and the offset at which it ends.
+func (d *document) locate(table string, n *unstable.Node) (name string, line int, end uint32) {
+	var parts []string
+	for it := n.Key(); it.Next(); {
+		part := string(it.Node().Data)
+		if strings.Contains(part, ".") { // to TOML, "a.b" is not a.b
+			part = `"` + part + `"`
+		}
+		parts = append(parts, part)
+		end = it.Node().Raw.Offset + it.Node().Raw.Length
+	}
+	return table + strings.Join(parts, "."), 1 + strings.Count(d.text[:end], "\n"), end
+}
+
+// printable leaves plain, short text as it was written, and quotes the rest.
+func printable(s string) string {
+	quoted := textfile.Quote(s)
+	if quoted == `"`+strings.ReplaceAll(s, `"`, `\"`)+`"` {
+		return s
+	}
+	return quoted
+}

@@ -1,0 +1,80 @@
+package config
+
+import (
+	"slices"
+	"strings"
+)
+
+func (d *document) keysUnder(table string) []string {
+	var names []string
+	for _, k := range d.keys {
+		if strings.HasPrefix(k.name, table+".") {
+			names = append(names, k.name)
+		}
+	}
+	return names
+}
+
+func (d *document) tables() []string {
+	var names []string
+	for _, k := range d.keys {
+		if table, _, ok := strings.Cut(k.name, "."); ok && !slices.Contains(names, table) {
+			names = append(names, table)
+		}
+	}
+	return names
+}
+
+func (d *document) suggestKey(name string) string {
+	var all, misplaced []string
+	for _, k := range d.keys {
+		if strings.HasSuffix(name, "."+k.name) {
+			return "did you mean " + k.name + "? Move it above the first [table]"
+		}
+		if strings.HasSuffix(k.name, "."+name) {
+			misplaced = append(misplaced, k.name)
+		}
+		all = append(all, k.name)
+	}
+	if len(misplaced) > 0 {
+		return "did you mean " + strings.Join(misplaced, " or ") + "?"
+	}
+	table, _, _ := strings.Cut(name, ".")
+	if siblings := d.keysUnder(table); len(siblings) > 0 {
+		return suggest(name, siblings)
+	}
+	return suggest(name, all)
+}
+
+// suggest offers the known name that a typo is nearest to, or else lists them all.
+func suggest(name string, known []string) string {
+	name = strings.ToLower(name)
+	nearest, least := "", 4
+	for _, candidate := range known {
+		if n := editDistance(name, candidate); n < least && n <= len(candidate)/2 {
+			nearest, least = candidate, n
+		}
+	}
+	if nearest == "" {
+		return "allowed: " + strings.Join(known, ", ")
+	}
+	return "did you mean " + nearest + "?"
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
