@@ -1,0 +1,79 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"sync/atomic"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+const tunPath = "/dev/net/tun"
+
+// tunDevice lasts as long as its file is open, so kill -9 leaves none behind.
+type tunDevice struct {
+	file    *os.File
+	name    string
+	index   int
+	failed  atomic.Bool   // a read failed, and the reader waits for a new device
+	retired chan struct{} // closed once it is replaced, or the Catcher closed
+}
+
+func openTUN() (*tunDevice, error) {
+	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+	if err != nil {
+		if ignore(err, unix.ENOENT, unix.ENODEV, unix.ENXIO) == nil {
+			return nil, fmt.Errorf("this system has no TUN driver (module tun, or kmod-tun on OpenWrt): open %s: %w", tunPath, err)
+		}
+		return nil, fmt.Errorf("open %s: %w", tunPath, err)
+	}
+	link, err := createTUN(fd)
+	if err != nil {
+		_ = unix.Close(fd)
+		return nil, fmt.Errorf("create a TUN device: %w", err)
+	}
+	name := link.Attrs().Name
+	// The kernel may lack IPv6. If /proc/sys is read-only, having no link-local
+	// address keeps the device almost as quiet.
+	if os.WriteFile("/proc/sys/net/ipv6/conf/"+name+"/disable_ipv6", []byte("1"), 0) != nil {
+		_ = netlink.LinkSetIP6AddrGenMode(link, nl.IN6_ADDR_GEN_MODE_NONE)
+	}
+	// Go's poller can take the file only now that it has a device.
+	return &tunDevice{file: os.NewFile(uintptr(fd), tunPath), name: name, index: link.Attrs().Index, retired: make(chan struct{})}, nil
+}
+
+func createTUN(fd int) (netlink.Link, error) {
+	request, err := unix.NewIfreq("meshd%d")
+	if err != nil {
+		return nil, err
+	}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	if err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		return nil, err
+	}
+	return netlink.LinkByName(request.Name())
+}
+
+var errTUNGone = errors.New("the TUN device is gone")
+
+// configure brings the device up with the MTU, and reports whether it was down.
+func (d *tunDevice) configure(mtu int) (wasDown bool, err error) {
+	link, err := netlink.LinkByIndex(d.index)
+	if errors.As(err, new(netlink.LinkNotFoundError)) || d.failed.Load() {
+		return false, errTUNGone
+	}
+	if err == nil && link.Attrs().MTU != mtu {
+		err = netlink.LinkSetMTU(link, mtu)
+	}
+	if err == nil && link.Attrs().Flags&net.FlagUp == 0 {
+		wasDown, err = true, netlink.LinkSetUp(link)
+	}
+	if err != nil {
+		return false, fmt.Errorf("bring up %s with MTU %d: %w", d.name, mtu, err)
+	}
+	return wasDown, nil
+}
