@@ -87,7 +87,8 @@ func (m *Meter) Wake() <-chan struct{} {
 	return m.log.signal
 }
 
-// Dirty delivers when the ruleset has changed, and it is time for Reconcile.
+// Dirty delivers when anyone, the Meter included, has changed the ruleset, and
+// it is time for Reconcile.
 func (m *Meter) Dirty() <-chan struct{} { return m.events.signal }
 
 // Read returns the traffic since the last Read, sorted by destination. A

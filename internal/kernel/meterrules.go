@@ -17,7 +17,8 @@ const FlowTimeout = 4 * time.Second
 // that rate, as in a scan, it is a candidate, and is counted once it has had
 // more packets than a scan sends. With both ways in limited, and expired
 // elements collected each second, short-lived destinations hold at most
-// 2 * (admitBurst + 5*admitRate) of the maxFlows places.
+// 2 * (admitBurst + 5*admitRate) of the maxFlows places. A scan that fills the
+// candidates too makes a new flow wait for one of them to expire.
 const (
 	maxFlows   = 2048
 	admitRate  = 50 // a second
@@ -79,6 +80,12 @@ func meterChains(interfaces []string, controlPort, wakeGroup uint16) []meterChai
 			&expr.Log{Key: 1<<unix.NFTA_LOG_GROUP | 1<<unix.NFTA_LOG_QTHRESHOLD, Group: wakeGroup, QThreshold: 1})
 	}
 
+	screen := meterChain{chain: &nftables.Chain{Table: meterTable, Name: "screen"}}
+	screen.add("a new destination", limit(admitRate, admitBurst), goTo(admit))
+	screen.add("a flow amid a scan", destination,
+		update(candidateSet, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: 1, Unit: expr.LimitTimeMinute, Burst: scanPackets}),
+		limit(admitRate, admitBurst), goTo(admit))
+
 	meter := meterChain{chain: &nftables.Chain{Table: meterTable, Name: "measure"}}
 	meter.add("multicast and broadcast", destination,
 		&expr.Cmp{Op: expr.CmpOpGte, Register: register, Data: []byte{224, 0, 0, 0}}, done)
@@ -86,12 +93,10 @@ func meterChains(interfaces []string, controlPort, wakeGroup uint16) []meterChai
 		&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: register}, equals(unix.IPPROTO_UDP),
 		&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2},
 		equals(binary.BigEndian.AppendUint16(nil, controlPort)...), done)
-	meter.add("a known flow", destination,
-		&expr.Lookup{SourceRegister: register, SetName: flowSet.Name, SetID: flowSet.ID}, count, done)
-	meter.add("a new destination", limit(admitRate, admitBurst), goTo(admit))
-	meter.add("a flow amid a scan", destination,
-		update(candidateSet, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: 1, Unit: expr.LimitTimeMinute, Burst: scanPackets}),
-		limit(admitRate, admitBurst), goTo(admit))
+	// Inverted, since on recent kernels a lookup that matches counts the packet too.
+	meter.add("an unknown destination", destination,
+		&expr.Lookup{SourceRegister: register, SetName: flowSet.Name, SetID: flowSet.ID, Invert: true}, goTo(screen))
+	meter.add("a known flow", destination, count)
 
 	hook := meterChain{chain: &nftables.Chain{
 		Table: meterTable, Name: "postrouting", Type: nftables.ChainTypeFilter,
@@ -103,5 +108,5 @@ func meterChains(interfaces []string, controlPort, wakeGroup uint16) []meterChai
 		copy(padded, name)
 		hook.add("a mesh interface", &expr.Meta{Key: expr.MetaKeyOIFNAME, Register: register}, equals(padded...), goTo(meter))
 	}
-	return []meterChain{admit, meter, hook}
+	return []meterChain{admit, screen, meter, hook}
 }
