@@ -1,0 +1,68 @@
+package kernel
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+	"testing"
+
+	"golang.org/x/net/icmp"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/sys/unix"
+)
+
+func ipPacket(from, to string, protocol uint8, fragment uint16, payload ...byte) []byte {
+	data := slices.Concat([]byte{0x45, 0, 0, 0, 0, 1, 0, 0, 64, protocol, 0, 0}, addr(from).AsSlice(), addr(to).AsSlice(), payload)
+	binary.BigEndian.PutUint16(data[2:], uint16(len(data)))
+	binary.BigEndian.PutUint16(data[6:], fragment)
+	return data
+}
+
+func TestWhatIsAnswered(t *testing.T) {
+	const a, b, udp = "10.77.0.1", "10.77.0.255", unix.IPPROTO_UDP
+	for name, c := range map[string]struct {
+		data []byte
+		want bool
+	}{
+		"UDP":               {ipPacket(a, b, udp, 0), true},
+		"first fragment":    {ipPacket(a, b, udp, moreFragments), true},
+		"ping":              {ipPacket(a, b, unix.IPPROTO_ICMP, 0, 8), true},
+		"later fragment":    {ipPacket(a, b, udp, 185), false},
+		"ICMP error":        {ipPacket(a, b, unix.IPPROTO_ICMP, 0, 3), false},
+		"empty ICMP":        {ipPacket(a, b, unix.IPPROTO_ICMP, 0), false},
+		"to the whole mesh": {ipPacket(a, "10.77.255.255", udp, 0), false},
+		"from nobody":       {ipPacket("0.0.0.0", b, udp, 0), false},
+		"from loopback":     {ipPacket("127.0.0.1", b, udp, 0), false},
+		"from a group":      {ipPacket("224.0.0.1", b, udp, 0), false},
+	} {
+		if p, ok := parsePacket(c.data); !ok || p.answerable(mesh) != c.want {
+			t.Errorf("%s: parsed %v, want answered %v", name, ok, c.want)
+		}
+	}
+}
+
+func TestMalformedPacketsAreNotSent(t *testing.T) {
+	good := ipPacket("10.77.0.1", "10.77.0.2", unix.IPPROTO_UDP, 0, 1, 2)
+	first := func(b byte) []byte { return append([]byte{b}, good[1:]...) }
+	c := Catcher{raw: -1}
+	for _, data := range [][]byte{nil, good[:19], good[:21], first(0x65), first(0x44), first(0x46)} {
+		failsWith(t, c.Send(data), "not a whole IPv4 packet")
+		failsWith(t, c.Refuse(data), "not a whole IPv4 packet")
+	}
+}
+
+func FuzzPacket(f *testing.F) {
+	f.Add(ipPacket("10.77.0.3", "10.77.0.2", unix.IPPROTO_ICMP, 0, 8, 0, 0))
+	f.Add(ipPacket("10.77.0.3", "10.77.0.2", unix.IPPROTO_UDP, 0, bytes.Repeat([]byte{0xff}, 700)...))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		p, ok := parsePacket(data)
+		if !ok || !p.answerable(mesh) {
+			return
+		}
+		quoted := data[:min(len(data), 548)]
+		message := icmp.Message{Type: ipv4.ICMPTypeDestinationUnreachable, Code: 1, Body: &icmp.RawBody{Data: append(make([]byte, 4), quoted...)}}
+		want, err := message.Marshal(nil)
+		must(t, err)
+		equal(t, hostUnreachable(p, self)[12:], slices.Concat(self.AsSlice(), data[12:16], want))
+	})
+}
