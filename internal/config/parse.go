@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -54,8 +55,14 @@ func (d *document) checkSyntax() error {
 	if !ok {
 		return fmt.Errorf("%s: not valid TOML: %s", d.file, reason)
 	}
-	number, _ := located.Position()
-	line := strings.TrimSpace(strings.Split(d.text, "\n")[number-1])
+	number, column := located.Position()
+	line := strings.Split(d.text, "\n")[number-1]
+	// The library names a character, such as a pasted curly quote, by its first byte.
+	if rest := line[min(column-1, len(line)):]; rest != "" {
+		whole, _ := utf8.DecodeRuneInString(rest)
+		reason = strings.Replace(reason, fmt.Sprintf("%#U", rest[0]), fmt.Sprintf("%#U", whole), 1)
+	}
+	line = strings.TrimSpace(line)
 	problem := fmt.Sprintf("%s: not valid TOML: %s", printable(line), reason)
 
 	// The usual cause is a value without its quotes or brackets.
