@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// NominalRate, in bit/s, stands in where no station has a bit rate. It is the top rate of 802.11a and g.
+	// NominalRate stands in where no station has a bit rate. It is the top rate of 802.11a and g, in bit/s.
 	NominalRate = 54_000_000
 	// Preambles, gaps and acknowledgments leave about this share of the bit rate for data.
 	efficiency = 0.5
