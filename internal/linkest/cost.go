@@ -1,0 +1,58 @@
+package linkest
+
+import "meshd/internal/proto/route"
+
+const (
+	// MinQuality is the least, in either direction, at which a link is used.
+	MinQuality Quality = 13
+
+	// FadingCost is added to a link that is about to fail. It outweighs any likely detour.
+	FadingCost = 8 * route.Hop
+	// FlapCost is added for each time, after the first, that a link has lately died.
+	FlapCost = 3 * route.Hop
+
+	radioTries = 4 // about how often a radio sends a unicast frame before it gives up
+	maxCost    = 200 * route.Hop
+	whole      = 10_000 // the scale of loss
+)
+
+// loss is the share of packets that fail all their tries, out of whole.
+func loss(q Quality, tries int) int {
+	lost := whole
+	for range tries {
+		lost = lost * int(Perfect-q) / int(Perfect)
+	}
+	return lost
+}
+
+// Cost prices a link by the multicast that it delivers in and out, and by the
+// unicast that it delivers out. Retries cost airtime, but a packet that is lost
+// for good costs far more: each percent of those weighs as much as a hop.
+func Cost(in, out, unicast Quality) route.Cost {
+	if min(in, out) < MinQuality {
+		return route.Infinite
+	}
+	const hop = int(route.Hop)
+	transmissions := hop * int(Perfect) * int(Perfect) / (int(in) * int(out))
+	lost := max(loss(out, radioTries), loss(unicast, 1)) + loss(in, radioTries)/5
+	return route.Cost(min((hop+transmissions)/2+lost*100*hop/whole, int(maxCost)))
+}
+
+// Patience is how many probes in a row must go unanswered before a link of this quality counts as dead.
+func Patience(in, out, unicast Quality) int {
+	// One try fewer than the radio makes allows for error in the qualities.
+	through := (whole - max(loss(out, radioTries-1), loss(unicast, 1))) * (whole - loss(in, radioTries-1)) / whole
+	return max(unlikelyRun(whole-through, 1, 40), 6)
+}
+
+// UsualSilence is how many hello intervals may pass in silence before a link of this quality is suspect.
+func UsualSilence(in Quality) int { return unlikelyRun(loss(in, 1), whole/20, 8) }
+
+// unlikelyRun is the shortest run of losses, up to limit, whose chance is at most the given one.
+func unlikelyRun(lost, chance, limit int) int {
+	run := 1
+	for odds := lost; odds > chance && run < limit; run++ {
+		odds = odds * lost / whole
+	}
+	return run
+}

@@ -1,0 +1,112 @@
+package linkest
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	maxReadings = 96
+	maxAge      = time.Minute
+	minSpacing  = 100 * time.Millisecond
+	// A reading that equals the last may be the last, unless this much time has passed.
+	repeatSpacing = time.Second
+
+	minNoise  = 1.0 // dB; radios report whole numbers, which can fall in a straight line by chance
+	minChange = 3.0 // dB over the span of a fit; less is the ordinary drift of a still link
+)
+
+// spans are the numbers of newest readings to which a line is fitted. A short
+// span sees a fast fall early, and a long one sees a slow fall at all. A slope
+// counts when it is this many standard errors from level.
+var spans = [...]struct {
+	readings int
+	errors   float64
+}{{8, 8}, {14, 6}, {24, 5}, {48, 4.5}, {maxReadings, 4.5}}
+
+type reading struct {
+	at     time.Duration
+	tenths int16 // of a dBm
+}
+
+// Trend fits lines to a neighbor's recent signal readings.
+type Trend struct {
+	readings []reading // oldest first
+	fit      Fit
+}
+
+// Fit is where a signal stands and where it is going.
+type Fit struct {
+	Level float64 // dBm
+	Slope float64 // dB a second; 0 unless it stands out from the noise
+}
+
+// TimeLeft is how long the signal will take to fall to the floor, if it is falling.
+func (f Fit) TimeLeft(floor float64) (time.Duration, bool) {
+	if f.Slope >= 0 {
+		return 0, false
+	}
+	return time.Duration(max(f.Level-floor, 0) / -f.Slope * float64(time.Second)), true
+}
+
+// Add takes a reading, and reports whether it was a new one.
+func (t *Trend) Add(at time.Duration, dBm float64) bool {
+	r := reading{at, int16(math.Round(10 * min(max(dBm, -127), -1)))}
+	if n := len(t.readings); n > 0 {
+		last := t.readings[n-1]
+		if at < last.at+minSpacing || r.tenths == last.tenths && at < last.at+repeatSpacing {
+			return false
+		}
+	}
+	old := max(len(t.readings)+1-maxReadings, 0)
+	for old < len(t.readings) && t.readings[old].at < at-maxAge {
+		old++
+	}
+	t.readings = append(append(t.readings[:0], t.readings[old:]...), r)
+	t.fit = t.refit()
+	return true
+}
+
+// refit returns the line over the shortest span that has a clear slope. The sums are
+// integers, since the smallest routers have no floating-point unit.
+func (t *Trend) refit() Fit {
+	newest := t.readings[len(t.readings)-1]
+	var s sums
+	var level Fit
+	for _, span := range spans {
+		for int(s.n) < min(span.readings, len(t.readings)) {
+			r := t.readings[len(t.readings)-1-int(s.n)]
+			s.add((r.at - newest.at).Milliseconds(), int64(r.tenths))
+		}
+		if level.Level == 0 {
+			level.Level = float64(s.y) / float64(s.n) / 10
+		}
+		if int(s.n) < span.readings*3/4 {
+			break
+		}
+		if fit, errors := s.line(); errors >= span.errors {
+			return fit
+		}
+	}
+	return level
+}
+
+// sums are those of a least-squares fit of tenths of a dBm to milliseconds before the newest reading.
+type sums struct{ n, x, y, xx, xy, yy, oldest int64 }
+
+func (s *sums) add(x, y int64) {
+	*s = sums{s.n + 1, s.x + x, s.y + y, s.xx + x*x, s.xy + x*y, s.yy + y*y, x}
+}
+
+// line returns the fit, and how many standard errors its slope is from level.
+func (s *sums) line() (Fit, float64) {
+	n := float64(s.n)
+	xx, xy, yy := float64(s.n*s.xx-s.x*s.x)/n, float64(s.n*s.xy-s.x*s.y)/n, float64(s.n*s.yy-s.y*s.y)/n
+	slope := xy / xx
+	if math.Abs(slope*float64(s.oldest)) < 10*minChange {
+		return Fit{}, 0
+	}
+	noise := max(math.Sqrt(max(yy-slope*xy, 0)/(n-2)), 10*minNoise)
+	fit := Fit{Level: (float64(s.y) - slope*float64(s.x)) / n / 10, Slope: slope * 100}
+	return fit, math.Abs(slope) * math.Sqrt(xx) / noise
+}

@@ -1,0 +1,125 @@
+// Package aomdv is the on-demand plane: AOMDV, with the choice by energy and
+// bandwidth from Dawit Milkiyas's IP-AOMDV.
+//
+// A search leaves only a trail, never a route. Routes come from the replies,
+// which follow the trail back and pass the table's admission rule like any other.
+package aomdv
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/request"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// Plane is one node's part in AOMDV.
+type Plane struct {
+	// Spent says that the battery is too low to relay searches, except as a last resort.
+	Spent bool
+	// Released and Refused are held packets whose search has ended. The engine takes them.
+	Released, Refused [][]byte
+
+	table     *route.Table
+	neighbors *neighbor.Set
+	exchange  *request.Exchange
+	out       *wire.Outbox
+	sheet     *tally.Sheet
+	random    *rand.Rand
+
+	// As a source.
+	number    uint16
+	searches  map[netip.Prefix]*search
+	searchAt  pace.Agenda
+	heldBytes int
+	detours   map[netip.Prefix]backoff
+	gate      gate
+	refusals  pace.Bucket
+	bounces   pace.Bucket
+
+	// As a relay or a target.
+	trails  []*trail // oldest first
+	byID    map[wire.SearchID]*trail
+	due     []*trail
+	relayed pace.Bucket
+}
+
+// New returns an idle plane.
+func New(
+	table *route.Table, neighbors *neighbor.Set, exchange *request.Exchange,
+	out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand,
+) *Plane {
+	return &Plane{
+		table: table, neighbors: neighbors, exchange: exchange, out: out, sheet: sheet, random: random,
+		number:   uint16(random.Uint32()),
+		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*trail{},
+		gate:     newGate(),
+		refusals: pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
+		bounces:  pace.Bucket{Every: time.Millisecond, Burst: 512},
+		relayed:  pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
+	}
+}
+
+// Step sends what is due.
+func (p *Plane) Step(now time.Duration) {
+	for _, prefix := range p.searchAt.Take(now) {
+		p.try(now, prefix)
+	}
+	p.due = slices.DeleteFunc(p.due, func(t *trail) bool {
+		if now < t.dueAt {
+			return false
+		}
+		if t.dueAt = pace.Never; t.arrived {
+			p.answerBest(now, t)
+		} else {
+			p.relay(t)
+		}
+		return true
+	})
+	p.forgetTrails(now)
+	p.gate.tidy(now)
+}
+
+// Next is when Step has something to do.
+func (p *Plane) Next() time.Duration {
+	next := p.searchAt.Next()
+	for _, t := range p.due {
+		next = min(next, t.dueAt)
+	}
+	return next
+}
+
+// send passes a search on: by unicast if next is known, and otherwise by multicast through a few relays.
+func (p *Plane) send(search wire.Search, next *route.Link, relays []*neighbor.Neighbor) {
+	search.Relays = nil
+	if next != nil {
+		m := p.out.To(next)
+		m.Searches = append(m.Searches, search)
+		return
+	}
+	if e := p.table.Find(route.Host(search.Target)); e != nil {
+		search.Seq = route.Newer(search.Seq, e.FreshSeq()) // so that we can admit the reply
+	}
+	if !search.LastResort && len(relays) <= wire.MaxRelays {
+		for _, n := range relays {
+			search.Relays = append(search.Relays, n.Node)
+		}
+		if len(relays) == 0 { // an empty list would invite everyone
+			search.Relays = []netip.Addr{search.Target}
+		}
+	}
+	p.out.All.Searches = append(p.out.All.Searches, search)
+}
+
+// relays returns multipoint relays, chosen from all neighbors but the given ones.
+func (p *Plane) relays(except []*neighbor.Neighbor) []*neighbor.Neighbor {
+	return p.neighbors.Cover(
+		func(n *neighbor.Neighbor) bool { return !slices.Contains(except, n) },
+		func(*neighbor.Neighbor) bool { return false })
+}

@@ -1,0 +1,189 @@
+package aomdv
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// rings are the tries of one search. The first is wide, since waiting costs more than flooding a little further.
+var rings = [...]struct {
+	hops       uint8
+	lastResort bool
+	wait       time.Duration
+}{
+	{16, false, 250 * time.Millisecond},
+	{32, true, 500 * time.Millisecond},
+	{64, true, time.Second},
+	{255, true, 1250 * time.Millisecond},
+}
+
+const (
+	// A request along the offers at hand is cheaper than a flood, and gets this long to succeed.
+	requestFirst = 60 * time.Millisecond
+
+	maxHeld      = 64 // packets for one destination
+	maxHeldBytes = 512 << 10
+	maxSearches  = 128
+
+	firstDetour = 250 * time.Millisecond
+	lastDetour  = time.Minute
+)
+
+// search is a destination for which packets are waiting.
+type search struct {
+	standing standing
+	tries    int
+	floods   int
+	beganAt  time.Duration
+	held     [][]byte
+}
+
+// Hold takes a packet for which the kernel had no route, and keeps it until a search ends.
+func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
+	prefix := route.Host(target)
+	e, s := p.table.Find(prefix), p.searches[prefix]
+	switch {
+	case s != nil:
+		s.standing = min(s.standing, repeated)
+	case e != nil && e.Selected != nil:
+		// The route came while the packet was on its way here. If the kernel
+		// lacks it all the same, the packet will keep coming back.
+		if p.bounces.Take(now) {
+			p.Released = append(p.Released, packet)
+		} else {
+			p.sheet.Drop(tally.NoRoute)
+		}
+		return
+	case !p.table.Routable(prefix) || p.gate.failedLately(now, target):
+		p.refuse(now, packet)
+		return
+	default:
+		if s = p.begin(now, target, e); s == nil {
+			p.sheet.Drop(tally.SearchBudget) // no ICMP: the sender's next try stands a better chance
+			return
+		}
+	}
+	// Each search may hold its first packet, whatever the others have taken.
+	if len(s.held) >= maxHeld || len(s.held) > 0 && p.heldBytes+len(packet) > maxHeldBytes {
+		p.sheet.Drop(tally.QueueFull)
+		return
+	}
+	s.held, p.heldBytes = append(s.held, packet), p.heldBytes+len(packet)
+}
+
+func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *search {
+	s := &search{standing: p.gate.standing(now, target, e != nil || p.trailFrom(target) != nil), beganAt: now}
+	if len(p.searches) >= maxSearches || !p.gate.admit(now, s.standing) {
+		return nil
+	}
+	at := now
+	if e != nil && len(p.table.Blocked(e)) > 0 {
+		at += requestFirst
+	}
+	p.searches[route.Host(target)] = s
+	p.searchAt.By(route.Host(target), at)
+	return s
+}
+
+func (p *Plane) refuse(now time.Duration, packet []byte) {
+	p.sheet.Drop(tally.NoRoute)
+	if p.refusals.Take(now) {
+		p.Refused = append(p.Refused, packet)
+	}
+}
+
+// try sends the search's next ring, or gives it up.
+func (p *Plane) try(now time.Duration, prefix netip.Prefix) {
+	s, target := p.searches[prefix], prefix.Addr()
+	if s.tries == len(rings) {
+		for _, packet := range p.end(prefix) {
+			p.refuse(now, packet)
+		}
+		p.gate.fail(now, target)
+		p.sheet.SearchesFailed++
+		p.sheet.Note(tally.SearchFailed, target, "")
+		return
+	}
+	ring := rings[s.tries]
+	p.searchAt.By(prefix, now+ring.wait)
+	if s.tries++; s.tries > 1 && !p.gate.admit(now, s.standing) { // the first was paid for at the start
+		p.sheet.Drop(tally.SearchBudget)
+		return
+	}
+	if s.floods++; s.floods == 1 {
+		p.sheet.Searches++
+	}
+	var next *route.Link
+	if !ring.lastResort {
+		next = p.trailFrom(target)
+	}
+	p.originate(target, ring.hops, ring.lastResort, next)
+}
+
+// originate names two sets of relays, so that copies can arrive with different first hops.
+func (p *Plane) originate(target netip.Addr, hops uint8, lastResort bool, next *route.Link) {
+	p.number++
+	search := wire.Search{
+		ID: wire.SearchID{Source: p.table.Self.ID, Number: p.number}, Target: target, HopLimit: hops, LastResort: lastResort,
+	}
+	if e := p.table.Find(route.Host(target)); e != nil {
+		search.Seq = e.FreshSeq()
+	}
+	relays := p.relays(nil)
+	p.send(search, next, slices.Concat(relays, p.relays(relays)))
+}
+
+func (p *Plane) end(prefix netip.Prefix) [][]byte {
+	held := p.searches[prefix].held
+	for _, packet := range held {
+		p.heldBytes -= len(packet)
+	}
+	delete(p.searches, prefix)
+	p.searchAt.Cancel(prefix)
+	return held
+}
+
+// Changed releases the packets that were waiting for the entry's route, whichever plane found it.
+func (p *Plane) Changed(now time.Duration, e *route.Entry) {
+	if !e.Busy || !troubled(e) {
+		delete(p.detours, e.Prefix)
+	}
+	s := p.searches[e.Prefix]
+	if s == nil || e.Selected == nil {
+		return
+	}
+	if s.floods > 0 {
+		p.sheet.Found(now - s.beganAt)
+	}
+	p.table.Use(e, now+route.ShortLease)
+	p.gate.succeed(e.Prefix.Addr())
+	p.Released = append(p.Released, p.end(e.Prefix)...)
+}
+
+// troubled reports whether the route's first hop is about to fail, or is draining a flat battery.
+func troubled(e *route.Entry) bool {
+	offer := e.Selected
+	return offer != nil && (offer.Via.Fading || offer.Cost > 0 && offer.Via.Toll >= mode.HeavyToll)
+}
+
+// Detour searches for a better way while a troubled route still carries data. Call it as long as data flows.
+func (p *Plane) Detour(now time.Duration, e *route.Entry) {
+	if !troubled(e) {
+		return
+	}
+	b, begun := p.detours[e.Prefix]
+	if begun && now < b.until {
+		return
+	}
+	if begun && p.gate.admit(now, repeated) { // the first wait is for a request to do the job
+		p.originate(e.Prefix.Addr(), max(rings[0].hops, min(e.Selected.Hops, 250)+4), false, nil)
+	}
+	p.detours[e.Prefix] = backoff{now + pace.Backoff(firstDetour, b.count, lastDetour), b.count + 1}
+}

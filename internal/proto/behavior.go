@@ -1,0 +1,70 @@
+package proto
+
+import (
+	"math"
+	"time"
+
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// SetBattery says whether the node runs on a battery whose charge is known, and that charge in percent.
+func (e *Engine) SetBattery(now time.Duration, onBattery bool, percent int) {
+	if !onBattery {
+		percent = 100
+	}
+	e.conditions.OnBattery, e.conditions.Battery = onBattery, percent
+	e.table.Self.Path.Energy = uint8(min(max(percent, 1), 100))
+	e.aomdv.Spent = percent < e.settings.MinBattery
+	if toll := mode.Toll(e.conditions, e.toll); toll != e.toll {
+		e.toll = toll
+		e.neighbors.Announce(now)
+	}
+}
+
+// SetChannel gives the percentage of time that the busiest channel is in use, and the bit/s that it has left.
+func (e *Engine) SetChannel(busyPercent int, spare uint64) {
+	e.conditions.Load = busyPercent
+	e.table.Self.Path.Bandwidth = route.Bandwidth(min(max(spare/100_000, 1), math.MaxUint16))
+}
+
+// SetBlind says that the host cannot catch or meter traffic, which keeps the node proactive.
+func (e *Engine) SetBlind(blind bool) { e.conditions.Blind = blind }
+
+// govern keeps the behavior in line with the policy.
+func (e *Engine) govern(now time.Duration) {
+	usable, company := 0, false
+	for _, n := range e.neighbors.All {
+		if n.Usable() {
+			usable++
+			company = company || n.Hello.Willing
+		}
+	}
+	e.conditions.Neighbors, e.conditions.Churn = usable, e.neighbors.Churn(now)
+	was, willing := e.decision, e.governor.Willing()
+	e.decision = e.governor.Step(now, e.conditions, usable > 0 && !company)
+	if e.governor.Willing() != willing {
+		e.neighbors.Announce(now)
+	}
+	if e.decision.Behavior == was.Behavior {
+		return
+	}
+	e.table.SetOriginates(e.decision.Originate)
+	e.erbor.Behave(e.decision.Behavior)
+	e.neighbors.Announce(now)
+	if was.Interval != 0 {
+		e.sheet.ModeChanges++
+		e.sheet.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String()+": "+e.decision.Reason)
+	}
+}
+
+func (e *Engine) hello() *wire.Hello {
+	b := e.decision.Behavior
+	return &wire.Hello{
+		Interval: b.Interval, Seq: e.table.Self.Seq, Head: e.erbor.Head(), Toll: e.toll, Mode: uint8(b.Name),
+		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(),
+		Announces: b.Originate && len(e.table.Self.Addresses()) > 1,
+	}
+}

@@ -1,0 +1,94 @@
+package proto
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// Effects are to be carried out in the order of their fields: a route must be
+// in the kernel before it is advertised, and before the packets that waited for it.
+type Effects struct {
+	Routes   []RouteChange
+	Packets  []Packet
+	Released [][]byte // held data packets that now have a route
+	Refused  [][]byte // held data packets to answer with ICMP unreachable
+	Notices  []tally.Notice
+	Next     time.Duration
+}
+
+// RouteChange installs, moves or removes one route.
+type RouteChange struct {
+	Prefix netip.Prefix
+	Via    route.LinkID // zero to remove it
+}
+
+// Packet is a control packet to send.
+type Packet struct {
+	wire.Packet
+	To route.LinkID // with no Address, the group on that interface
+}
+
+func (e *Engine) routeChanges() (changes []RouteChange) {
+	for _, prefix := range e.touched {
+		var is *route.Link
+		if entry := e.table.Find(prefix); entry != nil && entry.Selected != nil {
+			is = entry.Selected.Via
+		}
+		was := e.installed[prefix]
+		switch {
+		case is == was:
+			continue
+		case is == nil:
+			delete(e.installed, prefix)
+			changes = append(changes, RouteChange{Prefix: prefix})
+		default:
+			e.installed[prefix] = is
+			changes = append(changes, RouteChange{prefix, is.LinkID})
+			if was != nil && was.Fading && e.rates[prefix] > 0 {
+				e.sheet.EarlyMoves++
+			}
+		}
+		e.sheet.RouteChanges++
+	}
+	e.touched = e.touched[:0]
+	return changes
+}
+
+// packets empties the outbox. Unicast goes first, so that it is not taken for older than it is.
+func (e *Engine) packets(withList bool) (packets []Packet) {
+	encode := func(to route.LinkID, messages ...*wire.Message) {
+		iface := e.interfaces[to.Interface]
+		if !iface.Active() {
+			return
+		}
+		header := func() wire.Header {
+			if !to.Address.IsValid() {
+				e.numbers[to.Interface]++
+			}
+			h := wire.Header{Boot: e.neighbors.Boot, Number: e.numbers[to.Interface]}
+			if iface.Address != e.table.Self.ID {
+				h.Sender = e.table.Self.ID
+			}
+			return h
+		}
+		for _, packet := range wire.Encode(e.out.Room, header, messages...) {
+			packets = append(packets, Packet{packet, to})
+		}
+	}
+	for _, letter := range e.out.Letters {
+		encode(letter.To, &letter.Message)
+	}
+	for i, iface := range e.interfaces {
+		var list wire.Message
+		if withList {
+			list.Links = e.neighbors.List(i, iface.MAC, e.out.Room)
+		}
+		encode(route.LinkID{Interface: i}, &e.out.All, &list)
+	}
+	e.out.All, e.out.Letters = wire.Message{}, nil
+	return packets
+}

@@ -1,0 +1,119 @@
+// Package proto is the routing engine. Events and the time go in; effects and the next deadline come out.
+//
+// It has no I/O, goroutines or clock, and draws only from its own seed, so the same
+// events always give the same effects. The daemon and the simulator both drive it.
+// A moment is the time.Duration since New, and never goes back.
+package proto
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/aomdv"
+	"meshd/internal/proto/erbor"
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/request"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// Settings are fixed for the life of an Engine.
+type Settings struct {
+	Routes route.Settings
+	Links  neighbor.Settings
+	Mode   mode.Settings
+	// MinBattery is the percentage under which the node relays searches only as a last resort.
+	MinBattery int
+}
+
+// Engine is one node. After any events, call Advance, and call it again by the deadline that it gives.
+type Engine struct {
+	settings Settings
+	sheet    tally.Sheet
+	out      wire.Outbox
+
+	table     *route.Table
+	neighbors *neighbor.Set
+	exchange  *request.Exchange
+	erbor     *erbor.Plane
+	aomdv     *aomdv.Plane
+
+	interfaces []Interface
+	numbers    []uint16 // of the last multicast packet on each
+	governor   mode.Governor
+	conditions mode.Conditions
+	decision   mode.Decision
+	toll       route.Cost
+
+	rates     map[netip.Prefix]int // data packets a second
+	ratesAt   time.Duration
+	installed map[netip.Prefix]*route.Link
+	touched   []netip.Prefix // since the last Advance
+}
+
+// New returns an engine with no interfaces. Each start needs a new seed.
+func New(settings Settings, seed uint64) *Engine {
+	e := &Engine{
+		settings: settings, governor: mode.Governor{Settings: settings.Mode},
+		out: wire.Outbox{Room: wire.MinRoom}, installed: map[netip.Prefix]*route.Link{},
+	}
+	random := rand.New(rand.NewPCG(seed, 0))
+	// A random era lets others tell apart two nodes that share an address.
+	e.table = route.NewTable(settings.Routes, route.Seq(1+random.Uint32N(1<<12))<<16, &e.sheet)
+	e.neighbors = neighbor.NewSet(settings.Links, e.table, &e.out, &e.sheet, random)
+	e.exchange = request.New(e.table, &e.out, &e.sheet, random)
+	e.erbor = erbor.New(e.table, e.neighbors, &e.out, &e.sheet, random)
+	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
+	return e
+}
+
+// Advance does all that is due, and returns what must be done about it.
+func (e *Engine) Advance(now time.Duration) Effects {
+	e.neighbors.Step(now)
+	e.govern(now)
+	e.erbor.Follow(now)
+	e.settle(now)
+	e.exchange.Step(now)
+	e.aomdv.Step(now)
+	e.settle(now)
+	hello, list := e.neighbors.Greet(now, e.decision.Interval)
+	e.erbor.Publish(now, hello)
+	e.settle(now)
+	if hello {
+		e.out.All.Hello = e.hello()
+	}
+
+	effects := Effects{
+		Routes: e.routeChanges(), Packets: e.packets(list),
+		Released: e.aomdv.Released, Refused: e.aomdv.Refused, Notices: e.sheet.Notices,
+	}
+	e.aomdv.Released, e.aomdv.Refused, e.sheet.Notices = nil, nil, nil
+	if len(effects.Routes) > 0 {
+		e.spreadRates()
+	}
+	effects.Next = max(now, min(
+		e.neighbors.Next(), e.governor.Next(), e.table.Next(), e.erbor.Next(), e.exchange.Next(), e.aomdv.Next()))
+	return effects
+}
+
+// settle has the table choose anew, and shows each part what changed.
+func (e *Engine) settle(now time.Duration) {
+	for _, entry := range e.table.Settle(now) {
+		e.touched = append(e.touched, entry.Prefix)
+		e.aomdv.Changed(now, entry)
+		e.exchange.Changed(now, entry)
+		e.erbor.Changed(now, entry)
+		if e.rates[entry.Prefix] > 0 {
+			e.aomdv.Detour(now, entry)
+		}
+	}
+}
+
+// Goodbye returns the packets that tell neighbors not to wait for this node's silence.
+func (e *Engine) Goodbye() []Packet {
+	e.out.All, e.out.Letters = wire.Message{Hello: &wire.Hello{}}, nil
+	return e.packets(false)
+}

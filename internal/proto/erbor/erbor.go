@@ -1,0 +1,76 @@
+// Package erbor is the proactive plane, after ERBOR in Ilyas Bambrik's thesis.
+//
+// A node multicasts only the changes to its routes, and numbers them. It follows
+// only its essential neighbors, and asks them by unicast for whatever it has missed.
+package erbor
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// Plane is one node's part in ERBOR.
+type Plane struct {
+	table     *route.Table
+	neighbors *neighbor.Set
+	out       *wire.Outbox
+	sheet     *tally.Sheet
+	random    *rand.Rand
+	behavior  mode.Behavior
+
+	// What we tell.
+	records    map[netip.Prefix]*record
+	head       wire.Version
+	urgent     pace.Agenda // reachability, which goes at once
+	routine    pace.Agenda // the paper's next-update table
+	delayed    pace.Agenda // the paper's delayed-update table
+	tombstones pace.Agenda
+	urgentAt   time.Duration
+	routineAt  time.Duration
+	triggers   pace.Bucket
+	repairs    pace.Bucket
+
+	// Whom we follow.
+	streams    []*stream
+	generation uint64 // of the neighbors, when the streams were chosen
+	chosenAt   time.Duration
+}
+
+// New returns a plane that does nothing until it has a behavior.
+func New(table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand) *Plane {
+	return &Plane{
+		table: table, neighbors: neighbors, out: out, sheet: sheet, random: random,
+		records:  map[netip.Prefix]*record{},
+		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
+		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},
+	}
+}
+
+// Behave changes what the plane learns and passes on.
+func (p *Plane) Behave(behavior mode.Behavior) {
+	p.behavior, p.generation = behavior, 0
+	p.table.TouchAll()
+}
+
+// Head is the number of our latest change.
+func (p *Plane) Head() wire.Version { return p.head }
+
+// Next is when Follow or Publish has something to do.
+func (p *Plane) Next() time.Duration {
+	next := p.triggerAt()
+	if p.generation != p.neighbors.Generation {
+		next = min(next, p.chosenAt+chooseGap)
+	}
+	for _, s := range p.streams {
+		next = min(next, s.askAt, s.confirmedAt+route.MaxUnconfirmed)
+	}
+	return next
+}

@@ -1,0 +1,183 @@
+package erbor
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	maxJitter  = 15 * time.Millisecond
+	triggerGap = 30 * time.Millisecond
+	// Routine changes travel with hellos, which can come much faster than the period.
+	routineGap = time.Second
+	// A route stays listed for this long while its source is being replaced.
+	unlistDelay = 2 * time.Second
+
+	// A cost that moves by more than the first fraction goes in the next period.
+	// One that moves by more than the second goes if it stays there for minorDelay.
+	majorChange = 8
+	minorChange = 50
+	minorDelay  = 30 * time.Second
+
+	maxRepairPackets = 16 // in one answer; the neighbor then asks for more
+)
+
+// record is the last thing that our updates said about a destination.
+type record struct {
+	advert   route.Advert // Zoned while it is listed
+	version  wire.Version
+	revision uint32
+}
+
+// listable reports whether our updates should offer the route.
+func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
+	if e.Own { // hellos speak for the first address
+		return advert.Zoned && e.Prefix.Addr() != p.table.Self.ID
+	}
+	// A route known only from a search stays out, so that it does not ripple through every table.
+	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius &&
+		slices.ContainsFunc(e.Offers, func(offer *route.Offer) bool { return !offer.OnDemand() })
+}
+
+// Changed works out when, if at all, the entry must be told.
+func (p *Plane) Changed(now time.Duration, e *route.Entry) {
+	is, was := p.table.Preview(e), p.records[e.Prefix]
+	listable, listed := p.listable(e, is), was != nil && was.advert.Zoned
+	agenda, at := &p.routine, now
+	switch {
+	case !listed && !listable:
+		agenda = nil
+	case !listed:
+		agenda = &p.urgent
+	case is.Withdrawn():
+		agenda, at = &p.urgent, max(now, e.WithdrawAt())
+	case !listable:
+		at += unlistDelay
+	case is.Cost.Differs(was.advert.Cost, majorChange), is.Seq.Era() != was.advert.Seq.Era():
+	case e.Revision != was.revision: // someone was told otherwise by unicast
+	case is.Cost.Differs(was.advert.Cost, minorChange), is.Hops != was.advert.Hops:
+		at += minorDelay
+	default:
+		agenda = nil
+	}
+
+	if agenda != &p.urgent {
+		p.urgent.Cancel(e.Prefix)
+	} else {
+		at += pace.Between(p.random, maxJitter/3, maxJitter)
+	}
+	if agenda != &p.routine {
+		p.routine.Cancel(e.Prefix)
+	}
+	if agenda != nil {
+		agenda.By(e.Prefix, at)
+	}
+}
+
+func (p *Plane) triggerAt() time.Duration {
+	return max(p.urgent.Next(), p.urgentAt+triggerGap, p.triggers.ReadyAt())
+}
+
+// Publish multicasts the changes that are due. greeting says that a hello is leaving anyway.
+func (p *Plane) Publish(now time.Duration, greeting bool) {
+	var due []netip.Prefix
+	if greeting || now >= p.triggerAt() {
+		due = p.urgent.Take(now + maxJitter)
+	}
+	if len(due) > 0 && !greeting {
+		p.triggers.Take(now)
+		p.urgentAt = now
+	}
+	if (greeting || len(due) > 0) && now >= p.routineAt {
+		p.routineAt = now + routineGap
+		due = slices.Concat(due, p.routine.Take(now), p.delayed.Take(now))
+		for _, prefix := range p.tombstones.Take(now) {
+			delete(p.records, prefix)
+		}
+	}
+
+	after := p.head
+	var changes []*record
+	for _, prefix := range due {
+		if r := p.records[prefix]; r == nil || r.version <= after {
+			changes = append(changes, p.rewrite(now, prefix)...)
+		}
+	}
+	if len(changes) > 0 {
+		p.out.All.Updates = append(p.out.All.Updates, p.pack(after, changes)...)
+	}
+}
+
+// rewrite gives the destination a new record, unless there is nothing to say.
+func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) []*record {
+	r := &record{advert: route.Withdrawal(prefix)}
+	e, was := p.table.Find(prefix), p.records[prefix]
+	listable := e != nil && p.listable(e, p.table.Preview(e))
+	if !listable && (was == nil || !was.advert.Zoned) {
+		return nil
+	}
+	if e != nil {
+		r.advert = p.table.Advertise(e)
+		r.advert.Zoned, r.revision = listable, e.Revision
+	}
+	p.delayed.Cancel(prefix)
+	p.tombstones.Cancel(prefix)
+	if !listable {
+		p.tombstones.By(prefix, now+route.Memory)
+	}
+	p.head++
+	r.version, p.records[prefix] = p.head, r
+	return []*record{r}
+}
+
+// pack cuts all the records after a version, which are in order, into runs that each fit a packet.
+func (p *Plane) pack(after wire.Version, records []*record) []wire.Updates {
+	runs := []wire.Updates{{After: after}}
+	for i, r := range records {
+		if i > 0 && i%wire.UpdatesPerRecord(p.out.Room) == 0 {
+			runs[len(runs)-1].Through = records[i-1].version
+			runs = append(runs, wire.Updates{After: records[i-1].version})
+		}
+		last := &runs[len(runs)-1]
+		last.Adverts = append(last.Adverts, r.advert)
+	}
+	runs[len(runs)-1].Through = p.head
+	return runs
+}
+
+// Sync sends a neighbor what it has missed. A route that has changed many times goes once.
+func (p *Plane) Sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
+	if sync.Since >= p.head {
+		return
+	}
+	if now < p.repairs.ReadyAt() {
+		p.sheet.Drop(tally.SyncBudget)
+		return
+	}
+	var missed []*record
+	for _, r := range p.records {
+		if r.version > sync.Since {
+			missed = append(missed, r)
+		}
+	}
+	slices.SortFunc(missed, func(a, b *record) int { return cmp.Compare(a.version, b.version) })
+	runs := p.pack(sync.Since, missed)
+	sent := 0
+	for sent < min(len(runs), maxRepairPackets) && p.repairs.Take(now) {
+		sent++
+	}
+	p.out.To(&n.Link).Updates = runs[:sent]
+	if sync.Since == 0 {
+		p.sheet.TablesSent++
+	} else {
+		p.sheet.RepairsSent++
+	}
+}

@@ -1,0 +1,85 @@
+package mode
+
+import (
+	"time"
+
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+)
+
+const (
+	// Dwell is the least time between two changes that the policy makes.
+	Dwell = 10 * time.Second
+	// A proactive node with only reactive neighbors joins them after this long.
+	fallBackAfter = 3 * Interval
+)
+
+// Governor applies a policy over time.
+type Governor struct {
+	Settings Settings
+
+	wish       Decision // the policy's
+	conditions Conditions
+	started    bool
+	stale      bool // the conditions have changed since the wish
+	changedAt  time.Duration
+	alone      bool
+	aloneAt    time.Duration
+	fallen     bool
+}
+
+// Step returns the behavior for now. alone says that the node has neighbors and that none is Willing.
+func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
+	g.stale, g.conditions = g.stale || c != g.conditions, c
+	if !g.started {
+		g.started, g.stale, g.wish, g.changedAt = true, false, g.Settings.Decide(c, Names), now-Dwell
+	}
+	if g.stale && now >= g.changedAt+Dwell {
+		was := g.wish.Name
+		if g.stale, g.wish = false, g.Settings.Decide(c, was); g.wish.Name != was {
+			g.changedAt = now
+		}
+	}
+
+	if !g.alone {
+		g.aloneAt = now
+	}
+	g.alone = alone && g.Willing() && g.Settings.Policy != Proactive && !c.Blind
+	if g.fallen = g.alone && now >= g.aloneAt+fallBackAfter; g.fallen {
+		return Decision{g.Settings.reactive(false), "no neighbor is proactive"}
+	}
+	return g.wish
+}
+
+// Willing reports whether the policy asks for a proactive mode. Hellos say so even after
+// a fall back, so that two nodes that have both fallen back do not wait for each other.
+func (g *Governor) Willing() bool { return g.wish.PassOn }
+
+// Next is when Step may decide otherwise under the same conditions.
+func (g *Governor) Next() time.Duration {
+	next := pace.Never
+	if g.stale {
+		next = g.changedAt + Dwell
+	}
+	if g.alone && !g.fallen {
+		next = min(next, g.aloneAt+fallBackAfter)
+	}
+	return next
+}
+
+// HeavyToll is the least toll for which a node in use looks for a way around the relay.
+const HeavyToll = 3 * route.Hop
+
+// Toll is what a node adds to the cost of the routes that it relays, given what it adds now.
+func Toll(c Conditions, present route.Cost) route.Cost {
+	steps := [...]struct {
+		below int
+		toll  route.Cost
+	}{{10, 6 * route.Hop}, {20, HeavyToll}, {35, route.Hop}}
+	for _, step := range steps {
+		if c.OnBattery && c.Battery < eased(step.below, -batteryMargin, present >= step.toll) {
+			return step.toll
+		}
+	}
+	return 0
+}

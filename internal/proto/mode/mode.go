@@ -1,0 +1,162 @@
+// Package mode decides how a node behaves, after Chen Lei's polymorphic protocols.
+// A behavior is data, and a policy is a pure function that returns one.
+package mode
+
+import (
+	"fmt"
+	"time"
+)
+
+// Name is the paper's name for a mode. The two policies mean different things by some of them.
+type Name uint8
+
+// The modes. Their numbers go on the wire.
+const (
+	PM1 Name = iota
+	PM2
+	PM3
+	PRM
+	RM
+	Names // how many there are
+)
+
+func (n Name) String() string {
+	if n >= Names {
+		return "unknown"
+	}
+	return [Names]string{"PM1", "PM2", "PM3", "PRM", "RM"}[n]
+}
+
+// Interval is the time between a settled proactive node's hellos and routine updates.
+const Interval = 4 * time.Second
+
+// Behavior is all that the rest of the engine knows of a mode.
+type Behavior struct {
+	Name      Name
+	Originate bool // have neighbors list this node in their updates
+	Learn     bool // follow neighbors' updates
+	PassOn    bool // list routes in updates of its own
+	Radius    uint8
+	Interval  time.Duration
+}
+
+// Policy names a rule for choosing a behavior.
+type Policy string
+
+// The policies.
+const (
+	Power     Policy = "power"
+	Load      Policy = "load"
+	Proactive Policy = "proactive"
+	Reactive  Policy = "reactive"
+)
+
+// Settings are a policy and its parameters.
+type Settings struct {
+	Policy            Policy
+	Radius            uint8
+	LoadLow, LoadHigh int // percent of the time that the channel is busy
+}
+
+// Conditions are what a policy may look at.
+type Conditions struct {
+	OnBattery bool // false on mains, and if the battery cannot be read
+	Battery   int  // percent
+	Load      int  // percent; 0 if unknown
+	Neighbors int
+	Churn     int // links lost in the last half minute, which stands in for speed
+	// Blind says that the node cannot see its own traffic, and so would never know to search.
+	Blind bool
+}
+
+// The paper's thresholds, and ours for churn.
+const (
+	fullBattery = 85
+	halfBattery = 50
+	crowd       = 6
+	fastChurn   = 4
+)
+
+// A node keeps its mode until a figure is this far past the threshold.
+const (
+	batteryMargin = 3
+	loadMargin    = 5
+	crowdMargin   = 1
+	churnMargin   = 2
+)
+
+// Decision is a behavior and the reason for it.
+type Decision struct {
+	Behavior
+	Reason string
+}
+
+// Decide applies the policy. The present mode gives it hysteresis; pass Names if there is none.
+func (s Settings) Decide(c Conditions, present Name) Decision {
+	if c.Blind {
+		return Decision{s.proactive(PM1, s.Radius, Interval), "on-demand routing is unavailable"}
+	}
+	switch s.Policy {
+	case Proactive:
+		return Decision{s.proactive(PM1, s.Radius, Interval), "pinned by mode.policy"}
+	case Reactive:
+		return Decision{s.reactive(false), "pinned by mode.policy"}
+	case Load:
+		return s.byLoad(c, present)
+	}
+	return s.byPower(c, present)
+}
+
+func (s Settings) proactive(name Name, radius uint8, interval time.Duration) Behavior {
+	return Behavior{Name: name, Originate: true, Learn: true, PassOn: true, Radius: max(radius, 1), Interval: interval}
+}
+
+func (s Settings) reactive(learn bool) Behavior {
+	return Behavior{Name: RM, Learn: learn, Radius: s.Radius, Interval: 2 * Interval}
+}
+
+// eased lowers a threshold by the margin if the condition holds.
+func eased(threshold, margin int, condition bool) int {
+	if condition {
+		return threshold - margin
+	}
+	return threshold
+}
+
+func (s Settings) byPower(c Conditions, present Name) Decision {
+	between := present == PM2 || present == PRM
+	switch {
+	case !c.OnBattery:
+		return Decision{s.proactive(PM1, s.Radius, Interval), "not running on a battery"}
+	case c.Battery > eased(fullBattery, batteryMargin, present == PM1):
+		return Decision{s.proactive(PM1, s.Radius, Interval), fmt.Sprintf("battery at %d%%", c.Battery)}
+	case c.Battery < eased(halfBattery, batteryMargin, between):
+		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%", c.Battery)}
+	case c.Churn < eased(fastChurn, churnMargin, between):
+		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%, and not moving fast", c.Battery)}
+	}
+	reason := fmt.Sprintf("battery at %d%%, moving fast among %d neighbors", c.Battery, c.Neighbors)
+	if c.Neighbors < eased(crowd, crowdMargin, present == PRM) {
+		return Decision{s.proactive(PM2, s.Radius, 2*Interval), reason}
+	}
+	behavior := s.proactive(PRM, s.Radius, 2*Interval)
+	behavior.Originate = false
+	return Decision{behavior, reason}
+}
+
+func (s Settings) byLoad(c Conditions, present Name) Decision {
+	reason := fmt.Sprintf("channel %d%% busy", c.Load)
+	switch {
+	case c.Load > eased(s.LoadHigh, min(loadMargin, s.LoadHigh/2), present == RM):
+		return Decision{s.reactive(true), reason}
+	case c.Load < eased(s.LoadLow, min(loadMargin, s.LoadLow/2), present != PM1 && present != Names):
+		return Decision{s.proactive(PM1, s.Radius, Interval), reason}
+	case c.Churn >= eased(fastChurn, churnMargin, present == PM2):
+		return Decision{s.proactive(PM2, s.Radius-1, Interval), reason + ", and moving fast"}
+	}
+	reason += fmt.Sprintf(", with %d neighbors", c.Neighbors)
+	if c.Neighbors < eased(crowd, crowdMargin, present == PM3) {
+		return Decision{s.proactive(PM2, s.Radius-1, Interval), reason}
+	}
+	return Decision{s.proactive(PM3, s.Radius-1, 2*Interval), reason}
+}

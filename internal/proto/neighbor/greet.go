@@ -1,0 +1,119 @@
+package neighbor
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/linkest"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	quickGap    = 80 * time.Millisecond
+	quickHellos = 4 // for a newcomer, who believes in a link after three packets
+	// While a lossy link is young, hellos come this often to measure it.
+	learningGap  = time.Second
+	learningTime = time.Minute
+
+	// The neighbor list goes with this many hellos after a change, and otherwise with one in listEvery.
+	listRepeats = 3
+	listEvery   = 4
+)
+
+// greeter paces hellos: a few quick ones when there is news, then gaps that double up to the interval.
+type greeter struct {
+	dueAt, sentAt time.Duration
+	gap           time.Duration
+	quick         int
+	budget        pace.Bucket
+
+	repeats, sinceList int
+}
+
+func newGreeter() greeter {
+	return greeter{gap: quickGap, budget: pace.Bucket{Every: 500 * time.Millisecond, Burst: 16}}
+}
+
+// Introduce sends enough hellos, soon, for a node that does not know us to bring up a link.
+func (s *Set) Introduce(now time.Duration) {
+	s.greeter.quick, s.greeter.gap = quickHellos, quickGap
+	s.listChanged(now, true)
+}
+
+// Announce sends the next hello soon, and repeats it, since what it says has changed.
+func (s *Set) Announce(now time.Duration) {
+	g := &s.greeter
+	g.gap = min(g.gap, 4*quickGap)
+	soon := max(now, g.sentAt+quickGap/2, g.budget.ReadyAt()) + pace.Between(s.random, quickGap/8, quickGap/2)
+	g.dueAt = min(g.dueAt, soon)
+}
+
+// Relist has the next hellos carry the neighbor list.
+func (s *Set) Relist() { s.greeter.repeats = listRepeats }
+
+func (s *Set) listChanged(now time.Duration, urgent bool) {
+	s.Relist()
+	if urgent {
+		s.Announce(now)
+	}
+}
+
+// Greet reports whether a hello is to be sent now, and whether with the neighbor list.
+func (s *Set) Greet(now, interval time.Duration) (hello, list bool) {
+	g := &s.greeter
+	if now < g.dueAt {
+		return false, false
+	}
+	g.budget.Take(now)
+	if g.quick = max(g.quick-1, 0); g.quick == 0 {
+		g.gap = min(2*g.gap, interval)
+	}
+	if slices.ContainsFunc(s.All, func(n *Neighbor) bool { return n.unmeasured(now) }) {
+		g.gap = min(g.gap, learningGap)
+	}
+	g.sentAt, g.dueAt = now, max(now+pace.Between(s.random, g.gap-g.gap/8, g.gap), g.budget.ReadyAt())
+
+	if g.sinceList++; g.repeats == 0 && g.sinceList < listEvery {
+		return true, false
+	}
+	if g.quick == 0 {
+		g.repeats = max(g.repeats-1, 0)
+	}
+	g.sinceList = 0
+	return true, true
+}
+
+func (n *Neighbor) unmeasured(now time.Duration) bool {
+	return !n.lost && now < n.metAt+learningTime && min(n.In(), n.Out) < linkest.Perfect/8*7
+}
+
+// List is our neighbor list for one interface, cut to fit packets. It has one
+// line for each node, however many links there are to it.
+func (s *Set) List(iface int, mac [6]byte, room int) []wire.Links {
+	lines := map[netip.Addr]wire.Link{}
+	for _, n := range s.All {
+		if n.In() == 0 {
+			continue
+		}
+		line, known := lines[n.Node]
+		if !known {
+			line = wire.Link{Node: n.Node, BootTag: uint8(n.boot), Cost: route.Infinite}
+		}
+		if n.Interface == iface {
+			line.Heard, line.BootTag = uint8(n.In()), uint8(n.boot)
+		}
+		line.Cost, line.Follows = min(line.Cost, n.Cost), line.Follows || n.Essential
+		lines[n.Node] = line
+	}
+	rest := slices.SortedFunc(maps.Values(lines), func(a, b wire.Link) int { return a.Node.Compare(b.Node) })
+	var stretches []wire.Links
+	var after netip.Addr
+	for size := wire.LinksPerRecord(room); len(rest) > size; after, rest = rest[size-1].Node, rest[size:] {
+		stretches = append(stretches, wire.Links{MAC: mac, After: after, More: true, Links: rest[:size]})
+	}
+	return append(stretches, wire.Links{MAC: mac, After: after, Links: rest})
+}

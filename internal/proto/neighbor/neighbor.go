@@ -1,0 +1,157 @@
+package neighbor
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/linkest"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+// State says whether a link is used, and if not, why.
+type State uint8
+
+// The states. Only Up and Fading carry data.
+const (
+	New    State = iota // too little has been heard
+	OneWay              // it does not hear us, or one of us hears too little
+	Up
+	Fading // it is expected to fail
+	Dead   // it does not answer probes
+	Lost   // it has fallen silent
+	States // how many there are
+)
+
+func (s State) String() string {
+	return [States]string{"new", "one-way", "up", "fading", "dead", "lost"}[s]
+}
+
+// Lifetimes, in the neighbor's own hello intervals.
+const (
+	lostAfter   = 3 // unless it answers probes
+	forgetAfter = 16
+
+	assumedInterval = 4 * time.Second // until its first hello
+	maxInterval     = 30 * time.Second
+)
+
+// Neighbor is another node as heard over one link. A node that restarts becomes a new Neighbor.
+type Neighbor struct {
+	route.Link
+	State State
+	MAC   [6]byte // zero until it has told us
+	Hello wire.Hello
+	Links []wire.Link // its own neighbors, sorted
+	Out   linkest.Quality
+	// Follows says that it follows our updates, and Essential that we follow its.
+	Follows, Essential bool
+
+	boot, oldBoot uint32
+	flips         int // times that the boot id has gone back to the one before
+	metAt         time.Duration
+	heardAt       time.Duration // by multicast
+	checkedAt     time.Duration
+	number        uint16 // of its latest multicast packet
+	counting      bool
+	lost          bool
+	in            linkest.Delivery
+	listedIn      linkest.Quality
+	costBack      route.Cost // what it makes of the link
+	prober        linkest.Prober
+	probesHeard   uint16
+	predictor     linkest.Predictor
+	counters      Counters
+}
+
+// In is the share of its multicast that we hear. Out is the share of ours that it hears.
+func (n *Neighbor) In() linkest.Quality {
+	if n.lost {
+		return 0
+	}
+	return n.in.Quality()
+}
+
+// InUse reports whether the link carries data.
+func (n *Neighbor) InUse() bool { return n.prober.InUse() }
+
+// Trend is its fitted signal, if that is known.
+func (n *Neighbor) Trend(now time.Duration) (linkest.Fit, bool) { return n.predictor.Signal(now) }
+
+// Silence is how long ago its last multicast was heard.
+func (n *Neighbor) Silence(now time.Duration) time.Duration { return now - n.heardAt }
+
+// Carry says how many data packets a second we send over the link.
+func (n *Neighbor) Carry(rate int) { n.prober.Carry(rate) }
+
+// Check has the link tested by unicast.
+func (n *Neighbor) Check() { n.prober.Check() }
+
+// CostBoth is the link's cost in whichever direction is worse.
+func (n *Neighbor) CostBoth() route.Cost {
+	if n.costBack == route.Infinite { // its list may be older than the link
+		return n.Cost
+	}
+	return max(n.Cost, n.costBack)
+}
+
+// Overtook reports whether we have heard a multicast packet that was sent after the one with this header.
+func (n *Neighbor) Overtook(h wire.Header) bool { return n.counting && int16(n.number-h.Number) > 0 }
+
+func (n *Neighbor) interval() time.Duration {
+	if n.Hello.Interval == 0 {
+		return assumedInterval
+	}
+	return min(n.Hello.Interval, maxInterval)
+}
+
+// suspectAt is when silence has lasted long enough to be worth a probe.
+func (n *Neighbor) suspectAt() time.Duration {
+	return max(n.heardAt, n.checkedAt) + time.Duration(linkest.UsualSilence(n.In()))*n.interval() + n.interval()/4
+}
+
+func (n *Neighbor) lostAt() time.Duration   { return n.heardAt + lostAfter*n.interval() }
+func (n *Neighbor) forgetAt() time.Duration { return n.heardAt + forgetAfter*n.interval() }
+
+func (n *Neighbor) twoWay() bool { return min(n.In(), n.Out) >= linkest.MinQuality }
+
+// judge works out the link's state and cost.
+func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
+	switch {
+	case n.lost:
+		return Lost, route.Infinite
+	case n.In() == 0 || n.Hello.Interval == 0:
+		return New, route.Infinite
+	case !n.twoWay():
+		return OneWay, route.Infinite
+	case n.prober.Dead():
+		return Dead, route.Infinite
+	}
+	cost := linkest.Cost(n.In(), n.Out, n.prober.Unicast(now)) + route.Cost(n.prober.Flaps(now))*linkest.FlapCost
+	if predict && n.predictor.Fading(now) {
+		return Fading, cost + linkest.FadingCost
+	}
+	return Up, cost
+}
+
+// merge puts one stretch of its neighbor list in place, and reports whether that changed who it reaches or at what cost.
+func (n *Neighbor) merge(stretch wire.Links) bool {
+	after := func(node netip.Addr) int {
+		i, found := slices.BinarySearchFunc(n.Links, node, func(l wire.Link, a netip.Addr) int { return l.Node.Compare(a) })
+		if found {
+			i++
+		}
+		return i
+	}
+	from, to := after(stretch.After), len(n.Links)
+	if stretch.More {
+		to = after(stretch.Links[len(stretch.Links)-1].Node)
+	}
+	same := slices.EqualFunc(n.Links[from:to], stretch.Links, func(a, b wire.Link) bool {
+		return a.Node == b.Node && a.Cost == b.Cost
+	})
+	n.Links = slices.Replace(n.Links, from, to, stretch.Links...)
+	n.Links = n.Links[:min(len(n.Links), MaxNeighbors)]
+	return !same
+}

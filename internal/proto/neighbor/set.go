@@ -1,0 +1,186 @@
+// Package neighbor owns the links to other nodes: finding them by hellos,
+// measuring them in each direction, probing those in use, and pricing them.
+package neighbor
+
+import (
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"meshd/internal/linkest"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// MaxNeighbors bounds the set, and each neighbor's own list.
+const MaxNeighbors = 256
+
+// Settings are fixed for the life of a Set.
+type Settings struct {
+	Predict bool
+	Floor   float64 // dBm at which links fail
+}
+
+// Set is all of a node's neighbors.
+type Set struct {
+	// All is in the order in which they were met.
+	All []*Neighbor
+	// Generation grows whenever the links within two hops, or a neighbor's behavior, change.
+	Generation uint64
+	Boot       uint32
+
+	settings Settings
+	table    *route.Table
+	out      *wire.Outbox
+	sheet    *tally.Sheet
+	random   *rand.Rand
+	byLink   map[route.LinkID]*Neighbor
+	greeter  greeter
+	losses   []time.Duration // the latest moments at which a link failed
+	stirred  time.Duration   // when a link last came or went
+}
+
+// NewSet returns an empty set.
+func NewSet(settings Settings, table *route.Table, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand) *Set {
+	return &Set{
+		Boot: random.Uint32(), settings: settings, table: table, out: out, sheet: sheet, random: random,
+		byLink: map[route.LinkID]*Neighbor{}, greeter: newGreeter(),
+	}
+}
+
+// Find returns the neighbor on the link, or nil.
+func (s *Set) Find(id route.LinkID) *Neighbor { return s.byLink[id] }
+
+// Remove forgets the neighbors that match, and all that they offered.
+func (s *Set) Remove(now time.Duration, doomed func(*Neighbor) bool) {
+	s.All = slices.DeleteFunc(s.All, func(n *Neighbor) bool {
+		if !doomed(n) {
+			return false
+		}
+		s.lose(now, n)
+		delete(s.byLink, n.LinkID)
+		return true
+	})
+}
+
+func (s *Set) lose(now time.Duration, n *Neighbor) {
+	n.lost, n.Out, n.Links = true, 0, nil
+	s.refresh(now, n)
+	s.table.Forget(now, &n.Link)
+}
+
+// Step sends the probes that are due and gives up on silent neighbors.
+func (s *Set) Step(now time.Duration) {
+	s.Remove(now, func(n *Neighbor) bool { return now >= n.forgetAt() })
+	for _, n := range s.All {
+		if n.lost || now < n.next() {
+			continue
+		}
+		if n.Usable() && now >= n.suspectAt() {
+			n.checkedAt = now
+			n.Check()
+		}
+		if n.twoWay() {
+			patience := linkest.Patience(n.In(), n.Out, n.prober.Unicast(now))
+			if number, send := n.prober.Step(now, patience); send {
+				s.out.To(&n.Link).Probe = &wire.Probe{Number: number}
+			}
+		}
+		s.refresh(now, n)
+		if !n.Usable() && now >= n.lostAt() {
+			s.lose(now, n)
+		}
+	}
+}
+
+func (n *Neighbor) next() time.Duration {
+	if n.lost {
+		return n.forgetAt()
+	}
+	next := n.lostAt()
+	if n.Usable() {
+		next = min(n.suspectAt(), n.forgetAt())
+	}
+	if n.twoWay() {
+		next = min(next, n.prober.Next())
+	}
+	if n.Fading {
+		next = min(next, n.predictor.FadingUntil())
+	}
+	return next
+}
+
+// Next is when Step or Greet has something to do.
+func (s *Set) Next() time.Duration {
+	next := pace.Never
+	for _, n := range s.All {
+		next = min(next, n.next())
+	}
+	return min(next, s.greeter.dueAt)
+}
+
+// refresh brings what routing sees of a link up to date with its measurements.
+func (s *Set) refresh(now time.Duration, n *Neighbor) {
+	n.Signal = 0
+	if fit, known := n.Trend(now); known {
+		n.Signal = int8(min(max(fit.Level, -127), -1))
+	}
+	if n.In() != n.listedIn {
+		// Its link waits on our word, or ours may be far off.
+		s.listChanged(now, n.listedIn == 0 || max(n.In(), n.listedIn)-min(n.In(), n.listedIn) > linkest.Perfect/4)
+		n.listedIn = n.In()
+	}
+	state, cost := n.judge(now, s.settings.Predict)
+	was, wasUsable := n.State, n.Usable()
+	if cost != n.Cost {
+		s.listChanged(now, cost.Differs(n.Cost, 1))
+		n.Cost = cost
+		s.table.LinkChanged(&n.Link)
+		s.Generation++
+	}
+	if state == was {
+		return
+	}
+	n.State, n.Fading = state, state == Fading
+	if n.Usable() || wasUsable || was == Dead {
+		s.sheet.Note(tally.LinkChanged, n.Node, state.String())
+	}
+	s.count(now, n, was)
+	if n.Usable() && !wasUsable {
+		s.stirred = now
+		s.table.Meet(now, &n.Link, n.Hello.Seq, n.Hello.Originates)
+	}
+}
+
+// count keeps the score of warnings and failures.
+func (s *Set) count(now time.Duration, n *Neighbor, was State) {
+	switch {
+	case n.State == Fading:
+		s.sheet.Warnings++
+	case n.State == Up && was == Fading:
+		s.sheet.FalseWarnings++
+	case !n.Usable() && (was == Up || was == Fading):
+		if was == Up && n.InUse() {
+			s.sheet.UnannouncedBreaks++
+		}
+		s.stirred = now
+		s.losses = append(s.losses[max(len(s.losses)-maxLosses+1, 0):], now)
+	}
+}
+
+const (
+	maxLosses   = 16
+	churnWindow = 30 * time.Second
+	stirWindow  = 10 * time.Second
+)
+
+// Churn is how many links have failed in the last half minute.
+func (s *Set) Churn(now time.Duration) int {
+	old, _ := slices.BinarySearch(s.losses, now-churnWindow)
+	return len(s.losses) - old
+}
+
+// Stirred reports whether a link has come or gone in the last few seconds.
+func (s *Set) Stirred(now time.Duration) bool { return s.stirred != 0 && now < s.stirred+stirWindow }

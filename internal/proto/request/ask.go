@@ -1,0 +1,99 @@
+package request
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+)
+
+// need is how badly a node wants a newer sequence number for a destination.
+type need uint8
+
+const (
+	content     need = iota
+	idleWorse        // a better offer is inadmissible
+	idleStarved      // all offers are
+	busyWorse
+	urgent // starved, and busy or just cut off
+)
+
+// An inadmissible offer that looks good is often stale, and about to be
+// corrected. So the less a request matters, the longer it waits.
+var pacing = [...]struct{ wait, firstRetry, lastRetry time.Duration }{
+	idleWorse:   {8 * time.Second, 8 * time.Second, 2 * time.Minute},
+	idleStarved: {400 * time.Millisecond, time.Second, 30 * time.Second},
+	busyWorse:   {40 * time.Millisecond, 200 * time.Millisecond, 15 * time.Second},
+	urgent:      {0, 50 * time.Millisecond, 8 * time.Second},
+}
+
+type ask struct {
+	need  need
+	tries int
+}
+
+func (x *Exchange) need(e *route.Entry) need {
+	blocked := len(x.table.Blocked(e)) > 0
+	switch {
+	case !blocked && lagging(e) == nil:
+		return content
+	case !blocked || e.Reachable() && !e.Busy:
+		return idleWorse
+	case e.Reachable():
+		return busyWorse
+	case e.Busy || e.Repairing():
+		return urgent
+	}
+	return idleStarved
+}
+
+// lagging returns the route in use if another lasting offer is from a later era.
+// That cannot go on unless two nodes share the address, and a request makes them find out.
+func lagging(e *route.Entry) *route.Offer {
+	for _, offer := range e.Offers {
+		if s := e.Selected; s != nil && !offer.OnDemand() && offer.Seq.After(s.Seq) && offer.Seq.Era() != s.Seq.Era() {
+			return offer
+		}
+	}
+	return nil
+}
+
+func (x *Exchange) reviewNeed(now time.Duration, e *route.Entry) {
+	switch need := x.need(e); {
+	case need == content:
+		delete(x.asks, e.Prefix)
+		x.askAt.Cancel(e.Prefix)
+	case need > x.asks[e.Prefix].need:
+		x.asks[e.Prefix] = ask{need: need}
+		x.askAt.By(e.Prefix, aligned(now, pacing[need].wait))
+	}
+}
+
+// aligned is between a half and the whole of wait from now, rounded so that many requests share a packet.
+func aligned(now, wait time.Duration) time.Duration { return (now + wait).Truncate(wait / 2) }
+
+func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
+	e, tries := x.table.Find(prefix), x.asks[prefix].tries
+	if e == nil || x.need(e) == content {
+		delete(x.asks, prefix)
+		return
+	}
+	need := x.need(e)
+	x.asks[prefix] = ask{need, tries + 1}
+	x.askAt.By(prefix, aligned(now, pace.Backoff(pacing[need].firstRetry, tries, pacing[need].lastRetry)))
+
+	blocked := x.table.Blocked(e)
+	if len(blocked) == 0 {
+		x.send(now, e.Selected.Via, x.request(e, e.Selected, lagging(e).Seq))
+		return
+	}
+	atOnce := 1
+	if need == urgent && e.Busy {
+		atOnce = min(2, len(blocked))
+	}
+	for i := range atOnce {
+		offer := blocked[(tries*atOnce+i)%len(blocked)]
+		x.send(now, offer.Via, x.request(e, offer, e.NeededSeq(offer)))
+	}
+}

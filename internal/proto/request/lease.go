@@ -1,0 +1,101 @@
+package request
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	fullLease = 30 * time.Second
+	// A node with data renews a lease when this much is left. A relay that is asked renews
+	// sooner, so that its own lease always outlasts the time for which it counts as busy.
+	userMargin  = 15 * time.Second
+	tenantUse   = 20 * time.Second
+	relayMargin = 25 * time.Second
+
+	maxSpares  = 2
+	maxTenants = 32 // for each destination
+
+	// Tenants hear of a cost that moves by this fraction, or of this many points of energy.
+	costNews   = 8
+	energyNews = 10
+	noticeGap  = 10 * time.Millisecond
+)
+
+// tenant is a neighbor that holds a full lease from us: AODV's precursor.
+type tenant struct {
+	link *route.Link
+	end  time.Duration
+	told route.Advert
+}
+
+// Grant sends a reply under a full lease. Until that ends, the neighbor is told of changes to the route.
+func (x *Exchange) Grant(now time.Duration, e *route.Entry, link *route.Link, reply wire.Reply) {
+	reply.Lease = fullLease
+	x.out.Reply(link, reply)
+	x.table.Use(e, now+tenantUse)
+	others := slices.DeleteFunc(x.tenants[e.Prefix], func(t tenant) bool { return t.link == link || now >= t.end })
+	x.tenants[e.Prefix] = append(others[max(len(others)+1-maxTenants, 0):], tenant{link, now + fullLease, reply.Advert})
+}
+
+// Keep renews the leases on a route that carries data, and on its best spares. Listed
+// offers need none to last, but a lease has warnings come by unicast, which is surer.
+func (x *Exchange) Keep(now time.Duration, e *route.Entry) {
+	x.renew(now, e, e.Selected, userMargin)
+	spares := x.table.Spares(e)
+	for _, spare := range spares[:min(len(spares), maxSpares)] {
+		x.renew(now, e, spare, userMargin)
+	}
+}
+
+func (x *Exchange) renew(now time.Duration, e *route.Entry, offer *route.Offer, margin time.Duration) {
+	if offer != nil && !offer.Direct && offer.LeaseEnd < now+margin {
+		x.send(now, offer.Via, x.request(e, offer, offer.Seq))
+	}
+}
+
+func (t tenant) misled(advert route.Advert) bool {
+	drained := advert.Path.Drained() - t.told.Path.Drained()
+	return advert.Cost.Differs(t.told.Cost, costNews) || max(drained, -drained) >= energyNews
+}
+
+func (x *Exchange) reviewTenants(now time.Duration, e *route.Entry) {
+	tenants := slices.DeleteFunc(x.tenants[e.Prefix], func(t tenant) bool { return now >= t.end })
+	x.noticeAt.Cancel(e.Prefix)
+	if len(tenants) == 0 {
+		delete(x.tenants, e.Prefix)
+		return
+	}
+	x.tenants[e.Prefix] = tenants
+	x.noticeAt.By(e.Prefix, tenants[len(tenants)-1].end)
+	advert := x.table.Preview(e)
+	if slices.ContainsFunc(tenants, func(t tenant) bool { return t.misled(advert) }) {
+		at := (now + noticeGap).Truncate(noticeGap)
+		if advert.Withdrawn() {
+			at = max(now, e.WithdrawAt())
+		}
+		x.noticeAt.By(e.Prefix, at)
+	}
+}
+
+// notify tells tenants that the route is lost, back, or much changed. A fading link shows as a step in cost.
+func (x *Exchange) notify(now time.Duration, prefix netip.Prefix) {
+	e, tenants := x.table.Find(prefix), x.tenants[prefix]
+	if e == nil {
+		delete(x.tenants, prefix)
+		return
+	}
+	for i, t := range tenants {
+		if now < t.end && t.misled(x.table.Preview(e)) {
+			tenants[i].told = x.table.Advertise(e)
+			if t.link.Usable() {
+				x.out.Reply(t.link, wire.Reply{Advert: tenants[i].told, Lease: t.end - now})
+			}
+		}
+	}
+	x.reviewTenants(now, e)
+}

@@ -1,0 +1,114 @@
+package request
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	// Requests that come this close together are passed on as one. It is less than any retry.
+	mergeTime  = 20 * time.Millisecond
+	waitTime   = 2 * time.Second
+	maxWaiting = 16
+)
+
+// relayed is the requests for one destination that we have passed on.
+type relayed struct {
+	sent    wire.Request
+	sentAt  time.Duration
+	waiting []waiter
+}
+
+type waiter struct {
+	link *route.Link
+	seq  route.Seq
+	busy bool
+}
+
+// Request answers a neighbor's request, or passes it toward the origin, over an inadmissible offer if need be.
+func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) {
+	e, w := x.table.Find(q.Prefix), waiter{from, q.Seq, q.Busy}
+	if e == nil {
+		x.out.Reply(from, wire.Reply{Advert: route.Withdrawal(q.Prefix)})
+		return
+	}
+	if e.Own {
+		x.answer(now, e, w)
+		return
+	}
+	onward := func(offer *route.Offer) bool { return offer.Via.Node != from.Node && offer.Via.Node != q.Asker }
+	next := e.Selected
+	if next != nil && !onward(next) && !q.Busy && !q.Starved {
+		return // it is chasing its own route, and our next update will show it so
+	}
+	if next == nil || !onward(next) || !next.Via.Usable() {
+		next = x.table.Best(e, onward)
+	}
+	if next == nil {
+		if !e.Reachable() {
+			x.out.Reply(from, wire.Reply{Advert: x.table.Advertise(e)})
+		}
+		return
+	}
+	if q.Busy {
+		x.table.Use(e, now+tenantUse)
+	}
+	if !x.table.Admissible(e, next) {
+		q.Seq = route.Newer(q.Seq, e.NeededSeq(next))
+	} else if next.Seq.AtLeast(q.Seq) && x.answer(now, e, w) {
+		if q.Busy {
+			x.renew(now, e, e.Selected, relayMargin)
+		}
+		return
+	}
+	x.passOn(now, next.Via, q, w)
+}
+
+func (x *Exchange) passOn(now time.Duration, link *route.Link, q wire.Request, w waiter) {
+	if q.HopLimit <= 1 {
+		return
+	}
+	r := x.relayed[q.Prefix]
+	if r == nil {
+		r = &relayed{sentAt: -mergeTime}
+		x.relayed[q.Prefix] = r
+	}
+	x.giveUpAt.Cancel(q.Prefix)
+	x.giveUpAt.By(q.Prefix, now+waitTime)
+	r.waiting = slices.DeleteFunc(r.waiting, func(old waiter) bool { return old.link == w.link })
+	r.waiting = append(r.waiting[max(len(r.waiting)+1-maxWaiting, 0):], w)
+	if now >= r.sentAt+mergeTime || q.Seq.After(r.sent.Seq) || q.Busy && !r.sent.Busy {
+		q.HopLimit--
+		r.sent, r.sentAt = q, now
+		x.send(now, link, q)
+	}
+}
+
+// Reply takes a neighbor's answer or notice.
+func (x *Exchange) Reply(now time.Duration, from *route.Link, reply wire.Reply) {
+	x.table.Lease(now, from, reply.Advert, reply.Lease)
+	if x.relayed[reply.Prefix] != nil && !reply.Withdrawn() {
+		x.answerAt.By(reply.Prefix, now)
+	}
+}
+
+func (x *Exchange) answerWaiting(now time.Duration, prefix netip.Prefix) {
+	if e, r := x.table.Find(prefix), x.relayed[prefix]; e != nil && r != nil {
+		r.waiting = slices.DeleteFunc(r.waiting, func(w waiter) bool { return !w.link.Usable() || x.answer(now, e, w) })
+	}
+}
+
+func (x *Exchange) answer(now time.Duration, e *route.Entry, w waiter) bool {
+	advert, ok := x.table.Answer(now, e, w.seq, w.link.Node)
+	switch {
+	case ok && w.busy:
+		x.Grant(now, e, w.link, wire.Reply{Advert: advert})
+	case ok:
+		x.out.Reply(w.link, wire.Reply{Advert: advert, Lease: route.ShortLease})
+	}
+	return ok
+}

@@ -1,0 +1,89 @@
+package route
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Rule decides between a neighbor and this node when both have advertised the
+// same sequence number: may the neighbor be our next hop?
+type Rule func(theirs, ours Cost, neighbor, self netip.Addr) bool
+
+// Downhill is the rule that keeps routes free of loops.
+func Downhill(theirs, ours Cost, neighbor, self netip.Addr) bool {
+	return theirs < ours || theirs == ours && neighbor.Less(self)
+}
+
+// Admissible reports whether the offer may be used without risk of a loop.
+//
+// A node's bound only ever improves, and is at least as good as anything that
+// it has said. So the bound improves strictly from each node to its next hop,
+// and no path can return to where it began. The destination itself forwards
+// nothing, so it is always admissible.
+func (t *Table) Admissible(e *Entry, offer *Offer) bool {
+	switch {
+	case offer.Total() == Infinite:
+		return false
+	case offer.Direct:
+		return true
+	case offer.Seq == e.bound.seq:
+		return t.rule(offer.floor, e.bound.cost, offer.Via.Node, t.Self.ID)
+	}
+	return offer.Seq.After(e.bound.seq)
+}
+
+// Preview is what Advertise would return. It must not be sent.
+func (t *Table) Preview(e *Entry) Advert {
+	if e.Own {
+		return Advert{Prefix: e.Prefix, Seq: t.Self.Seq, Zoned: t.Self.Originates}
+	}
+	offer := e.Selected
+	if offer == nil || offer.Total() == Infinite {
+		return Withdrawal(e.Prefix)
+	}
+	return Advert{
+		Prefix: e.Prefix,
+		Seq:    Newer(offer.Seq, e.bound.seq), // a neighbor that restarted may be behind on its own number
+		Cost:   offer.Total(),
+		Hops:   min(offer.Hops, 254) + 1,
+		Zoned:  offer.Zoned,
+		Path:   offer.Path.Over(offer.Via).Join(offer.Hops, t.Self.Path),
+	}
+}
+
+// Advertise returns the advert for the route in use, and from then on holds
+// every next hop to it. Nothing may be said about a route except through here.
+func (t *Table) Advertise(e *Entry) Advert {
+	advert := t.Preview(e)
+	if advert.Cost != e.told {
+		e.told = advert.Cost
+		e.Revision++
+		t.touch(e)
+	}
+	if said := (distance{advert.Seq, advert.Cost}); said.better(e.bound) {
+		e.bound = said
+		t.touch(e)
+	}
+	return advert
+}
+
+// Answer advertises a route that is at least as new as seq and does not lead
+// back to the asking node. It moves to such a route if it has to.
+func (t *Table) Answer(now time.Duration, e *Entry, seq Seq, asker netip.Addr) (Advert, bool) {
+	if e.Own {
+		t.Renew(now, seq)
+		return t.Advertise(e), true
+	}
+	fits := func(offer *Offer) bool {
+		return offer.Via.Node != asker && t.Admissible(e, offer) && Newer(offer.Seq, e.bound.seq).AtLeast(seq)
+	}
+	if e.Selected == nil || !fits(e.Selected) {
+		offer := t.Best(e, fits)
+		if offer == nil {
+			return Advert{}, false
+		}
+		e.Selected = offer
+		t.touch(e)
+	}
+	return t.Advertise(e), true
+}

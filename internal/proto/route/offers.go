@@ -1,0 +1,149 @@
+package route
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/tally"
+)
+
+// Meet takes a neighbor's offer of itself, which lasts as long as the neighbor.
+func (t *Table) Meet(now time.Duration, via *Link, seq Seq, zoned bool) {
+	if e := t.entries[Host(via.Node)]; e != nil {
+		if offer := e.From(via); offer != nil && offer.Direct && offer.Seq == seq && offer.Zoned == zoned {
+			return
+		}
+	}
+	if offer := t.hear(now, via, Advert{Prefix: Host(via.Node), Seq: seq, Zoned: zoned}); offer != nil {
+		offer.Direct, offer.Zoned = true, zoned
+	}
+}
+
+// List takes an advert from the updates of a neighbor whom we follow. One
+// that is not Zoned says that the route works but will no longer be reported on.
+func (t *Table) List(now time.Duration, via *Link, advert Advert) {
+	if !advert.Zoned && t.offer(via, advert.Prefix) == nil {
+		return
+	}
+	switch offer := t.hearRelayed(now, via, advert); {
+	case offer == nil:
+	case advert.Zoned:
+		offer.Listed, offer.Zoned = true, true
+	default:
+		offer.unlist(now)
+	}
+}
+
+// Lease takes an advert that holds for the given time.
+func (t *Table) Lease(now time.Duration, via *Link, advert Advert, lease time.Duration) {
+	if offer := t.hearRelayed(now, via, advert); offer != nil {
+		offer.LeaseEnd = max(offer.LeaseEnd, now+min(lease, MaxLease))
+	}
+}
+
+// Listed reports whether the neighbor's offer for the prefix is listed.
+func (t *Table) Listed(via *Link, prefix netip.Prefix) bool {
+	offer := t.offer(via, prefix)
+	return offer != nil && offer.Listed
+}
+
+// Unlist turns all listed offers over the link into short leases.
+func (t *Table) Unlist(now time.Duration, via *Link) {
+	for _, e := range t.entries {
+		if offer := e.From(via); offer != nil && offer.Listed {
+			offer.unlist(now)
+			t.touch(e)
+		}
+	}
+}
+
+func (o *Offer) unlist(now time.Duration) {
+	if o.Listed {
+		o.Listed, o.LeaseEnd = false, max(o.LeaseEnd, now+ShortLease)
+	}
+}
+
+// LinkChanged has every route that the link could carry reconsidered.
+func (t *Table) LinkChanged(via *Link) {
+	for _, e := range t.entries {
+		if e.From(via) != nil {
+			t.touch(e)
+		}
+	}
+}
+
+// Forget removes all offers over the link.
+func (t *Table) Forget(now time.Duration, via *Link) {
+	for _, e := range t.entries {
+		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via })
+	}
+}
+
+func (t *Table) offer(via *Link, prefix netip.Prefix) *Offer {
+	if e := t.entries[prefix]; e != nil {
+		return e.From(via)
+	}
+	return nil
+}
+
+// hearRelayed is hear for what does not come in a hello.
+func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer {
+	e := t.entries[advert.Prefix]
+	if !advert.Withdrawn() {
+		offer := t.hear(now, via, advert)
+		if offer != nil && offer.Direct {
+			return nil
+		}
+		return offer
+	}
+	if e != nil {
+		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via && !offer.Direct })
+	}
+	return nil
+}
+
+// hear stores an advert and returns its offer, or nil if it is refused.
+func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
+	e := t.entries[advert.Prefix]
+	if e != nil && e.Own {
+		t.Overhear(now, advert.Seq)
+		return nil
+	}
+	if !t.Routable(advert.Prefix) || advert.Seq == 0 {
+		t.sheet.Drop(tally.BadRoute)
+		return nil
+	}
+	offer := t.offer(via, advert.Prefix)
+	if offer == nil {
+		if t.offers >= MaxOffers || e == nil && len(t.entries) >= MaxEntries {
+			t.sheet.Drop(tally.TableFull)
+			return nil
+		}
+		e, offer = t.entry(advert.Prefix), &Offer{Via: via}
+		e.Offers = append(e.Offers, offer)
+		t.offers++
+	}
+	if advert.Path == (Path{}) {
+		advert.Path = offer.Path // updates carry none
+	}
+	// An advert under an older number was overtaken on its way here.
+	if advert.Seq == offer.Seq {
+		offer.Advert, offer.floor = advert, min(offer.floor, advert.Cost)
+	} else if advert.Seq.After(offer.Seq) {
+		offer.Advert, offer.floor = advert, advert.Cost
+	}
+	t.touch(e)
+	return offer
+}
+
+func (t *Table) removeOffers(now time.Duration, e *Entry, doomed func(*Offer) bool) {
+	if e.Selected != nil && doomed(e.Selected) {
+		t.lose(now, e)
+	}
+	before := len(e.Offers)
+	if e.Offers = slices.DeleteFunc(e.Offers, doomed); len(e.Offers) < before {
+		t.offers -= before - len(e.Offers)
+		t.touch(e)
+	}
+}

@@ -1,0 +1,96 @@
+package route
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Ranking is in units of Cost, and never decides what is admissible.
+const (
+	// A path with too little bandwidth loses to any like it that has enough, however drained.
+	narrowPenalty = 6 * int(Hop)
+	// A hop more is worth 20 points of bottleneck energy.
+	pointsPerCost = 2
+	// An idle destination should not rest on a lease that is about to end.
+	lapsingPenalty = int(Infinite)
+
+	// A better offer is taken at once if it gains this fraction. Smaller gains wait for the sweep.
+	promptGain = 16
+	sweepGain  = 50
+)
+
+func (t *Table) rank(e *Entry, offer *Offer) int {
+	rank := int(offer.Total())
+	if !offer.OnDemand() {
+		return rank
+	}
+	rank += offer.Path.Drained() / pointsPerCost
+	if offer.Path.Narrow(t.MinBandwidth) {
+		rank += narrowPenalty
+	}
+	if !e.Busy {
+		rank += lapsingPenalty
+	}
+	return rank
+}
+
+func (t *Table) compare(e *Entry, a, b *Offer) int {
+	return cmp.Or(
+		cmp.Compare(t.rank(e, a), t.rank(e, b)),
+		cmp.Compare(b.Path.MeanBandwidth, a.Path.MeanBandwidth),
+		cmp.Compare(b.Path.Over(b.Via).Signal, a.Path.Over(a.Via).Signal),
+	)
+}
+
+// gains reports whether a is better than b by more than the given fraction.
+func (t *Table) gains(e *Entry, a, b *Offer, oneIn int) bool {
+	return t.rank(e, a)+int(a.Total())/oneIn < t.rank(e, b)
+}
+
+// Best returns the best of the offers over usable links that fit, or nil.
+func (t *Table) Best(e *Entry, fits func(*Offer) bool) *Offer {
+	var best *Offer
+	for _, offer := range e.Offers {
+		if offer.Total() != Infinite && fits(offer) && (best == nil || t.compare(e, offer, best) < 0) {
+			best = offer
+		}
+	}
+	return best
+}
+
+// Ranked returns the offers over usable links that fit, best first.
+func (t *Table) Ranked(e *Entry, fits func(*Offer) bool) []*Offer {
+	var offers []*Offer
+	for _, offer := range e.Offers {
+		if offer.Total() != Infinite && fits(offer) {
+			offers = append(offers, offer)
+		}
+	}
+	slices.SortStableFunc(offers, func(a, b *Offer) int { return t.compare(e, a, b) })
+	return offers
+}
+
+// Spares returns the offers that could replace the route in use at once, best first.
+func (t *Table) Spares(e *Entry) []*Offer {
+	return t.Ranked(e, func(offer *Offer) bool { return offer != e.Selected && t.Admissible(e, offer) })
+}
+
+// Blocked returns the offers that we would rather use, if only they were admissible, best first.
+func (t *Table) Blocked(e *Entry) []*Offer {
+	gain := sweepGain
+	if e.Busy {
+		gain = promptGain
+	}
+	return t.Ranked(e, func(offer *Offer) bool {
+		return !t.Admissible(e, offer) && (e.Selected == nil || t.gains(e, offer, e.Selected, gain))
+	})
+}
+
+// choose returns the offer to use, which is the present one unless another gains enough.
+func (t *Table) choose(e *Entry, gain int) *Offer {
+	best := t.Best(e, func(offer *Offer) bool { return t.Admissible(e, offer) })
+	if held := e.Selected; held != nil && t.Admissible(e, held) && !t.gains(e, best, held, gain) {
+		return held
+	}
+	return best
+}

@@ -1,0 +1,109 @@
+// Package tally is where the engine's parts count what they do and leave notices for the log.
+package tally
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Drop is a reason to discard or withhold something. Every limit has one.
+type Drop uint8
+
+// The reasons. docs/metrics.md explains each.
+const (
+	Malformed Drop = iota
+	UnknownVersion
+	BadSender
+	OldBoot
+	BadRoute
+	NeighborsFull
+	TableFull
+	RequestBudget
+	SyncBudget
+	SearchBudget
+	RelayBudget
+	QueueFull
+	NoRoute
+	Drops // how many reasons there are
+)
+
+func (d Drop) String() string {
+	return [Drops]string{
+		"malformed", "unknown_version", "bad_sender", "old_boot", "bad_route", "neighbors_full", "table_full",
+		"request_budget", "sync_budget", "search_budget", "relay_budget", "queue_full", "no_route",
+	}[d]
+}
+
+// SearchBuckets are the upper bounds by which successful searches are counted.
+var SearchBuckets = [...]time.Duration{
+	10 * time.Millisecond, 30 * time.Millisecond, 100 * time.Millisecond, 300 * time.Millisecond,
+	time.Second, 3 * time.Second,
+}
+
+// Counts only ever grow.
+type Counts struct {
+	Dropped [Drops]uint64
+
+	RouteChanges uint64
+	ModeChanges  uint64
+
+	UpdatesProcessed uint64 // route changes read from neighbors' updates
+	UpdatesSkipped   uint64
+	TablesSent       uint64
+	RepairsSent      uint64
+
+	Searches       uint64
+	SearchesFailed uint64
+	SearchesFound  uint64
+	SearchTime     time.Duration              // summed over those found
+	SearchesWithin [len(SearchBuckets)]uint64 // cumulative
+
+	Warnings          uint64 // links that began to fade
+	FalseWarnings     uint64 // and then held
+	EarlyMoves        uint64 // routes in use that left a fading link while it worked
+	UnannouncedBreaks uint64 // links in use that failed with no warning
+}
+
+// Found counts a search that succeeded.
+func (c *Counts) Found(took time.Duration) {
+	c.SearchesFound++
+	c.SearchTime += took
+	for i, bound := range SearchBuckets {
+		if took <= bound {
+			c.SearchesWithin[i]++
+		}
+	}
+}
+
+// Event is the kind of a Notice.
+type Event uint8
+
+// The events.
+const (
+	LinkChanged Event = iota // Detail is the link's new state
+	NeighborRestarted
+	ModeChanged // Detail is the mode and the reason
+	DuplicateAddress
+	SearchFailed
+)
+
+// Notice is something that an operator may want to read about.
+type Notice struct {
+	Event  Event
+	Node   netip.Addr
+	Detail string
+}
+
+// Sheet gathers counts and notices.
+type Sheet struct {
+	Counts
+	Notices []Notice
+}
+
+// Drop counts one discarded thing.
+func (s *Sheet) Drop(reason Drop) { s.Dropped[reason]++ }
+
+// Note leaves a notice.
+func (s *Sheet) Note(event Event, node netip.Addr, detail string) {
+	s.Notices = append(s.Notices, Notice{event, node, detail})
+}

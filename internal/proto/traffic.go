@@ -1,0 +1,72 @@
+package proto
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/route"
+)
+
+const (
+	// MeterInterval is how often SetTraffic is to be called while data flows, and once more after it stops.
+	MeterInterval = time.Second
+	// A destination stays busy for this long after its last packet.
+	busyLinger = 5 * time.Second
+)
+
+// Traffic is the data that has left for one destination since the last report.
+type Traffic struct {
+	Destination netip.Addr
+	Packets     int
+}
+
+// SetTraffic says where data is going. It is also to be called as soon as a new flow appears.
+func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
+	elapsed := min(max(now-e.ratesAt, time.Millisecond), MeterInterval)
+	partial := elapsed < MeterInterval/2 // too short to show that a flow has slowed
+	if !partial || e.rates == nil {
+		e.rates, e.ratesAt = map[netip.Prefix]int{}, now
+	}
+	e.settle(now)
+	for _, t := range traffic {
+		entry := e.table.Find(route.Host(t.Destination))
+		if entry == nil || t.Packets == 0 || partial && e.rates[entry.Prefix] > 0 {
+			continue
+		}
+		rate := (time.Duration(t.Packets)*time.Second + elapsed/2) / elapsed
+		if !entry.Busy { // a flow that has just begun is taken to be fast
+			rate = max(rate, 5)
+		}
+		e.rates[entry.Prefix] = int(min(max(rate, 1), 1000))
+		e.table.Use(entry, now+busyLinger)
+		e.exchange.Keep(now, entry)
+		e.aomdv.Detour(now, entry)
+	}
+	e.spreadRates()
+}
+
+// spreadRates tells each link how much it carries, which paces its probes.
+func (e *Engine) spreadRates() {
+	carried := map[*route.Link]int{}
+	for prefix, rate := range e.rates {
+		carried[e.installed[prefix]] += rate
+	}
+	for _, n := range e.neighbors.All {
+		n.Carry(carried[&n.Link])
+	}
+}
+
+// Hold takes a data packet for which the kernel had no route. The engine keeps the slice.
+func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) {
+	e.settle(now)
+	if entry := e.table.Find(route.Host(destination)); entry != nil {
+		e.table.Use(entry, now+busyLinger)
+	}
+	e.aomdv.Hold(now, destination, packet)
+}
+
+// Watchful reports whether signals are worth reading several times a second:
+// the node is on a path or a spare path in use, or its links are changing.
+func (e *Engine) Watchful(now time.Duration) bool {
+	return e.table.Busy(now) || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now)
+}

@@ -1,0 +1,218 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/route"
+)
+
+// The reasons for which a packet is refused.
+var (
+	ErrMalformed = errors.New("malformed packet")
+	ErrVersion   = errors.New("unknown protocol version")
+)
+
+// Decode reads a whole packet, or none of it. It skips what a later release may add: records of
+// unknown types, records that hold an address of an unknown family, and extra bytes at a record's end.
+func Decode(packet []byte) (Header, Message, Kind, error) {
+	r := reader{rest: packet}
+	if r.u8() != magic || len(packet) < 2 {
+		return Header{}, Message{}, 0, ErrMalformed
+	}
+	if r.u8() != version {
+		return Header{}, Message{}, 0, ErrVersion
+	}
+	h := Header{Boot: r.u32(), Number: r.u16()}
+	var m Message
+	var kind Kind
+	for r.more() {
+		t, body := r.record()
+		if t == typeSender {
+			h.Sender = body.addr()
+		} else if grown := m.with(t, &body); !body.foreign {
+			m = grown
+		}
+		r.broken = r.broken || body.broken
+		kind = max(kind, t.kind())
+	}
+	if r.broken {
+		return Header{}, Message{}, 0, ErrMalformed
+	}
+	return h, m, kind, nil
+}
+
+// with returns the message with one more record.
+func (m Message) with(t recordType, r *reader) Message {
+	switch t {
+	case typeHello:
+		m.Hello = r.hello()
+	case typeLinks:
+		m.Links = append(m.Links, r.links())
+	case typeUpdates:
+		m.Updates = append(m.Updates, r.updates())
+	case typeSync:
+		m.Sync = &Sync{Since: Version(r.u32())}
+	case typeRequest:
+		m.Requests = append(m.Requests, r.request())
+	case typeReply:
+		m.Replies = append(m.Replies, r.reply())
+	case typeSearch:
+		m.Searches = append(m.Searches, r.search())
+	case typeProbe:
+		m.Probe = &Probe{Number: r.u16()}
+	case typeAck:
+		m.Ack = &Ack{Number: r.u16(), Received: r.u16()}
+	case typeConflict:
+		m.Conflicts = append(m.Conflicts, r.addr())
+	}
+	return m
+}
+
+// reader takes big-endian fields from a buffer. Once it is broken or foreign, it gives zeros.
+type reader struct {
+	rest    []byte
+	broken  bool
+	foreign bool // it met an address that it cannot measure
+}
+
+func (r *reader) more() bool { return len(r.rest) > 0 && !r.broken && !r.foreign }
+
+func (r *reader) require(ok bool) { r.broken = r.broken || !ok && !r.foreign }
+
+var zeros [16]byte
+
+func (r *reader) take(n int) []byte {
+	if r.require(n <= len(r.rest)); r.broken || r.foreign {
+		return zeros[:n]
+	}
+	taken := r.rest[:n]
+	r.rest = r.rest[n:]
+	return taken
+}
+
+func (r *reader) u8() uint8   { return r.take(1)[0] }
+func (r *reader) u16() uint16 { return binary.BigEndian.Uint16(r.take(2)) }
+func (r *reader) u32() uint32 { return binary.BigEndian.Uint32(r.take(4)) }
+
+func (r *reader) flags(bits ...*bool) {
+	packed := r.u8()
+	for i, bit := range bits {
+		*bit = packed&(1<<i) != 0
+	}
+}
+
+func (r *reader) record() (recordType, reader) {
+	t := recordType(r.u8())
+	length, n := binary.Uvarint(r.rest)
+	if r.require(n > 0 && length <= uint64(len(r.rest)-n)); r.broken {
+		return 0, reader{}
+	}
+	body := reader{rest: r.rest[n : n+int(length)]}
+	r.rest = r.rest[n+int(length):]
+	return t, body
+}
+
+func (r *reader) optionalAddr() netip.Addr {
+	switch r.u8() {
+	case familyNone:
+	case familyIPv4:
+		return netip.AddrFrom4([4]byte(r.take(4)))
+	case familyIPv6:
+		return netip.AddrFrom16([16]byte(r.take(16)))
+	default:
+		r.foreign = true
+	}
+	return netip.Addr{}
+}
+
+func (r *reader) addr() netip.Addr {
+	addr := r.optionalAddr()
+	r.require(addr.IsValid())
+	return addr
+}
+
+func (r *reader) prefix() netip.Prefix {
+	prefix := netip.PrefixFrom(r.addr(), int(r.u8()))
+	r.require(prefix.IsValid())
+	return prefix
+}
+
+func (r *reader) advert() route.Advert {
+	var withdrawn, zoned bool
+	r.flags(&withdrawn, &zoned)
+	prefix := r.prefix()
+	if withdrawn {
+		return route.Withdrawal(prefix)
+	}
+	a := route.Advert{Prefix: prefix, Zoned: zoned, Seq: route.Seq(r.u32()), Cost: route.Cost(r.u16()), Hops: r.u8()}
+	r.require(!a.Withdrawn())
+	return a
+}
+
+func (r *reader) path() route.Path {
+	return route.Path{
+		Energy: r.u8(), Signal: int8(r.u8()), Bandwidth: route.Bandwidth(r.u16()), MeanBandwidth: route.Bandwidth(r.u16()),
+	}
+}
+
+func (r *reader) hello() *Hello {
+	var h Hello
+	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Announces)
+	h.Interval = time.Duration(r.u16()) * intervalUnit
+	h.Seq, h.Head, h.Toll, h.Mode = route.Seq(r.u32()), Version(r.u32()), route.Cost(r.u8()), r.u8()
+	return &h
+}
+
+func (r *reader) links() (l Links) {
+	r.flags(&l.More)
+	l.MAC, l.After = [6]byte(r.take(6)), r.optionalAddr()
+	for last := l.After; r.more(); {
+		link := Link{Node: r.addr()}
+		r.flags(&link.Follows)
+		link.BootTag, link.Heard, link.Cost = r.u8(), r.u8(), route.Cost(r.u16())
+		r.require(last.Less(link.Node))
+		l.Links, last = append(l.Links, link), link.Node
+	}
+	r.require(!l.More || len(l.Links) > 0)
+	return l
+}
+
+func (r *reader) updates() Updates {
+	u := Updates{After: Version(r.u32()), Through: Version(r.u32())}
+	r.require(u.After <= u.Through)
+	for r.more() {
+		if t, body := r.record(); t == typeAdvert {
+			if advert := body.advert(); !body.foreign {
+				u.Adverts = append(u.Adverts, advert)
+			}
+			r.require(!body.broken)
+		}
+	}
+	return u
+}
+
+func (r *reader) request() (q Request) {
+	r.flags(&q.Busy, &q.Starved)
+	q.Prefix, q.Seq, q.Asker, q.HopLimit = r.prefix(), route.Seq(r.u32()), r.addr(), r.u8()
+	return q
+}
+
+func (r *reader) reply() Reply {
+	reply := Reply{Advert: r.advert()}
+	reply.Path, reply.Lease = r.path(), time.Duration(r.u8())*time.Second
+	reply.Search, reply.FirstHop = SearchID{r.optionalAddr(), r.u16()}, r.optionalAddr()
+	return reply
+}
+
+func (r *reader) search() (s Search) {
+	r.flags(&s.LastResort)
+	s.ID, s.Target, s.Seq, s.HopLimit = SearchID{r.addr(), r.u16()}, r.addr(), route.Seq(r.u32()), r.u8()
+	s.Hops, s.Cost, s.Path, s.FirstHop = r.u8(), route.Cost(r.u16()), r.path(), r.optionalAddr()
+	for n := r.u8(); n > 0 && !r.broken; n-- {
+		s.Relays = append(s.Relays, r.addr())
+	}
+	return s
+}

@@ -1,0 +1,139 @@
+package wire
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/route"
+)
+
+// Packet is one UDP payload.
+type Packet struct {
+	Data []byte
+	Kind Kind
+}
+
+// Encode packs the messages' records, in order, into as few packets of at most room bytes as will hold
+// them. It calls header once for each packet. Lists must already be cut to size: see UpdatesPerRecord.
+func Encode(room int, header func() Header, messages ...*Message) []Packet {
+	p := packer{room: room, header: header}
+	for _, m := range messages {
+		p.message(m)
+	}
+	return p.packets
+}
+
+type packer struct {
+	room    int
+	header  func() Header
+	packets []Packet
+}
+
+func (p *packer) add(t recordType, body writer) {
+	record := writer(nil).record(t, body)
+	if n := len(p.packets); n == 0 || len(p.packets[n-1].Data)+len(record) > p.room {
+		h := p.header()
+		start := writer{magic, version}.u32(h.Boot).u16(h.Number)
+		if h.Sender.IsValid() {
+			start = start.record(typeSender, writer(nil).addr(h.Sender))
+		}
+		p.packets = append(p.packets, Packet{Data: start})
+	}
+	last := &p.packets[len(p.packets)-1]
+	last.Data, last.Kind = append(last.Data, record...), max(last.Kind, t.kind())
+}
+
+func (p *packer) message(m *Message) {
+	var w writer
+	// Updates go first, so that the hello does not announce changes that are still to come.
+	for _, u := range m.Updates {
+		body := w.u32(uint32(u.After)).u32(uint32(u.Through))
+		for _, advert := range u.Adverts {
+			body = body.record(typeAdvert, w.advert(advert))
+		}
+		p.add(typeUpdates, body)
+	}
+	if h := m.Hello; h != nil {
+		p.add(typeHello, w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Announces)).
+			u16(uint16(h.Interval/intervalUnit)).u32(uint32(h.Seq)).u32(uint32(h.Head)).u8(uint8(h.Toll)).u8(h.Mode))
+	}
+	for _, l := range m.Links {
+		p.add(typeLinks, w.links(l))
+	}
+	if m.Sync != nil {
+		p.add(typeSync, w.u32(uint32(m.Sync.Since)))
+	}
+	for _, r := range m.Replies {
+		p.add(typeReply, w.advert(r.Advert).path(r.Path).u8(uint8(r.Lease/time.Second)).
+			addr(r.Search.Source).u16(r.Search.Number).addr(r.FirstHop))
+	}
+	for _, r := range m.Requests {
+		p.add(typeRequest, w.u8(flags(r.Busy, r.Starved)).prefix(r.Prefix).u32(uint32(r.Seq)).addr(r.Asker).u8(r.HopLimit))
+	}
+	for _, s := range m.Searches {
+		p.add(typeSearch, w.search(s))
+	}
+	if m.Probe != nil {
+		p.add(typeProbe, w.u16(m.Probe.Number))
+	}
+	if m.Ack != nil {
+		p.add(typeAck, w.u16(m.Ack.Number).u16(m.Ack.Received))
+	}
+	for _, addr := range m.Conflicts {
+		p.add(typeConflict, w.addr(addr))
+	}
+}
+
+// writer appends big-endian fields.
+type writer []byte
+
+func (w writer) u8(v uint8) writer   { return append(w, v) }
+func (w writer) u16(v uint16) writer { return binary.BigEndian.AppendUint16(w, v) }
+func (w writer) u32(v uint32) writer { return binary.BigEndian.AppendUint32(w, v) }
+
+func (w writer) record(t recordType, body writer) writer {
+	return append(binary.AppendUvarint(slices.Grow(w, len(body)+3).u8(uint8(t)), uint64(len(body))), body...)
+}
+
+func (w writer) addr(a netip.Addr) writer {
+	switch {
+	case a.Is4():
+		return append(w.u8(familyIPv4), a.AsSlice()...)
+	case a.Is6():
+		return append(w.u8(familyIPv6), a.AsSlice()...)
+	}
+	return w.u8(familyNone)
+}
+
+func (w writer) prefix(p netip.Prefix) writer { return w.addr(p.Addr()).u8(uint8(p.Bits())) }
+
+func (w writer) advert(a route.Advert) writer {
+	w = w.u8(flags(a.Withdrawn(), a.Zoned)).prefix(a.Prefix)
+	if a.Withdrawn() {
+		return w
+	}
+	return w.u32(uint32(a.Seq)).u16(uint16(a.Cost)).u8(a.Hops)
+}
+
+func (w writer) path(p route.Path) writer {
+	return w.u8(p.Energy).u8(uint8(p.Signal)).u16(uint16(p.Bandwidth)).u16(uint16(p.MeanBandwidth))
+}
+
+func (w writer) links(l Links) writer {
+	w = append(w.u8(flags(l.More)), l.MAC[:]...).addr(l.After)
+	for _, link := range l.Links {
+		w = w.addr(link.Node).u8(flags(link.Follows)).u8(link.BootTag).u8(link.Heard).u16(uint16(link.Cost))
+	}
+	return w
+}
+
+func (w writer) search(s Search) writer {
+	w = w.u8(flags(s.LastResort)).addr(s.ID.Source).u16(s.ID.Number).addr(s.Target).u32(uint32(s.Seq)).u8(s.HopLimit).
+		u8(s.Hops).u16(uint16(s.Cost)).path(s.Path).addr(s.FirstHop).u8(uint8(len(s.Relays)))
+	for _, relay := range s.Relays {
+		w = w.addr(relay)
+	}
+	return w
+}

@@ -1,0 +1,77 @@
+package wire
+
+import "time"
+
+const (
+	magic   = 0x6d
+	version = 1
+
+	headerSize = 8
+	// overhead is the most that a packet spends on its header, its sender and the frame of one record.
+	overhead = headerSize + 7 + 3
+
+	// MinRoom is the least UDP payload in which every record fits.
+	MinRoom = 228
+	// MaxRelays is the most that a Search may name.
+	MaxRelays = 24
+
+	intervalUnit = 10 * time.Millisecond
+)
+
+// UpdatesPerRecord is how many IPv4 adverts fit in a packet of the given size.
+func UpdatesPerRecord(room int) int { return (room - overhead - 8) / 16 }
+
+// LinksPerRecord is how many IPv4 links fit in a packet of the given size.
+func LinksPerRecord(room int) int { return (room - overhead - 12) / 10 }
+
+type recordType uint8
+
+const (
+	typeSender recordType = iota + 1
+	typeHello
+	typeLinks
+	typeUpdates
+	typeAdvert // only inside typeUpdates
+	typeSync
+	typeRequest
+	typeReply
+	typeSearch
+	typeProbe
+	typeAck
+	typeConflict
+)
+
+func (t recordType) kind() Kind {
+	switch t {
+	case typeProbe, typeAck:
+		return KindProbe
+	case typeSync:
+		return KindSync
+	case typeRequest:
+		return KindRequest
+	case typeReply:
+		return KindReply
+	case typeUpdates:
+		return KindUpdate
+	case typeSearch:
+		return KindSearch
+	}
+	return KindHello
+}
+
+// An address opens with its family.
+const (
+	familyNone = 0
+	familyIPv4 = 4
+	familyIPv6 = 6
+)
+
+// flags packs up to eight booleans, the first into the lowest bit.
+func flags(bits ...bool) (packed byte) {
+	for i, bit := range bits {
+		if bit {
+			packed |= 1 << i
+		}
+	}
+	return packed
+}

@@ -1,0 +1,148 @@
+// Package wire turns messages into packets and back. docs/protocol.md gives the layout.
+package wire
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/route"
+)
+
+// Header opens every packet.
+type Header struct {
+	// Boot is drawn at random each time the sender starts.
+	Boot uint32
+	// Number counts the sender's multicast packets on this interface. A unicast packet repeats the latest.
+	Number uint16
+	// Sender is the sender's identity, where that is not the packet's source address.
+	Sender netip.Addr
+}
+
+// Message is a set of records for the same audience.
+type Message struct {
+	Updates  []Updates
+	Hello    *Hello
+	Links    []Links
+	Sync     *Sync
+	Replies  []Reply
+	Requests []Request
+	Searches []Search
+	Probe    *Probe
+	Ack      *Ack
+	// Conflicts are addresses that two of the sender's neighbors both claim.
+	Conflicts []netip.Addr
+}
+
+// Hello says that a node is there, and how it behaves.
+type Hello struct {
+	Interval time.Duration // the longest wait for the next one; 0 says goodbye
+	Seq      route.Seq
+	Head     Version    // the latest change in its updates
+	Toll     route.Cost // what to add to routes that it relays; at most 255
+	Mode     uint8      // only for people to read
+
+	Originates bool // it wants to be in neighbors' updates
+	PassesOn   bool // its updates list the routes that it has learned
+	Willing    bool // it would be proactive in proactive company
+	Announces  bool // its updates list more addresses of its own
+}
+
+// Links is a node's neighbor list, or one stretch of it, sorted by node.
+type Links struct {
+	MAC   [6]byte    // of the sending interface; zero if it has none
+	After netip.Addr // the stretch begins after this node; invalid at the start
+	More  bool       // another stretch begins after the last node here
+	Links []Link
+}
+
+// Link is one line of a neighbor list.
+type Link struct {
+	Node    netip.Addr
+	BootTag uint8 // the low byte of that node's boot id
+	Heard   uint8 // the share of its multicast that arrives on this interface, out of 255
+	Cost    route.Cost
+	Follows bool // the sender follows that node's updates
+}
+
+// Version numbers the changes in a node's updates, from 1 at each start.
+type Version uint32
+
+// Updates holds the present state of every route whose last change is after After and up to Through.
+type Updates struct {
+	After, Through Version
+	Adverts        []route.Advert
+}
+
+// Sync asks a neighbor for all changes after Since. From 0, that is its whole table.
+type Sync struct{ Since Version }
+
+// Request asks a neighbor for a route that is at least as new as Seq.
+type Request struct {
+	Prefix   netip.Prefix
+	Seq      route.Seq
+	Asker    netip.Addr // the node that began it
+	HopLimit uint8
+	Busy     bool // for data: grant a full lease, and report changes
+	Starved  bool // the asker has no route at all
+}
+
+// Reply offers or withdraws a route by unicast.
+type Reply struct {
+	route.Advert
+	Lease time.Duration
+	// Search and FirstHop say which search this answers, and which copy of it, if any.
+	Search   SearchID
+	FirstHop netip.Addr
+}
+
+// SearchID tells one flood from all others.
+type SearchID struct {
+	Source netip.Addr
+	Number uint16
+}
+
+// Search looks for a node to which the source has no good route.
+type Search struct {
+	ID       SearchID
+	Target   netip.Addr
+	Seq      route.Seq // the least that is of use
+	HopLimit uint8
+	// LastResort has every node pass it on, whatever it knows and however low its battery.
+	LastResort bool
+	// Relays are to pass it on. None stands for all who hear it.
+	Relays []netip.Addr
+
+	// The way so far. FirstHop is invalid while Hops is 0.
+	Hops     uint8
+	Cost     route.Cost
+	Path     route.Path
+	FirstHop netip.Addr
+}
+
+// Probe tests a link by unicast.
+type Probe struct{ Number uint16 }
+
+// Ack answers a Probe.
+type Ack struct {
+	Number   uint16
+	Received uint16 // how many probes have arrived over this link
+}
+
+// Kind is what a packet is mainly for.
+type Kind uint8
+
+// The kinds, in rising order of precedence.
+const (
+	KindHello Kind = iota
+	KindProbe
+	KindSync
+	KindRequest
+	KindReply
+	KindUpdate
+	KindSearch
+	Kinds // how many there are
+)
+
+func (k Kind) String() string {
+	return [Kinds]string{"hello", "probe", "sync", "request", "reply", "update", "search"}[k]
+}
