@@ -56,7 +56,7 @@ func (e *Engine) govern(now time.Duration) {
 	e.neighbors.Announce(now)
 	if was.Interval != 0 {
 		e.sheet.ModeChanges++
-		e.sheet.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String()+": "+e.decision.Reason)
+		e.sheet.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String())
 	}
 }
 

@@ -24,6 +24,7 @@ type Effects struct {
 type RouteChange struct {
 	Prefix netip.Prefix
 	Via    route.LinkID // zero to remove it
+	Rate   int          // of the data that it carries, in packets a second
 }
 
 // Packet is a control packet to send.
@@ -44,10 +45,10 @@ func (e *Engine) routeChanges() (changes []RouteChange) {
 			continue
 		case is == nil:
 			delete(e.installed, prefix)
-			changes = append(changes, RouteChange{Prefix: prefix})
+			changes = append(changes, RouteChange{Prefix: prefix, Rate: e.rates[prefix]})
 		default:
 			e.installed[prefix] = is
-			changes = append(changes, RouteChange{prefix, is.LinkID})
+			changes = append(changes, RouteChange{prefix, is.LinkID, e.rates[prefix]})
 			if was != nil && was.Fading && e.rates[prefix] > 0 {
 				e.sheet.EarlyMoves++
 			}

@@ -82,7 +82,7 @@ type Event uint8
 const (
 	LinkChanged Event = iota // Detail is the link's new state
 	NeighborRestarted
-	ModeChanged // Detail is the mode and the reason
+	ModeChanged // Detail is the new mode
 	DuplicateAddress
 	SearchFailed
 )

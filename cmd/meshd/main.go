@@ -1,0 +1,42 @@
+// Command meshd is a routing daemon for Linux mesh nodes, and the commands that ask it what it knows.
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/alecthomas/kong"
+)
+
+type commands struct {
+	Run       runCommand       `cmd:"" help:"Route on the given interfaces until stopped. Needs root."`
+	Check     checkCommand     `cmd:"" help:"Check a configuration file. Needs neither root nor the interfaces."`
+	Status    statusCommand    `cmd:"" help:"Show the running daemon's mode, power, interfaces and problems."`
+	Neighbors neighborsCommand `cmd:"" help:"Show each link's state, delivery in both directions, and signal."`
+	Routes    routesCommand    `cmd:"" help:"Show each route, how it was learned, and its spares."`
+	Version   versionCommand   `cmd:"" help:"Print the version."`
+}
+
+const description = `A routing daemon for 802.11 ad hoc and mesh interfaces.
+
+Give each node an address in one subnet, then start it on all of them:
+
+    sudo meshd run wlan0`
+
+func main() {
+	parser := kong.Must(&commands{}, kong.Name("meshd"), kong.Description(description),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+	arguments := os.Args[1:]
+	if len(arguments) == 0 {
+		arguments = []string{"--help"}
+	}
+	command, err := parser.Parse(arguments)
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "meshd: %v (see meshd --help)\n", err)
+		os.Exit(2)
+	}
+	if err := command.Run(); err != nil {
+		fmt.Fprintf(os.Stderr, "meshd: %v\n", err)
+		os.Exit(1)
+	}
+}

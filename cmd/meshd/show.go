@@ -1,0 +1,59 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"io"
+	"os"
+
+	"meshd/internal/config"
+	"meshd/internal/control"
+	"meshd/internal/report"
+)
+
+// query holds the flags of the commands that ask a running daemon.
+type query struct {
+	Socket string `short:"s" placeholder:"PATH" xor:"where" help:"The daemon's socket (default: /run/meshd/meshd.sock)."`
+	Config string `short:"c" placeholder:"FILE" xor:"where" help:"Take the socket from this configuration file."`
+	JSON   bool   `name:"json" help:"Print JSON instead of a table."`
+}
+
+// show prints one part of the daemon's report.
+func show[Part report.Status | []report.Neighbor | []report.Route](
+	q query, part func(report.Report) Part, table func(report.Report, io.Writer) error,
+) (err error) {
+	cfg := config.Default()
+	if q.Config != "" {
+		if cfg, err = config.Load(q.Config); err != nil {
+			return err
+		}
+	}
+	r, err := control.Ask(cmp.Or(q.Socket, cfg.Socket))
+	if err != nil {
+		return err
+	}
+	if !q.JSON {
+		return table(r, os.Stdout)
+	}
+	encoder := json.NewEncoder(os.Stdout)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(part(r))
+}
+
+type (
+	statusCommand    query
+	neighborsCommand query
+	routesCommand    query
+)
+
+func (c statusCommand) Run() error {
+	return show(query(c), func(r report.Report) report.Status { return r.Status }, report.Report.WriteStatus)
+}
+
+func (c neighborsCommand) Run() error {
+	return show(query(c), func(r report.Report) []report.Neighbor { return r.Neighbors }, report.Report.WriteNeighbors)
+}
+
+func (c routesCommand) Run() error {
+	return show(query(c), func(r report.Report) []report.Route { return r.Routes }, report.Report.WriteRoutes)
+}

@@ -1,0 +1,191 @@
+// Package daemon is the one loop that joins the engine to the system.
+//
+// Everything that can block has a goroutine of its own, and reaches the loop
+// over a channel. Only the loop touches the engine and the kernel's tables.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"time"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"go.uber.org/zap"
+
+	"meshd/internal/config"
+	"meshd/internal/control"
+	"meshd/internal/kernel"
+	"meshd/internal/metrics"
+	"meshd/internal/proto"
+	"meshd/internal/proto/route"
+	"meshd/internal/report"
+	"meshd/internal/transport"
+)
+
+type daemon struct {
+	config config.Config
+	log    *zap.Logger
+	start  time.Time
+	engine *proto.Engine
+
+	conn    *transport.Conn
+	host    *kernel.Host
+	sysctls *kernel.Sysctls // nil if the operator sets them
+	catcher *kernel.Catcher // nil while there is none, as are the next two
+	meter   *kernel.Meter
+	metrics *metrics.Server
+
+	readers   sync.WaitGroup
+	stopped   chan struct{}
+	datagrams chan datagram
+	caught    chan kernel.Packet
+	askers    chan chan report.Report
+
+	interfaces []kernel.Interface
+	catching   netip.Prefix
+	pinned     map[route.LinkID]kernel.Neighbor
+	sensors    sensors
+	totals     report.Totals
+	problems   map[topic]string
+	twinAt     time.Duration // the last sign of a duplicate address
+
+	// Deadlines, as times since start.
+	engineAt, reconcileAt, meterAt time.Duration
+	reconciledAt, meteredAt        time.Duration
+}
+
+// Run routes until the context ends, and then takes back all that it put into the kernel.
+func Run(ctx context.Context, cfg config.Config, log *zap.Logger) error {
+	if err := kernel.CheckCapabilities(); err != nil {
+		return err
+	}
+	// The socket and the port come first: a second daemon must stop before it touches the first one's routes.
+	server, err := control.Listen(cfg.Socket)
+	if err != nil {
+		return err
+	}
+	d := &daemon{
+		config: cfg, log: log, start: time.Now(), engine: proto.New(cfg.Engine(), rand.Uint64()),
+		stopped: make(chan struct{}), datagrams: make(chan datagram, backlog), caught: make(chan kernel.Packet, backlog),
+		askers: make(chan chan report.Report), pinned: map[route.LinkID]kernel.Neighbor{}, problems: map[topic]string{},
+	}
+	defer d.readers.Wait()
+	defer server.Close()
+	if d.conn, err = transport.Listen(cfg.Control.Group, cfg.Control.Port); err != nil {
+		return err
+	}
+	defer d.conn.Close()
+	if d.host, err = kernel.Open(cfg.Kernel.Protocol); err != nil {
+		return err
+	}
+
+	log.Info("starting", zap.String("version", report.Version()), zap.Strings("interfaces", cfg.Interfaces))
+	if cfg.Kernel.Sysctls {
+		if d.sysctls, err = kernel.OpenSysctls(cfg.StateDir); err != nil {
+			log.Warn("cannot read the sysctls that an earlier run saved", zap.Error(err))
+		}
+	}
+	d.startSensors()
+	d.openMeter()
+	d.reconcile()
+	d.readers.Go(d.readDatagrams)
+	d.readers.Go(func() { server.Serve(d.ask) })
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady) // there may be no systemd
+	d.loop(ctx)
+	return d.stop()
+}
+
+func (d *daemon) now() time.Duration { return time.Since(d.start) }
+
+// loop sleeps until the next event or deadline.
+func (d *daemon) loop(ctx context.Context) {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		var flowBegan, rulesChanged <-chan struct{}
+		if d.meter != nil {
+			flowBegan, rulesChanged = d.meter.Wake(), d.meter.Dirty()
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-timer.C:
+		case packet := <-d.datagrams:
+			d.receive(packet)
+		case packet := <-d.caught:
+			d.engine.Hold(d.now(), packet.Destination, packet.Data)
+		case <-d.host.Dirty():
+			d.reconcileSoon()
+		case <-rulesChanged:
+			d.reconcileSoon()
+		case <-flowBegan:
+			d.meterAt = min(d.meterAt, d.meteredAt+meterGap)
+		case power := <-d.sensors.power.results:
+			d.takePower(power)
+		case radios := <-d.sensors.radios.results:
+			d.takeRadios(radios)
+		case asker := <-d.askers:
+			asker <- d.report()
+		}
+		timer.Reset(d.step() - d.now())
+	}
+}
+
+// step does what is due, and returns the next deadline.
+func (d *daemon) step() time.Duration {
+	// Waiting packets go before timers, lest a stall of our own look like a neighbor's silence.
+	for range len(d.datagrams) {
+		d.receive(<-d.datagrams)
+	}
+	// The routine reconcile is no deadline: hellos wake the loop often enough.
+	if now := d.now(); now >= min(d.reconcileAt, d.reconciledAt+reconcileEvery) {
+		d.reconcile()
+	}
+	if d.now() >= d.meterAt {
+		d.readMeter()
+	}
+	d.advance()
+	return min(d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors())
+}
+
+func (d *daemon) stop() error {
+	d.log.Info("stopping")
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyStopping)
+	close(d.stopped)
+	d.stopSensors()
+	// Multicast is sent only once, and a neighbor that misses this must find out the slow way.
+	for range 3 {
+		d.send(d.engine.Goodbye())
+	}
+	var errs []error
+	if d.metrics != nil {
+		errs = append(errs, d.metrics.Close())
+	}
+	if d.meter != nil {
+		errs = append(errs, d.meter.Close())
+	}
+	if d.catcher != nil {
+		errs = append(errs, d.catcher.Close())
+	}
+	errs = append(errs, d.host.Close())
+	if d.sysctls != nil {
+		errs = append(errs, d.sysctls.Restore())
+	}
+	return errors.Join(errs...)
+}
+
+// ask has the loop make a report. It is for other goroutines.
+func (d *daemon) ask(ctx context.Context) (report.Report, error) {
+	answer := make(chan report.Report, 1)
+	select {
+	case d.askers <- answer:
+		return <-answer, nil
+	case <-d.stopped:
+		return report.Report{}, errors.New("meshd is stopping")
+	case <-ctx.Done():
+		return report.Report{}, ctx.Err()
+	}
+}

@@ -1,0 +1,112 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"meshd/internal/kernel"
+	"meshd/internal/metrics"
+	"meshd/internal/proto"
+	"meshd/internal/proto/pace"
+	"meshd/internal/report"
+)
+
+const (
+	// Kernel events come in bursts, and other software may fight us without end.
+	reconcileDelay = 10 * time.Millisecond
+	reconcileGap   = 200 * time.Millisecond
+	reconcileEvery = 30 * time.Second
+)
+
+func (d *daemon) reconcileSoon() {
+	d.reconcileAt = min(d.reconcileAt, max(d.now()+reconcileDelay, d.reconciledAt+reconcileGap))
+}
+
+// reconcile compares everything that meshd keeps in the kernel with what is there, and repairs the difference.
+func (d *daemon) reconcile() {
+	d.reconciledAt, d.reconcileAt = d.now(), pace.Never
+	d.mend(report.PartInterfaces, "cannot list interfaces", d.lookAtInterfaces)
+	if d.sysctls != nil {
+		d.mend(report.PartSysctls, "cannot set sysctls, so forwarding may not work", func() (int, error) {
+			return d.sysctls.Apply(d.config.Interfaces)
+		})
+	}
+	d.mend(report.PartSocket, "cannot join the multicast group", d.join)
+	d.reconcileCatcher()
+	if d.meter != nil {
+		d.mend(report.PartMeter, "cannot restore the nftables table", d.meter.Reconcile)
+	}
+	d.advance() // so that routes over a vanished interface are no longer wanted
+	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.host.Neighbors.Reconcile)
+	d.mend(report.PartRoutes, "cannot install routes", d.host.Routes.Reconcile)
+
+	if d.metrics == nil && d.config.Metrics.Listen != "" {
+		var err error
+		d.metrics, err = metrics.Serve(d.config.Metrics.Listen, d.ask)
+		d.problem(topic{summary: "cannot serve metrics"}, err)
+	}
+	d.forgetTwin()
+}
+
+func (d *daemon) mend(part report.Part, summary string, reconcile func() (repaired int, err error)) {
+	repaired, err := reconcile()
+	if repaired > 0 {
+		d.totals.Repairs[part] += uint64(repaired)
+		d.log.Info("repaired kernel state", zap.Stringer("part", part), zap.Int("count", repaired))
+	}
+	if err != nil {
+		d.totals.Errors[part]++
+	}
+	d.problem(topic{summary: summary}, err)
+}
+
+func (d *daemon) lookAtInterfaces() (int, error) {
+	interfaces, local, err := kernel.Interfaces(d.config.Interfaces)
+	if err != nil {
+		d.reconcileAt = d.now() + time.Second
+		return 0, err
+	}
+	usable := make([]proto.Interface, len(interfaces))
+	for i, iface := range interfaces {
+		var cause error
+		if iface.State == kernel.Active {
+			usable[i] = proto.Interface{Address: iface.Address.Addr(), MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index}
+		} else {
+			cause = errors.New(iface.State.String())
+		}
+		d.problem(topic{"waiting for interface", iface.Name}, cause)
+		if cause == nil && (d.interfaces == nil || d.interfaces[i] != iface) {
+			d.log.Info("using interface", zap.String("interface", iface.Name), zap.Stringer("address", iface.Address))
+		}
+	}
+	d.interfaces = interfaces
+	d.engine.SetInterfaces(d.now(), usable, local)
+
+	var outside error
+	if !d.engine.ID().IsValid() && slices.ContainsFunc(usable, proto.Interface.Active) {
+		outside = fmt.Errorf("no interface has an address in mesh_prefix %s", d.config.MeshPrefix)
+	}
+	d.problem(topic{summary: "waiting for an address"}, outside)
+	return 0, nil
+}
+
+func (d *daemon) active() (active []kernel.Interface) {
+	for _, iface := range d.interfaces {
+		if iface.State == kernel.Active {
+			active = append(active, iface)
+		}
+	}
+	return active
+}
+
+func (d *daemon) join() (int, error) {
+	var indexes []int
+	for _, iface := range d.active() {
+		indexes = append(indexes, iface.Index)
+	}
+	return d.conn.SetInterfaces(indexes)
+}

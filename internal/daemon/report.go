@@ -1,0 +1,120 @@
+package daemon
+
+import (
+	"cmp"
+	"math"
+	"net"
+	"slices"
+	"time"
+
+	"meshd/internal/energy"
+	"meshd/internal/kernel"
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/route"
+	"meshd/internal/radio"
+	"meshd/internal/report"
+)
+
+// report copies out all that can be told, so that no reader holds up the loop.
+func (d *daemon) report() report.Report {
+	now := d.now()
+	r := report.Report{Status: d.status(now), Neighbors: []report.Neighbor{}, Routes: []report.Route{}, Totals: d.totals}
+	r.Totals.Counts = d.engine.Counts()
+	for _, n := range d.engine.Neighbors() {
+		r.Neighbors = append(r.Neighbors, d.describeNeighbor(now, n))
+		if n.Usable() {
+			r.Status.Neighbors++
+		}
+	}
+	slices.SortFunc(r.Neighbors, func(a, b report.Neighbor) int {
+		return cmp.Or(a.Node.Compare(b.Node), cmp.Compare(a.Interface, b.Interface))
+	})
+	for found := range d.engine.Routes() {
+		line := report.Route{
+			Prefix: found.Prefix, NextHop: d.describeOffer(found.Selected), PacketsPerSecond: found.Rate, Spares: []report.NextHop{},
+		}
+		for _, spare := range found.Spares {
+			line.Spares = append(line.Spares, d.describeOffer(spare))
+		}
+		r.Routes = append(r.Routes, line)
+	}
+	r.Status.Routes = len(r.Routes)
+	return r
+}
+
+func rounded(value float64) float64 { return math.Round(100*value) / 100 }
+
+// figure is the value, or nil if it is not known.
+func figure(value float64, known bool) *float64 {
+	if !known {
+		return nil
+	}
+	return new(rounded(value))
+}
+
+func (d *daemon) status(now time.Duration) report.Status {
+	decision, battery := d.engine.Mode(), d.sensors.battery
+	s := report.Status{
+		Version: report.Version(), Address: d.engine.ID(), UptimeSeconds: rounded(now.Seconds()),
+		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
+		PeriodSeconds: decision.Interval.Seconds(), Problems: []string{},
+		Power: report.Power{Source: "mains", BatteryRatio: figure(battery.Ratio, battery.Source == energy.Battery)},
+	}
+	if !battery.Mains && battery.Source == energy.Battery {
+		s.Power.Source = "battery"
+	} else if !battery.Mains && battery.Source == energy.Unknown {
+		s.Power.Source = "unknown"
+	}
+	for i, iface := range d.interfaces {
+		channel := d.sensors.channels[i]
+		s.Interfaces = append(s.Interfaces, report.Interface{
+			Name: iface.Name, Active: iface.State == kernel.Active, State: iface.State.String(), Address: iface.Address,
+			BusyRatio: figure(channel.Busy, channel.Source != radio.Unmeasured),
+		})
+	}
+	for topic, cause := range d.problems {
+		s.Problems = append(s.Problems, topic.String()+": "+cause)
+	}
+	slices.Sort(s.Problems)
+	return s
+}
+
+func (d *daemon) describeNeighbor(now time.Duration, n *neighbor.Neighbor) report.Neighbor {
+	fit, known := n.Trend(now)
+	left, falling := d.engine.TimeLeft(now, n)
+	line := report.Neighbor{
+		Node: n.Node, Address: n.Address, Interface: d.config.Interfaces[n.Interface],
+		State: n.State.String(), Mode: mode.Names.String(),
+		DeliveryIn: rounded(n.In().Ratio()), DeliveryOut: rounded(n.Out.Ratio()),
+		Essential: n.Essential, InUse: n.InUse(), SilentSeconds: rounded(n.Silence(now).Seconds()),
+		SignalDBm: figure(fit.Level, known), TrendDBPerSec: figure(fit.Slope, known), TimeLeftSeconds: figure(left.Seconds(), falling),
+	}
+	if n.Hello.Interval != 0 {
+		line.Mode = mode.Name(n.Hello.Mode).String()
+	}
+	if n.MAC != [6]byte{} {
+		line.MAC = net.HardwareAddr(n.MAC[:]).String()
+	}
+	if n.Usable() {
+		line.Cost = new(int(n.Cost))
+	}
+	return line
+}
+
+func (d *daemon) describeOffer(offer *route.Offer) report.NextHop {
+	learned := report.FromReply
+	if offer.Direct {
+		learned = report.FromHello
+	} else if offer.Listed {
+		learned = report.FromUpdate
+	}
+	path := offer.Path.Over(offer.Via)
+	return report.NextHop{
+		Via: offer.Via.Address, Interface: d.config.Interfaces[offer.Via.Interface], Learned: learned,
+		Cost: int(offer.Total()), Hops: int(offer.Hops) + 1, Sequence: uint32(offer.Seq),
+		BatteryRatio:  figure(float64(path.Energy)/100, path.Energy != 0),
+		SignalDBm:     figure(float64(path.Signal), path.Signal != 0),
+		BandwidthMbit: figure(float64(path.Bandwidth)/10, path.Bandwidth != 0),
+	}
+}

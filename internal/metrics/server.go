@@ -1,0 +1,65 @@
+// Package metrics serves the daemon's report to Prometheus. docs/metrics.md lists the names, which are a public interface.
+package metrics
+
+import (
+	"context"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"golang.org/x/net/netutil"
+
+	"meshd/internal/report"
+)
+
+const (
+	timeout    = 10 * time.Second
+	maxClients = 16
+)
+
+// Source gives the daemon's present report.
+type Source func(context.Context) (report.Report, error)
+
+// Server serves /metrics.
+type Server struct {
+	server *http.Server
+	done   chan struct{}
+}
+
+// Serve starts serving at the address.
+func Serve(address string, source Source) (*Server, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{done: make(chan struct{}), server: &http.Server{
+		Handler: Handler(source), ReadTimeout: timeout, WriteTimeout: timeout, MaxHeaderBytes: 8 << 10,
+		ErrorLog: log.New(io.Discard, "", 0), // a client's mistakes are not the node's news
+	}}
+	go func() {
+		defer close(s.done)
+		_ = s.server.Serve(netutil.LimitListener(listener, maxClients)) // ends only at Close
+	}()
+	return s, nil
+}
+
+// Handler reads the source at each scrape.
+func Handler(source Source) http.Handler {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collector{source}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	mux := http.NewServeMux()
+	// A compressor would double the daemon's memory.
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
+	return mux
+}
+
+// Close stops serving.
+func (s *Server) Close() error {
+	defer func() { <-s.done }()
+	return s.server.Close()
+}

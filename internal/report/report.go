@@ -1,0 +1,140 @@
+// Package report is a running daemon's account of itself. The operator commands
+// print it, and the metrics are read from it. Its JSON keys are a public interface.
+package report
+
+import (
+	"net/netip"
+	"runtime/debug"
+
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+// Report is the daemon at one moment.
+type Report struct {
+	Status    Status     `json:"status"`
+	Neighbors []Neighbor `json:"neighbors"`
+	Routes    []Route    `json:"routes"`
+	Totals    Totals     `json:"-"`
+}
+
+// Status is the node as a whole.
+type Status struct {
+	Version       string      `json:"version"`
+	Address       netip.Addr  `json:"address,omitzero"`
+	UptimeSeconds float64     `json:"uptime_seconds"`
+	Policy        string      `json:"policy"`
+	Mode          string      `json:"mode"`
+	ModeReason    string      `json:"mode_reason"`
+	PeriodSeconds float64     `json:"update_period_seconds"`
+	Power         Power       `json:"power"`
+	Interfaces    []Interface `json:"interfaces"`
+	Neighbors     int         `json:"neighbors"` // over links that work
+	Routes        int         `json:"routes"`
+	Problems      []string    `json:"problems"`
+}
+
+// Power is the node's supply.
+type Power struct {
+	Source       string   `json:"source"` // mains, battery or unknown
+	BatteryRatio *float64 `json:"battery_ratio"`
+}
+
+// Interface is one configured interface.
+type Interface struct {
+	Name      string       `json:"name"`
+	Active    bool         `json:"active"`
+	State     string       `json:"state"`
+	Address   netip.Prefix `json:"address,omitzero"`
+	BusyRatio *float64     `json:"busy_ratio"`
+}
+
+// Neighbor is one link. What is unknown is null.
+type Neighbor struct {
+	Node            netip.Addr `json:"node"`
+	Address         netip.Addr `json:"address"`
+	Interface       string     `json:"interface"`
+	MAC             string     `json:"mac,omitempty"`
+	State           string     `json:"state"`
+	Mode            string     `json:"mode"`
+	DeliveryIn      float64    `json:"delivery_in"`
+	DeliveryOut     float64    `json:"delivery_out"`
+	Cost            *int       `json:"cost"`
+	Essential       bool       `json:"essential"`
+	InUse           bool       `json:"in_use"`
+	SilentSeconds   float64    `json:"silent_seconds"`
+	SignalDBm       *float64   `json:"signal_dbm"`
+	TrendDBPerSec   *float64   `json:"trend_db_per_second"`
+	TimeLeftSeconds *float64   `json:"time_left_seconds"`
+}
+
+// The ways in which a next hop is learned.
+const (
+	FromHello  = "neighbor"
+	FromUpdate = "proactive"
+	FromReply  = "on-demand"
+)
+
+// Route is one destination.
+type Route struct {
+	Prefix netip.Prefix `json:"prefix"`
+	NextHop
+	PacketsPerSecond int       `json:"packets_per_second"`
+	Spares           []NextHop `json:"spares"`
+}
+
+// NextHop is one way to a destination. What is unknown is null.
+type NextHop struct {
+	Via           netip.Addr `json:"via"`
+	Interface     string     `json:"interface"`
+	Learned       string     `json:"learned"`
+	Cost          int        `json:"cost"`
+	Hops          int        `json:"hops"`
+	Sequence      uint32     `json:"sequence"`
+	BatteryRatio  *float64   `json:"min_battery_ratio"`
+	SignalDBm     *float64   `json:"min_signal_dbm"`
+	BandwidthMbit *float64   `json:"min_bandwidth_mbit"`
+}
+
+// Volume is an amount of control traffic, counted from the IP header.
+type Volume struct{ Packets, Bytes uint64 }
+
+// Part is a part of the kernel that meshd keeps in order.
+type Part uint8
+
+// The parts.
+const (
+	PartRoutes Part = iota
+	PartNeighbors
+	PartInterfaces
+	PartSysctls
+	PartSocket
+	PartTUN
+	PartMeter
+	Parts // how many there are
+)
+
+func (p Part) String() string {
+	return [Parts]string{"routes", "neighbors", "interfaces", "sysctls", "socket", "tun", "nftables"}[p]
+}
+
+// Totals only ever grow.
+type Totals struct {
+	tally.Counts
+	Sent, Received  [wire.Kinds]Volume
+	Errors, Repairs [Parts]uint64
+}
+
+// version is set by the linker in a release.
+var version string
+
+// Version names this build.
+func Version() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
+}

@@ -1,0 +1,118 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+)
+
+// table aligns rows of cells.
+type table [][]string
+
+func (t *table) add(cells ...string) { *t = append(*t, cells) }
+
+func (t table) write(w io.Writer) error {
+	aligned := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, row := range t {
+		for i, cell := range row {
+			row[i] = strings.Map(printable, cell)
+		}
+		if _, err := fmt.Fprintln(aligned, strings.Join(row, "\t")); err != nil {
+			return err
+		}
+	}
+	return aligned.Flush()
+}
+
+// printable keeps text from outside from steering the terminal.
+func printable(r rune) rune {
+	if unicode.IsPrint(r) {
+		return r
+	}
+	return '?'
+}
+
+// optional formats a figure, scaled, or a dash if it is unknown.
+func optional(format string, value *float64, scale float64) string {
+	if value == nil {
+		return "-"
+	}
+	return fmt.Sprintf(format, *value*scale)
+}
+
+func yesNo(b bool) string {
+	if b {
+		return "yes"
+	}
+	return "no"
+}
+
+// WriteStatus prints the node's state, one fact to a line.
+func (r Report) WriteStatus(w io.Writer) error {
+	s := r.Status
+	address, power := "none yet", s.Power.Source
+	if s.Address.IsValid() {
+		address = s.Address.String()
+	}
+	if s.Power.BatteryRatio != nil {
+		power += optional(", %.0f%% charged", s.Power.BatteryRatio, 100)
+	}
+	t := table{
+		{"address", address},
+		{"version", s.Version},
+		{"uptime", (time.Duration(s.UptimeSeconds) * time.Second).String()},
+		{"mode", fmt.Sprintf("%s (%s)", s.Mode, s.ModeReason)},
+		{"policy", s.Policy},
+		{"power", power},
+		{"neighbors", strconv.Itoa(s.Neighbors)},
+		{"routes", strconv.Itoa(s.Routes)},
+	}
+	for _, i := range s.Interfaces {
+		line := i.Name + ": " + i.State
+		if i.Address.IsValid() {
+			line += ", " + i.Address.String()
+		}
+		if i.BusyRatio != nil {
+			line += optional(", channel %.0f%% busy", i.BusyRatio, 100)
+		}
+		t.add("interface", line)
+	}
+	for _, problem := range s.Problems {
+		t.add("problem", problem)
+	}
+	return t.write(w)
+}
+
+// WriteNeighbors prints one line for each link.
+func (r Report) WriteNeighbors(w io.Writer) error {
+	t := table{{"NEIGHBOR", "INTERFACE", "STATE", "MODE", "IN", "OUT", "COST", "SIGNAL", "TREND", "LEFT", "ESSENTIAL", "IN USE"}}
+	for _, n := range r.Neighbors {
+		cost := "-"
+		if n.Cost != nil {
+			cost = strconv.Itoa(*n.Cost)
+		}
+		t.add(n.Node.String(), n.Interface, n.State, n.Mode,
+			optional("%.0f%%", &n.DeliveryIn, 100), optional("%.0f%%", &n.DeliveryOut, 100), cost,
+			optional("%.0f dBm", n.SignalDBm, 1), optional("%+.1f dB/s", n.TrendDBPerSec, 1),
+			optional("%.0f s", n.TimeLeftSeconds, 1), yesNo(n.Essential), yesNo(n.InUse))
+	}
+	return t.write(w)
+}
+
+// WriteRoutes prints one line for each destination.
+func (r Report) WriteRoutes(w io.Writer) error {
+	t := table{{"DESTINATION", "VIA", "INTERFACE", "LEARNED", "HOPS", "COST", "PACKETS/S", "SPARES"}}
+	for _, route := range r.Routes {
+		spares := []string{"-"}
+		for i, spare := range route.Spares {
+			spares = append(spares[:i], fmt.Sprintf("%s (%d)", spare.Via, spare.Cost))
+		}
+		t.add(route.Prefix.String(), route.Via.String(), route.Interface, route.Learned, strconv.Itoa(route.Hops),
+			strconv.Itoa(route.Cost), strconv.Itoa(route.PacketsPerSecond), strings.Join(spares, ", "))
+	}
+	return t.write(w)
+}
