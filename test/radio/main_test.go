@@ -23,7 +23,7 @@ import (
 
 const device = "wlan0"
 
-func TestMain(m *testing.M) { vm.Main(m) }
+func TestMain(m *testing.M) { vm.Main(m, "meshd/cmd/meshd") }
 
 func inEachMode(t *testing.T, test func(*testing.T, hwsim.Mode)) {
 	for _, mode := range []hwsim.Mode{hwsim.IBSS, hwsim.Mesh} {
