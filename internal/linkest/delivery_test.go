@@ -1,0 +1,105 @@
+package linkest_test
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"meshd/internal/linkest"
+	"meshd/internal/proto/route"
+)
+
+func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 0)) }
+
+// hear gives d some frames, each of which arrives by chance. As on a real link,
+// losses show only with the next arrival. It returns how often the quality moved.
+func hear(d *linkest.Delivery, random *rand.Rand, chance float64, frames int) (moves int) {
+	for lost := 0; frames > 0 || lost > 0; frames-- {
+		if random.Float64() >= chance {
+			lost++
+			continue
+		}
+		was := d.Quality()
+		if d.Record(lost, 1); d.Quality() != was {
+			moves++
+		}
+		lost = 0
+	}
+	return moves
+}
+
+func TestOneFrameIsNotALink(t *testing.T) {
+	var d linkest.Delivery
+	if d.Record(0, 1); d.Quality() != 0 || d.Settled() {
+		t.Errorf("quality %d, settled %v", d.Quality(), d.Settled())
+	}
+	if d.Record(0, 1000); d.Quality() != linkest.Perfect || !d.Settled() {
+		t.Errorf("after many more: quality %d, settled %v", d.Quality(), d.Settled())
+	}
+}
+
+func TestSteadyLinksQualityRarelyMoves(t *testing.T) {
+	const rounds, frames = 200, 100
+	for _, chance := range []float64{1, 0.95, 0.9, 0.7, 0.5, 0.3} {
+		var d linkest.Delivery
+		random := seeded(1)
+		hear(&d, random, chance, frames)
+		moves, off := 0, 0.0
+		for range rounds {
+			moves += hear(&d, random, chance, frames)
+			off += math.Abs(d.Quality().Ratio()-chance) / rounds
+		}
+		t.Logf("delivery %.2f: %.1f moves in 1000 frames, and off by %.3f on average", chance, 1000*float64(moves)/rounds/frames, off)
+		if moves > rounds*frames/40 || off > 0.12 {
+			t.Errorf("delivery %.2f: want under 25 moves, and to be off by under 0.12", chance)
+		}
+	}
+}
+
+func TestChangedLinkIsFollowed(t *testing.T) {
+	for _, change := range [][2]float64{{1, 0.5}, {0.9, 0.3}, {0.3, 0.9}, {0.5, 1}} {
+		from, to, followed := change[0], change[1], 0
+		for seed := range 100 {
+			var d linkest.Delivery
+			random := seeded(seed)
+			hear(&d, random, from, 200)
+			hear(&d, random, to, 64)
+			if got := d.Quality().Ratio(); math.Abs(got-to) < math.Abs(got-from) {
+				followed++
+			}
+		}
+		if followed < 90 {
+			t.Errorf("from %.1f to %.1f: followed within 64 frames in %d runs of 100", from, to, followed)
+		}
+	}
+}
+
+func TestShortenForgetsOldLoss(t *testing.T) {
+	var d linkest.Delivery
+	hear(&d, seeded(1), 0.3, 200)
+	d.Record(0, 6)
+	if d.Shorten(6); d.Quality() != linkest.Perfect {
+		t.Errorf("quality %d", d.Quality())
+	}
+}
+
+func TestCostRisesWithLossInEitherDirection(t *testing.T) {
+	const perfect = linkest.Perfect
+	if got := linkest.Cost(perfect, perfect, perfect); got != route.Hop {
+		t.Errorf("a perfect link costs %d", got)
+	}
+	for in := perfect; in > 0; in-- {
+		for out := perfect; out > 0; out-- {
+			cost := linkest.Cost(in, out, perfect)
+			if (cost == route.Infinite) != (min(in, out) < linkest.MinQuality) {
+				t.Fatalf("%d in and %d out costs %d", in, out, cost)
+			}
+			if cost > min(linkest.Cost(in-1, out, perfect), linkest.Cost(in, out-1, perfect), linkest.Cost(in, out, perfect/2)) {
+				t.Fatalf("%d in and %d out costs %d, and a worse link less", in, out, cost)
+			}
+		}
+	}
+	if got := linkest.Cost(perfect, perfect, perfect/2); got < 5*route.Hop {
+		t.Errorf("a link that loses half its unicast costs only %d", got)
+	}
+}

@@ -1,0 +1,124 @@
+package wire_test
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+func node(i int) netip.Addr { return netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)}) }
+
+func updates(count int) wire.Updates {
+	u := wire.Updates{Through: wire.Version(count)}
+	for i := range count {
+		u.Adverts = append(u.Adverts, route.Advert{Prefix: netip.PrefixFrom(node(i), 32), Seq: 1, Cost: 10, Hops: 1})
+	}
+	return u
+}
+
+func links(count int) wire.Links {
+	l := wire.Links{After: a, More: true}
+	for i := range count {
+		l.Links = append(l.Links, wire.Link{Node: node(i), Heard: 255, Cost: 10})
+	}
+	return l
+}
+
+func widestSearch() wire.Search {
+	s := wire.Search{ID: wire.SearchID{Source: a}, Target: c, Hops: 1, FirstHop: b}
+	for i := range wire.MaxRelays {
+		s.Relays = append(s.Relays, node(i))
+	}
+	return s
+}
+
+func TestListLimitsFillTheRoom(t *testing.T) {
+	named := wire.Header{Sender: a}
+	for room := wire.MinRoom; room <= 1472; room++ {
+		for name, sized := range map[string]func(extra int) *wire.Message{
+			"updates": func(extra int) *wire.Message {
+				return &wire.Message{Updates: []wire.Updates{updates(wire.UpdatesPerRecord(room) + extra)}}
+			},
+			"links": func(extra int) *wire.Message {
+				return &wire.Message{Links: []wire.Links{links(wire.LinksPerRecord(room) + extra)}}
+			},
+		} {
+			if full, over := len(encode(named, sized(0)).Data), len(encode(named, sized(1)).Data); full > room || over <= room {
+				t.Fatalf("%s in a room of %d: the limit takes %d bytes, and one more takes %d", name, room, full, over)
+			}
+		}
+	}
+}
+
+func TestLargeMessageIsSplitUnderTheRoom(t *testing.T) {
+	for _, room := range []int{wire.MinRoom, 1472} {
+		t.Run(fmt.Sprint(room), func(t *testing.T) {
+			sent := wire.Message{
+				Updates:   slices.Repeat([]wire.Updates{updates(wire.UpdatesPerRecord(room)), updates(1)}, 3),
+				Links:     slices.Repeat([]wire.Links{links(wire.LinksPerRecord(room))}, 3),
+				Searches:  slices.Repeat([]wire.Search{widestSearch()}, 20),
+				Requests:  slices.Repeat([]wire.Request{{Prefix: subnet, Asker: a}}, 200),
+				Conflicts: []netip.Addr{a, b, c},
+			}
+			var headers uint16
+			packets := wire.Encode(room, func() wire.Header {
+				headers++
+				return wire.Header{Number: headers, Sender: a}
+			}, &sent)
+			if int(headers) != len(packets) {
+				t.Errorf("%d packets used up %d numbers", len(packets), headers)
+			}
+
+			const start = 8 + 7 // the header and the sender
+			var got wire.Message
+			for i, packet := range packets {
+				h, m, _, err := wire.Decode(packet.Data)
+				if err != nil || len(packet.Data) > room || h != (wire.Header{Number: uint16(i + 1), Sender: a}) {
+					t.Fatalf("packet %d has %d bytes and %+v: %v", i, len(packet.Data), h, err)
+				}
+				if i > 0 && len(packets[i-1].Data)+len(packet.Data)-start <= room {
+					t.Errorf("packet %d would have fitted in the one before", i)
+				}
+				got.Updates, got.Links = append(got.Updates, m.Updates...), append(got.Links, m.Links...)
+				got.Searches, got.Requests = append(got.Searches, m.Searches...), append(got.Requests, m.Requests...)
+				got.Conflicts = append(got.Conflicts, m.Conflicts...)
+			}
+			if diff := cmp.Diff(sent, got, addresses); diff != "" {
+				t.Errorf("(-sent +received):\n%s", diff)
+			}
+		})
+	}
+}
+
+func TestHelloComesAfterTheUpdatesThatItAnnounces(t *testing.T) {
+	full := updates(wire.UpdatesPerRecord(wire.MinRoom))
+	message := wire.Message{Hello: &wire.Hello{Head: full.Through}, Updates: []wire.Updates{full, full}}
+	packets := wire.Encode(wire.MinRoom, func() wire.Header { return header }, &message)
+	if _, last, _, err := wire.Decode(packets[len(packets)-1].Data); len(packets) < 2 || last.Hello == nil {
+		t.Errorf("the last of %d packets holds no hello (%v)", len(packets), err)
+	}
+}
+
+func TestNothingToSayMakesNoPacket(t *testing.T) {
+	if packets := wire.Encode(wire.MinRoom, func() wire.Header { return header }, &wire.Message{}); len(packets) != 0 {
+		t.Errorf("got %v", packets)
+	}
+}
+
+func TestOutboxKeepsOneLetterForEachLink(t *testing.T) {
+	var out wire.Outbox
+	var first, second route.Link
+	second.Interface = 1
+	for _, link := range []*route.Link{&second, &first, &second} {
+		out.Reply(link, wire.Reply{})
+	}
+	if len(out.Letters) != 2 || out.Letters[0].To != second.LinkID || len(out.To(&second).Replies) != 2 || len(out.To(&first).Replies) != 1 {
+		t.Errorf("got %s", cmp.Diff([]*wire.Letter(nil), out.Letters, addresses))
+	}
+}

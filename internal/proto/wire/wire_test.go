@@ -1,0 +1,136 @@
+package wire_test
+
+import (
+	"encoding/hex"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+var (
+	a, b, c = netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), netip.MustParseAddr("10.0.0.3")
+	subnet  = netip.MustParsePrefix("192.168.5.0/24")
+	path    = route.Path{Energy: 55, Signal: -70, Bandwidth: 0x0102, MeanBandwidth: 0x0304}
+
+	header    = wire.Header{Boot: 0xb1b2b3b4, Number: 0x0102}
+	addresses = cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})
+)
+
+const (
+	headerHex = "6d 01 b1b2b3b4 0102 "
+	probeHex  = "0a 02 0007 "
+)
+
+// golden pins the layout, which other releases rely on. Add to it, and never change it.
+var golden = []struct {
+	name    string
+	kind    wire.Kind
+	message wire.Message
+	hex     string // of one record: its type, its length and its fields
+}{
+	{"hello", wire.KindHello, wire.Message{Hello: &wire.Hello{
+		Interval: 4 * time.Second, Seq: 0x11121314, Head: 0x21222324, Toll: 30, Mode: 3, Originates: true, Willing: true,
+	}}, "02 0d 05 0190 11121314 21222324 1e 03"},
+	{"goodbye", wire.KindHello, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true}},
+		"02 0d 06 0000 00000000 00000000 00 00"},
+	{"hello that announces", wire.KindHello, wire.Message{Hello: &wire.Hello{Interval: 30 * time.Second, Toll: 255, Announces: true}},
+		"02 0d 08 0bb8 00000000 00000000 ff 00"},
+	{"no links", wire.KindHello, wire.Message{Links: []wire.Links{{}}}, "03 08 00 000000000000 00"},
+	{"a stretch of links", wire.KindHello, wire.Message{Links: []wire.Links{{
+		MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true,
+		Links: []wire.Link{{Node: b, BootTag: 0xb4, Heard: 255, Cost: 10, Follows: true}, {Node: c, Heard: 9, Cost: route.Infinite}},
+	}}}, "03 20 01 020304050607 040a000001  040a000002 01 b4 ff 000a  040a000003 00 00 09 ffff"},
+	{"updates", wire.KindUpdate, wire.Message{Updates: []wire.Updates{{After: 1, Through: 3, Adverts: []route.Advert{
+		{Prefix: subnet, Seq: 0x11121314, Cost: 300, Hops: 4, Zoned: true}, route.Withdrawal(netip.PrefixFrom(a, 32)),
+	}}}}, "04 21 00000001 00000003  05 0e 02 04c0a80500 18 11121314 012c 04  05 07 01 040a000001 20"},
+	{"sync", wire.KindSync, wire.Message{Sync: &wire.Sync{Since: 0x21222324}}, "06 04 21222324"},
+	{"busy request", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Seq: 5, Asker: a, HopLimit: 9, Busy: true}}},
+		"07 11 01 04c0a80500 18 00000005 040a000001 09"},
+	{"starved request", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Asker: a, Starved: true}}},
+		"07 11 02 04c0a80500 18 00000000 040a000001 00"},
+	{"reply", wire.KindReply, wire.Message{Replies: []wire.Reply{{
+		Advert: route.Advert{Prefix: subnet, Seq: 5, Cost: 20, Hops: 2, Path: path},
+		Lease:  30 * time.Second, Search: wire.SearchID{Source: a, Number: 7}, FirstHop: b,
+	}}}, "08 21 00 04c0a80500 18 00000005 0014 02  37 ba 0102 0304  1e 040a000001 0007 040a000002"},
+	{"reply that withdraws", wire.KindReply, wire.Message{Replies: []wire.Reply{{Advert: route.Withdrawal(subnet)}}},
+		"08 12 01 04c0a80500 18  00 00 0000 0000  00 00 0000 00"},
+	{"search", wire.KindSearch, wire.Message{Searches: []wire.Search{{
+		ID: wire.SearchID{Source: a, Number: 7}, Target: c, Seq: 5, HopLimit: 9, LastResort: true,
+		Hops: 2, Cost: 20, Path: path, FirstHop: b, Relays: []netip.Addr{b, c},
+	}}}, "09 2b 01 040a000001 0007 040a000003 00000005 09  02 0014 37 ba 0102 0304 040a000002  02 040a000002 040a000003"},
+	{"probe", wire.KindProbe, wire.Message{Probe: &wire.Probe{Number: 7}}, probeHex},
+	{"ack", wire.KindProbe, wire.Message{Ack: &wire.Ack{Number: 7, Received: 6}}, "0b 04 0007 0006"},
+	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},
+	{"IPv6 address", wire.KindHello, wire.Message{Conflicts: []netip.Addr{netip.MustParseAddr("fd00::1")}},
+		"0c 11 06 fd000000000000000000000000000001"},
+}
+
+func unhex(t testing.TB, text string) []byte {
+	t.Helper()
+	data, err := hex.DecodeString(strings.ReplaceAll(text, " ", ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+func encode(h wire.Header, messages ...*wire.Message) wire.Packet {
+	const unlimited = 1 << 30
+	return wire.Encode(unlimited, func() wire.Header { return h }, messages...)[0]
+}
+
+func requireMessage(t *testing.T, packet []byte, want wire.Message) {
+	t.Helper()
+	_, got, _, err := wire.Decode(packet)
+	if err != nil {
+		t.Fatalf("%x: %v", packet, err)
+	}
+	if diff := cmp.Diff(want, got, addresses); diff != "" {
+		t.Fatalf("%x (-want +got):\n%s", packet, diff)
+	}
+}
+
+func TestEveryRecordKeepsItsLayout(t *testing.T) {
+	for _, g := range golden {
+		t.Run(g.name, func(t *testing.T) {
+			want := wire.Packet{Data: unhex(t, headerHex+g.hex), Kind: g.kind}
+			if got := encode(header, &g.message); !cmp.Equal(got, want) {
+				t.Errorf("encoded as %v %x, want %v %x", got.Kind, got.Data, want.Kind, want.Data)
+			}
+			requireMessage(t, want.Data, g.message)
+			if h, _, kind, _ := wire.Decode(want.Data); h != header || kind != g.kind {
+				t.Errorf("decoded as %v with %+v", kind, h)
+			}
+		})
+	}
+}
+
+func TestSenderFollowsTheHeader(t *testing.T) {
+	named := header
+	named.Sender = a
+	want := unhex(t, headerHex+"01 05 040a000001"+probeHex)
+	if got := encode(named, &wire.Message{Probe: &wire.Probe{Number: 7}}).Data; !cmp.Equal(got, want) {
+		t.Errorf("encoded as %x, want %x", got, want)
+	}
+	if h, _, _, err := wire.Decode(want); h != named {
+		t.Errorf("decoded as %+v, %v", h, err)
+	}
+}
+
+func TestKindOfAMixedPacketIsTheHighest(t *testing.T) {
+	for _, first := range golden {
+		for _, second := range golden {
+			packet, want := encode(header, &first.message, &second.message), max(first.kind, second.kind)
+			if _, _, kind, err := wire.Decode(packet.Data); err != nil || kind != want || packet.Kind != want {
+				t.Errorf("%s and %s: sent as %v, received as %v (%v), want %v", first.name, second.name, packet.Kind, kind, err, want)
+			}
+		}
+	}
+}
