@@ -1,0 +1,102 @@
+package daemon
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"go.uber.org/goleak"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest"
+	"go.uber.org/zap/zaptest/observer"
+
+	"meshd/internal/config"
+	"meshd/internal/control"
+	"meshd/internal/energy"
+	"meshd/internal/kernel/kerneltest"
+	"meshd/internal/lab/sandbox"
+	"meshd/internal/proto"
+)
+
+func TestMain(m *testing.M) { sandbox.Main(m) }
+
+func settings(t *testing.T) config.Config {
+	cfg, err := config.ForInterfaces([]string{"wlan0"})
+	kerneltest.Must(t, err)
+	dir := t.TempDir()
+	cfg.Socket, cfg.StateDir, cfg.Energy.Sysfs = filepath.Join(dir, "socket"), dir, t.TempDir()
+	return cfg
+}
+
+// The daemon's goroutines roam over threads, so this test uses the sandbox's own network namespace.
+func TestRunLeavesNoGoroutineOrDescriptor(t *testing.T) {
+	defer goleak.VerifyNone(t)
+	veth := &netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "wlan0", Flags: net.FlagUp}, PeerName: "air"}
+	kerneltest.Must(t, netlink.LinkAdd(veth))
+	defer func() { kerneltest.Must(t, netlink.LinkDel(veth)) }()
+	kerneltest.Must(t, netlink.LinkSetUp(kerneltest.Link(t, "air")))
+	kerneltest.Must(t, netlink.AddrAdd(veth, kerneltest.Address("10.77.0.1/16")))
+	kerneltest.Running(t, "wlan0")
+
+	runBusyDaemon(t) // Go opens its poller's descriptors once
+	before := descriptors(t)
+	runBusyDaemon(t)
+	kerneltest.Eventually(t, "descriptors to close", func() bool { return descriptors(t) <= before })
+}
+
+func descriptors(t *testing.T) int {
+	open, err := os.ReadDir("/proc/self/fd")
+	kerneltest.Must(t, err)
+	return len(open)
+}
+
+// runBusyDaemon stops a daemon that has a search under way and an idle client on each listener.
+func runBusyDaemon(t *testing.T) {
+	cfg := settings(t)
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	ended := make(chan error, 1)
+	go func() { ended <- Run(ctx, cfg, zaptest.NewLogger(t)) }()
+	kerneltest.Eventually(t, "a daemon with no problem", func() bool {
+		r, err := control.Ask(cfg.Socket)
+		return err == nil && r.Status.Address == netip.MustParseAddr("10.77.0.1") && len(r.Status.Problems) == 0
+	})
+	for network, address := range map[string]string{"unix": cfg.Socket, "tcp": cfg.Metrics.Listen, "udp": "10.77.0.9:9"} {
+		conn, err := net.Dial(network, address)
+		kerneltest.Must(t, err)
+		defer conn.Close()
+		_, err = conn.Write([]byte("half a request"))
+		kerneltest.Must(t, err)
+	}
+	stop()
+	kerneltest.Must(t, <-ended)
+}
+
+func TestHungBatteryIsReportedOnceAndNotReadAgain(t *testing.T) {
+	cfg := settings(t)
+	core, log := observer.New(zap.WarnLevel)
+	d := &daemon{config: cfg, log: zap.New(core), start: time.Now(), engine: proto.New(cfg.Engine(), 1), problems: map[topic]string{}}
+	d.sensors.power.results, d.sensors.radios.busy = make(chan power, 1), true
+	release := make(chan struct{})
+	d.sensors.power.begin(-hungAfter, func() power {
+		<-release
+		return power{Reading: energy.Reading{Source: energy.Battery, Ratio: 0.4}}
+	})
+
+	d.pollSensors()
+	d.pollSensors()
+	if problems := d.status(0).Problems; len(problems) != 1 || !strings.Contains(problems[0], errHung.Error()) || log.Len() != 1 {
+		t.Errorf("problems %q, log %v", problems, log.All())
+	}
+	close(release)
+	d.takePower(<-d.sensors.power.results)
+	if s := d.status(0); len(s.Problems) != 0 || s.Power.Source != "battery" {
+		t.Errorf("once the read returns: %+v", s)
+	}
+}
