@@ -74,19 +74,18 @@ func (d *demo) drain() error {
 	relay := p.relay()
 	for _, percent := range []int{90, 5} {
 		relay.SetBattery(percent)
-		var mode string
-		err := d.await("a battery reading", func() error {
-			status, err := statusOf(relay)
+		var status report.Status
+		err := d.await("a battery reading", func() (err error) {
+			status, err = statusOf(relay)
 			if ratio := status.Power.BatteryRatio; err == nil && (ratio == nil || *ratio != float64(percent)/100) {
 				return fmt.Errorf("%v has not noticed that it is at %d%%", relay, percent)
 			}
-			mode = status.Mode
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		d.say("%v is at %d%%, in mode %s", relay, percent, mode)
+		d.say("%v is at %d%%, in mode %s (%s)", relay, percent, status.Mode, status.ModeReason)
 	}
 	if _, err := d.awaitPath(relay); err != nil {
 		return err
