@@ -29,7 +29,7 @@ linters:
       forbid:
         - pattern: ^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$
           msg: the engine is told the time
-        - pattern: ^rand\.(Int|Uint|Float|N|Perm|Shuffle|Norm|Exp).*$
+        - pattern: ^rand\.(Int|Uint|Float|N$|Perm|Shuffle|Norm|Exp).*$
           msg: the engine draws from its own seeded source
     depguard:
       rules:

@@ -46,7 +46,7 @@ func Patience(in, out, unicast Quality) int {
 }
 
 // UsualSilence is how many hello intervals may pass in silence before a link of this quality is suspect.
-func UsualSilence(in Quality) int { return unlikelyRun(loss(in, 1), whole/20, 8) }
+func UsualSilence(in Quality) int { return unlikelyRun(loss(in, 1), whole/20, 3) }
 
 // unlikelyRun is the shortest run of losses, up to limit, whose chance is at most the given one.
 func unlikelyRun(lost, chance, limit int) int {

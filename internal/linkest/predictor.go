@@ -1,12 +1,19 @@
 package linkest
 
-import "time"
+import (
+	"time"
+
+	"meshd/internal/proto/route"
+)
 
 const (
 	// Horizon is how long before a predicted break the warning comes.
 	Horizon = 5 * time.Second
-	// A warning stands until nothing has renewed it for this long.
+	// A warning ends when a frame gets through this long after the last sign of trouble. Silence never
+	// ends one. Near the floor a slow fall is hard to tell from none, so there the wait is longer.
 	warningHold = 10 * time.Second
+	weakHold    = 45 * time.Second
+	weakMargin  = 2.0 // dB
 	// A signal that has not been read for this long is unknown.
 	signalLife = 20 * time.Second
 )
@@ -29,14 +36,25 @@ type Predictor struct {
 	trend     Trend
 	knownTill time.Duration
 	decays    [evidenceKinds]decay
-	warnedEnd time.Duration
+	warned    bool
+	warnedAt  time.Duration
+	sunk      bool // since the warning, the signal has reached the floor or vanished
 }
 
 // Fading reports whether a warning stands.
-func (p *Predictor) Fading(now time.Duration) bool { return now < p.warnedEnd }
+func (p *Predictor) Fading() bool { return p.warned }
 
-// FadingUntil is when the warning ends unless it is renewed.
-func (p *Predictor) FadingUntil() time.Duration { return p.warnedEnd }
+// Surcharge is what a warning adds to the link's cost. A link that is merely
+// expected to fail must still beat one that has probably failed already.
+func (p *Predictor) Surcharge() route.Cost {
+	switch {
+	case !p.warned:
+		return 0
+	case p.sunk:
+		return 3 * FadingCost
+	}
+	return FadingCost
+}
 
 // Signal returns the fitted signal, if it is known.
 func (p *Predictor) Signal(now time.Duration) (Fit, bool) {
@@ -50,14 +68,18 @@ func (p *Predictor) Read(at time.Duration, dBm float64) {
 		return
 	}
 	if left, falling := p.trend.fit.TimeLeft(p.Floor); falling && left <= Horizon {
-		p.warnedEnd = at + warningHold
+		p.warned, p.warnedAt = true, at
 	} else if p.trend.fit.Slope > 0 && p.trend.fit.Level > p.Floor {
-		p.warnedEnd = 0
+		p.warned = false
 	}
+	p.sunk = p.warned && (p.sunk || p.trend.fit.Level < p.Floor)
 }
 
 // Unread says that the radio has no believable reading at present.
-func (p *Predictor) Unread() { p.knownTill = 0 }
+func (p *Predictor) Unread() {
+	p.sunk = p.warned && (p.sunk || p.knownTill != 0)
+	p.knownTill = 0
+}
 
 // Observe takes the fate of some frames.
 func (p *Predictor) Observe(now time.Duration, kind Evidence, sent, arrived int) {
@@ -68,7 +90,14 @@ func (p *Predictor) Observe(now time.Duration, kind Evidence, sent, arrived int)
 	d.add(sent, min(max(arrived, 0), sent))
 	// Retries cost nothing but airtime until more than half of all tries fail.
 	if arrived < sent && d.falling() && (kind != RadioTries || d.fast < whole/2) {
-		p.warnedEnd = now + warningHold
+		p.warned, p.warnedAt = true, now
+	}
+	hold := warningHold
+	if fit, known := p.Signal(now); known && fit.Level < p.Floor+weakMargin {
+		hold = weakHold
+	}
+	if arrived >= sent && now >= p.warnedAt+hold {
+		p.warned, p.sunk = false, false
 	}
 }
 

@@ -40,10 +40,10 @@ func (e *Engine) routeChanges() (changes []RouteChange) {
 			is = entry.Selected.Via
 		}
 		was := e.installed[prefix]
-		switch {
-		case is == was:
+		switch is {
+		case was:
 			continue
-		case is == nil:
+		case nil:
 			delete(e.installed, prefix)
 			changes = append(changes, RouteChange{Prefix: prefix, Rate: e.rates[prefix]})
 		default:

@@ -65,6 +65,14 @@ func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) 
 	e.aomdv.Hold(now, destination, packet)
 }
 
+// PollInterval is how often to read signals. Unless it is firm, a reading can wait until the node is awake anyway.
+func (e *Engine) PollInterval(now time.Duration) (every time.Duration, firm bool) {
+	if e.Watchful(now) {
+		return 200 * time.Millisecond, true
+	}
+	return 3 * time.Second, false
+}
+
 // Watchful reports whether signals are worth reading several times a second:
 // the node is on a path or a spare path in use, or its links are changing.
 func (e *Engine) Watchful(now time.Duration) bool {

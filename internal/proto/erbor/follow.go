@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	chooseGap = 50 * time.Millisecond
+	chooseGap = 100 * time.Millisecond
 	// What seems lost may only be late.
 	reorderWait = 20 * time.Millisecond
 	firstRetry  = 100 * time.Millisecond

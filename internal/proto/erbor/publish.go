@@ -17,7 +17,7 @@ const (
 	maxJitter  = 15 * time.Millisecond
 	triggerGap = 30 * time.Millisecond
 	// Routine changes travel with hellos, which can come much faster than the period.
-	routineGap = time.Second
+	routineGap = 3 * time.Second
 	// A route stays listed for this long while its source is being replaced.
 	unlistDelay = 2 * time.Second
 

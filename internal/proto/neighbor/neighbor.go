@@ -129,8 +129,8 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return Dead, route.Infinite
 	}
 	cost := linkest.Cost(n.In(), n.Out, n.prober.Unicast(now)) + route.Cost(n.prober.Flaps(now))*linkest.FlapCost
-	if predict && n.predictor.Fading(now) {
-		return Fading, cost + linkest.FadingCost
+	if predict && n.predictor.Fading() {
+		return Fading, cost + n.predictor.Surcharge()
 	}
 	return Up, cost
 }

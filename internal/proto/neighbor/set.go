@@ -106,9 +106,6 @@ func (n *Neighbor) next() time.Duration {
 	if n.twoWay() {
 		next = min(next, n.prober.Next())
 	}
-	if n.Fading {
-		next = min(next, n.predictor.FadingUntil())
-	}
 	return next
 }
 
@@ -135,7 +132,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 	state, cost := n.judge(now, s.settings.Predict)
 	was, wasUsable := n.State, n.Usable()
 	if cost != n.Cost {
-		s.listChanged(now, cost.Differs(n.Cost, 1))
+		s.listChanged(now, cost.Differs(n.Cost, 1) && (!n.Fading || state == Up)) // a fading link is avoided already
 		n.Cost = cost
 		s.table.LinkChanged(&n.Link)
 		s.Generation++

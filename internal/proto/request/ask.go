@@ -70,7 +70,7 @@ func (x *Exchange) reviewNeed(now time.Duration, e *route.Entry) {
 	}
 }
 
-// aligned is between a half and the whole of wait from now, rounded so that many requests share a packet.
+// aligned is between a half and the whole of wait from now, rounded so that many records share a packet.
 func aligned(now, wait time.Duration) time.Duration { return (now + wait).Truncate(wait / 2) }
 
 func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {

@@ -23,7 +23,8 @@ const (
 	// Tenants hear of a cost that moves by this fraction, or of this many points of energy.
 	costNews   = 8
 	energyNews = 10
-	noticeGap  = 10 * time.Millisecond
+	// The old route still works, so there is time to find a better one first, and then there may be no news.
+	noticeDelay = 400 * time.Millisecond
 )
 
 // tenant is a neighbor that holds a full lease from us: AODV's precursor.
@@ -65,21 +66,25 @@ func (t tenant) misled(advert route.Advert) bool {
 
 func (x *Exchange) reviewTenants(now time.Duration, e *route.Entry) {
 	tenants := slices.DeleteFunc(x.tenants[e.Prefix], func(t tenant) bool { return now >= t.end })
-	x.noticeAt.Cancel(e.Prefix)
 	if len(tenants) == 0 {
 		delete(x.tenants, e.Prefix)
+		x.noticeAt.Cancel(e.Prefix)
 		return
 	}
 	x.tenants[e.Prefix] = tenants
-	x.noticeAt.By(e.Prefix, tenants[len(tenants)-1].end)
-	advert := x.table.Preview(e)
-	if slices.ContainsFunc(tenants, func(t tenant) bool { return t.misled(advert) }) {
-		at := (now + noticeGap).Truncate(noticeGap)
-		if advert.Withdrawn() {
-			at = max(now, e.WithdrawAt())
+	at, advert := tenants[len(tenants)-1].end, x.table.Preview(e)
+	for _, t := range tenants {
+		switch {
+		case !t.misled(advert):
+		case advert.Withdrawn():
+			at = min(at, max(now, e.WithdrawAt()))
+		case t.told.Withdrawn():
+			at = now
+		default:
+			at = min(at, aligned(now, noticeDelay))
 		}
-		x.noticeAt.By(e.Prefix, at)
 	}
+	x.noticeAt.By(e.Prefix, at)
 }
 
 // notify tells tenants that the route is lost, back, or much changed. A fading link shows as a step in cost.

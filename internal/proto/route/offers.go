@@ -116,7 +116,7 @@ func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 	}
 	offer := t.offer(via, advert.Prefix)
 	if offer == nil {
-		if t.offers >= MaxOffers || e == nil && len(t.entries) >= MaxEntries {
+		if t.offers >= maxOffers || e == nil && len(t.entries) >= MaxEntries {
 			t.sheet.Drop(tally.TableFull)
 			return nil
 		}

@@ -13,9 +13,9 @@ import (
 )
 
 const (
-	// MaxEntries and MaxOffers bound the table. When it is full it refuses what is new.
+	// MaxEntries bounds the table. When it is full it refuses what is new.
 	MaxEntries = 4096
-	MaxOffers  = 8 * MaxEntries
+	maxOffers  = 8 * MaxEntries
 
 	// MaxLease is the longest that an offer outlives its last advert, unless it is listed.
 	MaxLease = time.Minute
@@ -146,16 +146,16 @@ func (t *Table) review(now time.Duration, e *Entry) {
 	}
 
 	t.reviews.Cancel(e.Prefix)
-	if !e.Reachable() {
-		if e.bound.seq != 0 && now < e.lostAt+Memory {
-			t.reviews.By(e.Prefix, e.lostAt+Memory)
-		} else if len(e.Offers) == 0 {
-			delete(t.entries, e.Prefix)
-			return
-		} else {
-			e.bound = distance{}
-			e.Selected = t.choose(e, promptGain)
-		}
+	switch {
+	case e.Reachable():
+	case e.bound.seq != 0 && now < e.lostAt+Memory:
+		t.reviews.By(e.Prefix, e.lostAt+Memory)
+	case len(e.Offers) == 0:
+		delete(t.entries, e.Prefix)
+		return
+	default:
+		e.bound = distance{}
+		e.Selected = t.choose(e, promptGain)
 	}
 	if e.Busy {
 		t.reviews.By(e.Prefix, e.busyUntil)
