@@ -12,9 +12,8 @@ import (
 )
 
 const (
-	// At rest, sensors are read when the loop happens to be awake and this much time has passed.
-	restingPoll  = 3 * time.Second
-	watchfulPoll = 200 * time.Millisecond
+	// The battery is read when the loop happens to be awake and this much time has passed.
+	powerPoll = 3 * time.Second
 	// The first battery reading sets the first mode, and is worth a short wait.
 	firstReading = 200 * time.Millisecond
 	hungAfter    = 15 * time.Second
@@ -64,7 +63,7 @@ type radioReading struct {
 func (d *daemon) startSensors() {
 	s := &d.sensors
 	s.power.results, s.radios.results = make(chan power, 1), make(chan []radioReading, 1)
-	s.radios.beganAt = -restingPoll
+	s.radios.beganAt = -time.Hour
 	for _, name := range d.config.Interfaces {
 		s.devices = append(s.devices, radio.New(name, d.config.Signal.File))
 	}
@@ -89,16 +88,13 @@ func (d *daemon) stopSensors() {
 // pollSensors starts the readings that are due, and returns when it must be called again.
 func (d *daemon) pollSensors() time.Duration {
 	now, s := d.now(), &d.sensors
-	if s.power.due(now, restingPoll) {
+	if s.power.due(now, powerPoll) {
 		s.power.begin(now, d.readPower)
 	} else if s.power.busy && now > s.power.beganAt+hungAfter {
 		d.setPower(power{err: errHung})
 	}
 
-	every := restingPoll
-	if d.engine.Watchful(now) {
-		every = watchfulPoll
-	}
+	every, firm := d.engine.PollInterval(now)
 	if s.radios.due(now, every) {
 		heard := make([]bool, len(s.devices))
 		for _, n := range d.engine.Neighbors() {
@@ -106,7 +102,7 @@ func (d *daemon) pollSensors() time.Duration {
 		}
 		s.radios.begin(now, func() []radioReading { return d.readRadios(heard) })
 	}
-	if every == restingPoll || s.radios.busy {
+	if !firm || s.radios.busy {
 		return pace.Never
 	}
 	return s.radios.beganAt + every

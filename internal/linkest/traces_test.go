@@ -81,7 +81,7 @@ func TestPredictorOnSimulatedTraces(t *testing.T) {
 		for _, noise := range noises {
 			alarms := falseAlarms(dBm, noise)
 			fmt.Fprintf(&table, "%16.2f", alarms)
-			if alarms > 2 {
+			if alarms > 0.1 {
 				t.Errorf("%v dBm with %v dB of noise: %.2f false alarms an hour", dBm, noise, alarms)
 			}
 		}

@@ -22,7 +22,7 @@ const (
 var spans = [...]struct {
 	readings int
 	errors   float64
-}{{8, 8}, {14, 6}, {24, 5}, {48, 4.5}, {maxReadings, 4.5}}
+}{{8, 7}, {14, 6}, {24, 5.5}, {48, 5}, {maxReadings, 5}}
 
 type reading struct {
 	at     time.Duration
@@ -71,6 +71,7 @@ func (t *Trend) Add(at time.Duration, dBm float64) bool {
 // integers, since the smallest routers have no floating-point unit.
 func (t *Trend) refit() Fit {
 	newest := t.readings[len(t.readings)-1]
+	usualNoise := t.noise()
 	var s sums
 	var level Fit
 	for _, span := range spans {
@@ -84,11 +85,22 @@ func (t *Trend) refit() Fit {
 		if int(s.n) < span.readings*3/4 {
 			break
 		}
-		if fit, errors := s.line(); errors >= span.errors {
+		if fit, errors := s.line(usualNoise); errors >= span.errors {
 			return fit
 		}
 	}
 	return level
+}
+
+// noise is the deviation of all readings, in tenths of a dB. A few readings can lie near a
+// line by chance, so their own scatter is not to be trusted. Second differences ignore any slope.
+func (t *Trend) noise() float64 {
+	var squares int64
+	for i := 2; i < len(t.readings); i++ {
+		bend := int64(t.readings[i].tenths - 2*t.readings[i-1].tenths + t.readings[i-2].tenths)
+		squares += bend * bend
+	}
+	return max(math.Sqrt(float64(squares)/float64(6*max(len(t.readings)-2, 1))), 10*minNoise)
 }
 
 // sums are those of a least-squares fit of tenths of a dBm to milliseconds before the newest reading.
@@ -99,14 +111,14 @@ func (s *sums) add(x, y int64) {
 }
 
 // line returns the fit, and how many standard errors its slope is from level.
-func (s *sums) line() (Fit, float64) {
+func (s *sums) line(usualNoise float64) (Fit, float64) {
 	n := float64(s.n)
 	xx, xy, yy := float64(s.n*s.xx-s.x*s.x)/n, float64(s.n*s.xy-s.x*s.y)/n, float64(s.n*s.yy-s.y*s.y)/n
 	slope := xy / xx
 	if math.Abs(slope*float64(s.oldest)) < 10*minChange {
 		return Fit{}, 0
 	}
-	noise := max(math.Sqrt(max(yy-slope*xy, 0)/(n-2)), 10*minNoise)
+	noise := max(math.Sqrt(max(yy-slope*xy, 0)/(n-2)), usualNoise)
 	fit := Fit{Level: (float64(s.y) - slope*float64(s.x)) / n / 10, Slope: slope * 100}
 	return fit, math.Abs(slope) * math.Sqrt(xx) / noise
 }

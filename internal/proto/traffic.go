@@ -67,14 +67,9 @@ func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) 
 
 // PollInterval is how often to read signals. Unless it is firm, a reading can wait until the node is awake anyway.
 func (e *Engine) PollInterval(now time.Duration) (every time.Duration, firm bool) {
-	if e.Watchful(now) {
+	// The node is on a path or a spare path in use, or its links are changing.
+	if e.table.Busy(now) || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
 		return 200 * time.Millisecond, true
 	}
 	return 3 * time.Second, false
-}
-
-// Watchful reports whether signals are worth reading several times a second:
-// the node is on a path or a spare path in use, or its links are changing.
-func (e *Engine) Watchful(now time.Duration) bool {
-	return e.table.Busy(now) || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now)
 }

@@ -52,11 +52,9 @@ func (s *Set) Announce(now time.Duration) {
 	g.dueAt = min(g.dueAt, soon)
 }
 
-// Relist has the next hellos carry the neighbor list.
-func (s *Set) Relist() { s.greeter.repeats = listRepeats }
-
+// listChanged has the next hellos carry the neighbor list.
 func (s *Set) listChanged(now time.Duration, urgent bool) {
-	s.Relist()
+	s.greeter.repeats = listRepeats
 	if urgent {
 		s.Announce(now)
 	}

@@ -9,9 +9,9 @@ import (
 	"meshd/internal/proto/tally"
 )
 
-// A restart explains one or two jumps of our own number. More within this time mean a twin.
+// A restart explains a jump or two of our own number. Twins outbid each other until both run out of jumps.
 const (
-	jumpBurst = 3
+	jumpBurst = 4
 	jumpEvery = 2 * time.Minute
 )
 
@@ -77,12 +77,13 @@ func (t *Table) Overhear(now time.Duration, seq Seq) {
 	if !seq.After(t.Self.Seq) {
 		return
 	}
-	if !t.Self.jumps.Take(now) {
-		t.sheet.Note(tally.DuplicateAddress, t.Self.ID, "sequence numbers that this node never issued keep arriving")
-		return
+	if t.Self.jumps.Take(now) {
+		t.Self.Seq = (seq | 0xffff).Next()
+		t.touchOwn()
 	}
-	t.Self.Seq = (seq | 0xffff).Next()
-	t.touchOwn()
+	if now < t.Self.jumps.ReadyAt() {
+		t.sheet.Note(tally.DuplicateAddress, t.Self.ID, "sequence numbers that this node never issued keep arriving")
+	}
 }
 
 func (t *Table) touchOwn() {

@@ -1,0 +1,167 @@
+package sim
+
+import (
+	"fmt"
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	ipAndUDP = 28
+	// An engine that asks to be woken this often without time passing would spin a real CPU.
+	maxSpins = 1000
+)
+
+// Volume is an amount of control traffic, counted from the IP header.
+type Volume struct{ Packets, Bytes int }
+
+// Node is one machine with one radio. It plays the daemon's part, and the kernel's.
+type Node struct {
+	Index int
+	// Addr, Settings and MTU take effect at the next Start. An MTU of 0 is 1500.
+	Addr     netip.Addr
+	Settings proto.Settings
+	MTU      int
+
+	Engine  *proto.Engine // nil while the node is off
+	Sent    [wire.Kinds]Volume
+	Notices []tally.Notice
+
+	net     *Network
+	links   []Link // sorted by receiver
+	battery int    // percent; 0 on mains
+
+	boots     int
+	bootedAt  time.Duration
+	wakeAt    time.Duration
+	spins     int
+	polledAt  time.Duration
+	routes    map[netip.Addr]nextHop
+	senders   map[netip.Addr]nextHop // who was last heard from each address
+	metered   map[netip.Addr]int
+	meterNext time.Duration
+}
+
+// nextHop is a neighbor in one of its lives.
+type nextHop struct {
+	node *Node
+	boot int
+}
+
+func (n *Node) String() string { return fmt.Sprint("node ", n.Index) }
+
+// Uptime is the engine's own time.
+func (n *Node) Uptime() time.Duration { return n.net.now - n.bootedAt }
+
+func (n *Node) mac() [6]byte { return [6]byte{2, 0, 0, 0, byte(n.Index >> 8), byte(n.Index)} }
+
+// Start switches the node on, or restarts it, with nothing saved.
+func (n *Node) Start() {
+	n.Stop()
+	n.boots, n.bootedAt, n.wakeAt, n.meterNext = n.boots+1, n.net.now, pace.Never, pace.Never
+	n.routes, n.senders, n.metered = map[netip.Addr]nextHop{}, map[netip.Addr]nextHop{}, map[netip.Addr]int{}
+	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
+	iface := proto.Interface{Address: n.Addr, MAC: n.mac(), MTU: 1500}
+	if n.MTU != 0 {
+		iface.MTU = n.MTU
+	}
+	n.Engine.SetInterfaces(0, []proto.Interface{iface}, []netip.Addr{n.Addr})
+	n.SetBattery(n.battery)
+}
+
+// Stop cuts the node's power.
+func (n *Node) Stop() { n.Engine, n.routes = nil, nil }
+
+// SetBattery puts the node on a battery with this charge in percent, or on mains if it is 0.
+func (n *Node) SetBattery(percent int) {
+	if n.battery = percent; n.Engine != nil {
+		n.Engine.SetBattery(n.Uptime(), percent != 0, percent)
+		n.advance()
+	}
+}
+
+// SetChannel tells a running node how busy its channel is, and how many bit/s are left.
+func (n *Node) SetChannel(busyPercent int, spare uint64) {
+	n.Engine.SetChannel(busyPercent, spare)
+	n.advance()
+}
+
+func (n *Node) receive(from *Node, boot int, multicast bool, data []byte) {
+	if n.Engine != nil {
+		n.senders[from.Addr] = nextHop{from, boot}
+		n.Engine.Receive(n.Uptime(), route.LinkID{Address: from.Addr}, multicast, data)
+		n.advance()
+	}
+}
+
+// advance runs the engine and carries out its effects.
+func (n *Node) advance() {
+	next := n.pollRadio()
+	effects := n.Engine.Advance(n.Uptime())
+	for _, change := range effects.Routes {
+		if change.Via.Address.IsValid() {
+			n.routes[change.Prefix.Addr()] = n.senders[change.Via.Address]
+			n.net.checkLoop(n, change.Prefix.Addr())
+		} else {
+			delete(n.routes, change.Prefix.Addr())
+		}
+	}
+	for _, packet := range effects.Packets {
+		n.net.transmit(n, packet)
+	}
+	for _, packet := range effects.Released {
+		n.net.After(0, func() { n.forward(n.net.unpack(packet)) })
+	}
+	for _, packet := range effects.Refused {
+		n.net.unpack(packet).flow.Refused++
+	}
+	n.Notices = append(n.Notices, effects.Notices...)
+
+	if n.spins++; effects.Next > n.Uptime() {
+		n.spins = 0
+	} else if n.spins > maxSpins {
+		panic(fmt.Sprintf("%v never sleeps at %v", n, n.net.now))
+	}
+	n.wake(min(next, n.bootedAt+effects.Next))
+}
+
+func (n *Node) wake(at time.Duration) {
+	if at >= n.wakeAt {
+		return
+	}
+	n.wakeAt = at
+	n.net.After(at-n.net.now, func() {
+		if n.Engine != nil && n.wakeAt == at {
+			n.wakeAt = pace.Never
+			n.advance()
+		}
+	})
+}
+
+// pollRadio reads signals as often as the daemon would, and returns when to do so again.
+func (n *Node) pollRadio() time.Duration {
+	every, deadline := n.Engine.PollInterval(n.Uptime())
+	if n.net.now >= n.polledAt+every {
+		n.polledAt = n.net.now
+		var stations []neighbor.Station
+		for _, out := range n.links {
+			if signal := out.To.Link(n).Signal; signal != 0 {
+				stations = append(stations, neighbor.Station{
+					MAC: out.To.mac(), Signal: signal + n.net.SignalNoise*n.net.Random.NormFloat64(),
+				})
+			}
+		}
+		n.Engine.SetStations(n.Uptime(), 0, stations)
+	}
+	if !deadline {
+		return pace.Never
+	}
+	return n.polledAt + every
+}
