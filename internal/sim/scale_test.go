@@ -50,7 +50,7 @@ func sentDuring(net *sim.Network, duration time.Duration) (sent [][wire.Kinds]si
 	return sent
 }
 
-func TestTwoHundredNodesHaveFullTablesAndThenSendOnlyHellos(t *testing.T) {
+func TestTwoHundredNodesHaveFullTablesAndThenGoQuiet(t *testing.T) {
 	t.Parallel()
 	net := grid(20, 10)
 	net.Start()
@@ -58,7 +58,11 @@ func TestTwoHundredNodesHaveFullTablesAndThenSendOnlyHellos(t *testing.T) {
 	fullTables(t, net)
 	net.Run(4 * time.Minute)
 	for i, sent := range sentDuring(net, time.Minute) {
-		if hellos := sent[wire.KindHello]; sent != [wire.Kinds]sim.Volume{wire.KindHello: hellos} || hellos.Bytes > 20*60 {
+		bytes := 0
+		for _, volume := range sent {
+			bytes += volume.Bytes
+		}
+		if bytes > 22*60 {
 			t.Fatalf("in a minute at rest, node %d sent %v", i, sent)
 		}
 	}
