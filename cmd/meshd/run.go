@@ -3,17 +3,16 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"os/signal"
 	"runtime"
 	"runtime/debug"
 	"syscall"
 
+	"meshd/internal/auth"
 	"meshd/internal/config"
 	"meshd/internal/daemon"
 	"meshd/internal/logging"
-	"meshd/internal/report"
 )
 
 type runCommand struct {
@@ -30,23 +29,31 @@ func (c runCommand) Validate() error {
 	return nil
 }
 
-func (c runCommand) settings() (config.Config, error) {
-	if c.Config != "" {
-		return config.Load(c.Config)
+func (c runCommand) settings() (s daemon.Settings, err error) {
+	if c.Config == "" {
+		s.Config, err = config.ForInterfaces(c.Interfaces)
+	} else {
+		s.Config, err = config.Load(c.Config)
 	}
-	return config.ForInterfaces(c.Interfaces)
+	if err != nil {
+		return s, err
+	}
+	if c.LogJSON {
+		s.Log.Format = config.FormatJSON
+	}
+	if c.Verbose {
+		s.Log.Level = config.LevelDebug
+	}
+	s.Keys, err = auth.ReadKeys(s.Auth.KeyFiles)
+	return s, err
 }
 
 func (c runCommand) Run() error {
-	cfg, err := c.settings()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	settings, err := c.settings()
 	if err != nil {
 		return err
-	}
-	if c.LogJSON {
-		cfg.Log.Format = config.FormatJSON
-	}
-	if c.Verbose {
-		cfg.Log.Level = config.LevelDebug
 	}
 	// One loop does the work, and its heap is small. More threads, or Go's usual
 	// 4 MiB of garbage, would only cost a router wake-ups and memory.
@@ -57,26 +64,7 @@ func (c runCommand) Run() error {
 		debug.SetGCPercent(40)
 	}
 	signal.Ignore(syscall.SIGPIPE) // a log reader that has gone must not take the routes with it
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	return daemon.Run(ctx, cfg, logging.New(cfg.Log, os.Stderr))
-}
-
-type checkCommand struct {
-	Config string `short:"c" required:"" placeholder:"FILE" help:"The TOML file to check."`
-}
-
-func (c checkCommand) Run() error {
-	if _, err := config.Load(c.Config); err != nil {
-		return err
-	}
-	_, err := fmt.Printf("%s is valid\n", c.Config)
-	return err
-}
-
-type versionCommand struct{}
-
-func (versionCommand) Run() error {
-	_, err := fmt.Printf("meshd %s (%s, %s/%s)\n", report.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-	return err
+	return daemon.Run(ctx, settings, daemon.Reloader{Signals: hangups, Read: c.settings}, logging.New(settings.Log, os.Stderr))
 }

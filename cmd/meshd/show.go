@@ -11,24 +11,45 @@ import (
 	"meshd/internal/report"
 )
 
-// query holds the flags of the commands that ask a running daemon.
-type query struct {
+// Target holds the flags that find a running daemon.
+type Target struct {
 	Socket string `short:"s" placeholder:"PATH" xor:"where" help:"The daemon's socket (default: /run/meshd/meshd.sock)."`
 	Config string `short:"c" placeholder:"FILE" xor:"where" help:"Take the socket from this configuration file."`
-	JSON   bool   `name:"json" help:"Print JSON instead of a table."`
+}
+
+func (t Target) socket() (path string, err error) {
+	cfg := config.Default()
+	if t.Config != "" {
+		cfg, err = config.Load(t.Config)
+	}
+	return cmp.Or(t.Socket, cfg.Socket), err
+}
+
+type reloadCommand Target
+
+func (c reloadCommand) Run() error {
+	socket, err := Target(c).socket()
+	if err != nil {
+		return err
+	}
+	return control.Reload(socket)
+}
+
+// query holds the flags of the commands that print what a running daemon knows.
+type query struct {
+	Target
+	JSON bool `name:"json" help:"Print JSON instead of a table."`
 }
 
 // show prints one part of the daemon's report.
 func show[Part report.Status | []report.Neighbor | []report.Route](
 	q query, part func(report.Report) Part, table func(report.Report, io.Writer) error,
-) (err error) {
-	cfg := config.Default()
-	if q.Config != "" {
-		if cfg, err = config.Load(q.Config); err != nil {
-			return err
-		}
+) error {
+	socket, err := q.socket()
+	if err != nil {
+		return err
 	}
-	r, err := control.Ask(cmp.Or(q.Socket, cfg.Socket))
+	r, err := control.Ask(socket)
 	if err != nil {
 		return err
 	}

@@ -23,6 +23,7 @@ type Config struct {
 	Discovery Discovery
 	Energy    Energy
 	Signal    Signal
+	Auth      Auth
 	Metrics   Metrics
 	Log       Log
 }
@@ -64,6 +65,12 @@ type Signal struct {
 	File     string // empty: nl80211
 	Predict  bool
 	FloorDBm int
+}
+
+// Auth says how control packets are authenticated.
+type Auth struct {
+	KeyFiles []string // the first signs; none: an open mesh
+	Required bool
 }
 
 // Metrics says where Prometheus metrics are served.

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"unicode"
@@ -37,6 +38,7 @@ mode = { policy = "load", radius = 255, load_low_percent = 80, load_high_percent
 discovery = { min_battery_percent = 0, min_bandwidth_mbit = 2 }
 energy = { sysfs = "/e", file = "/b" }
 signal = { file = "/r", predict = false, floor_dbm = -110 }
+auth = { key_files = ["/k"], required = false }
 metrics.listen = ":80"
 log = { level = "warn", format = "json" }`))
 	expect(t, Config{
@@ -50,6 +52,7 @@ log = { level = "warn", format = "json" }`))
 		Discovery:  Discovery{0, 2},
 		Energy:     Energy{"/e", "/b"},
 		Signal:     Signal{"/r", false, -110},
+		Auth:       Auth{[]string{"/k"}, false},
 		Metrics:    Metrics{":80"},
 		Log:        Log{LevelWarn, FormatJSON},
 	}, got, err)
@@ -137,6 +140,30 @@ func TestMistakes(t *testing.T) {
 		if _, err := Parse("f", []byte(data)); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%q: got %v, want %s", data, err, want)
 		}
+	}
+}
+
+func TestEveryKeyThatNeedsARestartIsNamed(t *testing.T) {
+	const restart = `interfaces = ["wlan1"]
+mesh_prefix = "10.0.0.0/8"
+socket = "/s"
+state_dir = "/d"
+control.group = "224.0.0.253"
+control.port = 1
+kernel.protocol = 78
+kernel.sysctls = false
+signal.file = "/f"
+`
+	next, err := Parse("next", []byte(restart+"mode.radius = 2"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var want []string
+	for line := range strings.Lines(restart) {
+		want = append(want, strings.Fields(line)[0])
+	}
+	if got := Default().NeedsRestart(next); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
 	}
 }
 

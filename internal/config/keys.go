@@ -17,12 +17,14 @@ const (
 	maxNameBytes  = 15  // IFNAMSIZ, less the NUL
 	maxSocketPath = 107 // sun_path, less the NUL
 	maxPath       = 4095
+	maxKeyFiles   = 4 // junk costs one MAC for each
 
 	keyInterfaces = "interfaces"
 	keyLoadLow    = "mode.load_low_percent"
 	keyLoadHigh   = "mode.load_high_percent"
 
 	allowedInterfaces = `1 to 16 different Linux interface names, such as ["wlan0"]`
+	allowedKeyFiles   = `up to 4 absolute paths, such as ["/etc/meshd/mesh.key"]`
 )
 
 // keysOf binds every key to its field of c, its default and its type.
@@ -47,6 +49,8 @@ func keysOf(c *Config) []key {
 		bind("signal.file", &c.Signal.File, "", optional(path(maxPath))),
 		bind("signal.predict", &c.Signal.Predict, true, boolean()),
 		bind("signal.floor_dbm", &c.Signal.FloorDBm, -88, integer(-110, -40)),
+		bind("auth.key_files", &c.Auth.KeyFiles, nil, list(allowedKeyFiles, checkKeyFiles)),
+		bind("auth.required", &c.Auth.Required, true, boolean()),
 		bind("metrics.listen", &c.Metrics.Listen, "127.0.0.1:9977", optional(listenAddress())),
 		bind("log.level", &c.Log.Level, LevelInfo, oneOf(LevelDebug, LevelInfo, LevelWarn, LevelError)),
 		bind("log.format", &c.Log.Format, FormatText, oneOf(FormatText, FormatJSON)),
@@ -75,6 +79,14 @@ func checkInterfaces(names []string) error {
 		return fmt.Errorf("%s %s", textfile.Quote(name), problem)
 	}
 	return nil
+}
+
+func checkKeyFiles(paths []string) error {
+	return valid(len(paths) <= maxKeyFiles && !slices.ContainsFunc(paths, func(s string) bool { return !absolute(s) }))
+}
+
+func absolute(path string) bool {
+	return filepath.IsAbs(path) && !strings.ContainsFunc(path, unicode.IsControl)
 }
 
 func meshPrefix() kind[netip.Prefix] {
@@ -117,6 +129,6 @@ func path(most int) kind[string] {
 		if len(s) > most {
 			return s, fmt.Errorf("%d bytes long", len(s))
 		}
-		return s, valid(filepath.IsAbs(s) && !strings.ContainsFunc(s, unicode.IsControl))
+		return s, valid(absolute(s))
 	})
 }

@@ -22,11 +22,25 @@ import (
 
 const (
 	askReport  = "report\n"
+	askReload  = "reload\n"
 	maxRequest = 64
 	maxAnswer  = 64 << 20
 	maxClients = 8
 	timeout    = 5 * time.Second
 )
+
+// ErrNoDaemon says that nothing listens on the socket.
+var ErrNoDaemon = errors.New("no meshd is running")
+
+// Daemon is what clients can ask for.
+type Daemon struct {
+	Report func(context.Context) (report.Report, error)
+	Reload func(context.Context) error
+}
+
+type outcome struct {
+	Refusal string `json:"refusal"`
+}
 
 // Server answers on the socket.
 type Server struct {
@@ -58,7 +72,7 @@ func Listen(path string) (*Server, error) {
 }
 
 // Serve answers clients until Close.
-func (s *Server) Serve(source func(context.Context) (report.Report, error)) {
+func (s *Server) Serve(daemon Daemon) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var clients sync.WaitGroup
 	defer clients.Wait()
@@ -76,7 +90,7 @@ func (s *Server) Serve(source func(context.Context) (report.Report, error)) {
 		select {
 		case seats <- struct{}{}:
 			clients.Go(func() {
-				answer(ctx, conn, source)
+				answer(ctx, conn, daemon)
 				<-seats
 			})
 		default:
@@ -85,15 +99,22 @@ func (s *Server) Serve(source func(context.Context) (report.Report, error)) {
 	}
 }
 
-func answer(ctx context.Context, conn net.Conn, source func(context.Context) (report.Report, error)) {
+func answer(ctx context.Context, conn net.Conn, daemon Daemon) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
-	if line, _ := bufio.NewReader(io.LimitReader(conn, maxRequest)).ReadString('\n'); line != askReport {
-		return
-	}
-	if r, err := source(ctx); err == nil {
-		_ = json.NewEncoder(conn).Encode(r) // the client has gone
+	// Encoding fails only if the client has gone.
+	switch line, _ := bufio.NewReader(io.LimitReader(conn, maxRequest)).ReadString('\n'); line {
+	case askReport:
+		if r, err := daemon.Report(ctx); err == nil {
+			_ = json.NewEncoder(conn).Encode(r)
+		}
+	case askReload:
+		var o outcome
+		if err := daemon.Reload(ctx); err != nil {
+			o.Refusal = err.Error()
+		}
+		_ = json.NewEncoder(conn).Encode(o)
 	}
 }
 
@@ -101,11 +122,22 @@ func answer(ctx context.Context, conn net.Conn, source func(context.Context) (re
 func (s *Server) Close() error { return s.listener.Close() }
 
 // Ask fetches the report of the daemon on the socket.
-func Ask(path string) (r report.Report, err error) {
+func Ask(path string) (report.Report, error) { return exchange[report.Report](path, askReport) }
+
+// Reload has the daemon on the socket read its settings again, and returns its reason if it refuses them.
+func Reload(path string) error {
+	o, err := exchange[outcome](path, askReload)
+	if o.Refusal != "" {
+		return errors.New("reload refused, so the old settings still apply: " + o.Refusal)
+	}
+	return err
+}
+
+func exchange[Answer report.Report | outcome](path, request string) (r Answer, err error) {
 	conn, err := net.DialTimeout("unix", path, timeout)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return r, fmt.Errorf("no meshd is running on %s; start it, or name its socket with --socket or --config", path)
+		return r, fmt.Errorf("%w on %s; start it, or name its socket with --socket or --config", ErrNoDaemon, path)
 	case errors.Is(err, fs.ErrPermission):
 		return r, fmt.Errorf("no permission to use %s; run this as root", path)
 	case err != nil:
@@ -113,7 +145,7 @@ func Ask(path string) (r report.Report, err error) {
 	}
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Now().Add(2 * timeout)) // fails only once closed
-	if _, err = io.WriteString(conn, askReport); err == nil {
+	if _, err = io.WriteString(conn, request); err == nil {
 		err = json.NewDecoder(io.LimitReader(conn, maxAnswer)).Decode(&r)
 	}
 	if err != nil {

@@ -46,11 +46,13 @@ func sound(context.Context) (report.Report, error) {
 	return report.Report{Status: report.Status{Mode: "PM1"}}, nil
 }
 
+func refuse(context.Context) error { return errors.New("line 3 is wrong") }
+
 func serve(t testing.TB, path string, source func(context.Context) (report.Report, error)) string {
 	server, err := Listen(path)
 	must(t, err)
 	done := make(chan struct{})
-	go func() { server.Serve(source); close(done) }()
+	go func() { server.Serve(Daemon{source, refuse}); close(done) }()
 	t.Cleanup(func() { must(t, server.Close()); <-done })
 	return path
 }
@@ -114,6 +116,10 @@ func TestDaemonThatCannotAnswer(t *testing.T) {
 	wantError(t, err, "gave no answer")
 }
 
+func TestARefusedReloadGivesItsReason(t *testing.T) {
+	wantError(t, Reload(serve(t, socketPath(t), sound)), "line 3 is wrong")
+}
+
 func TestSlowClientsHoldUpNobodyAndAreDropped(t *testing.T) {
 	path := serve(t, socketPath(t), sound)
 	var slow []net.Conn
@@ -127,8 +133,8 @@ func TestSlowClientsHoldUpNobodyAndAreDropped(t *testing.T) {
 	}
 }
 
-func FuzzOnlyTheRequestIsAnswered(f *testing.F) {
-	for _, seed := range []string{askReport, "", "report", "GET / HTTP/1.1\r\n", "\x00\xff\n", strings.Repeat("x", 1000)} {
+func FuzzOnlyRequestsAreAnswered(f *testing.F) {
+	for _, seed := range []string{askReport, askReload, "", "report", "GET / HTTP/1.1\r\n", "\x00\xff\n", strings.Repeat("x", 1000)} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, request string) {
@@ -136,7 +142,7 @@ func FuzzOnlyTheRequestIsAnswered(f *testing.F) {
 		_, _ = io.WriteString(conn, request) // the server may hang up at any point
 		_ = conn.CloseWrite()
 		answer, err := io.ReadAll(conn)
-		if errors.Is(err, os.ErrDeadlineExceeded) || len(answer) > 0 != strings.HasPrefix(request, askReport) {
+		if errors.Is(err, os.ErrDeadlineExceeded) || len(answer) > 0 != (strings.HasPrefix(request, askReport) || strings.HasPrefix(request, askReload)) {
 			t.Errorf("got %q, %v", answer, err)
 		}
 	})

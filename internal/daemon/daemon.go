@@ -15,9 +15,11 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"go.uber.org/zap"
 
+	"meshd/internal/auth"
 	"meshd/internal/config"
 	"meshd/internal/control"
 	"meshd/internal/kernel"
+	"meshd/internal/logging"
 	"meshd/internal/metrics"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -25,11 +27,14 @@ import (
 	"meshd/internal/transport"
 )
 
+var errStopping = errors.New("meshd is stopping")
+
 type daemon struct {
 	config config.Config
-	log    *zap.Logger
+	log    logging.Logger
 	start  time.Time
 	engine *proto.Engine
+	guard  *auth.Guard
 
 	conn    *transport.Conn
 	host    *kernel.Host
@@ -43,14 +48,20 @@ type daemon struct {
 	datagrams chan datagram
 	caught    chan kernel.Packet
 	askers    chan chan report.Report
+	reloads   chan reloading
 
-	interfaces []kernel.Interface
-	catching   netip.Prefix
-	pinned     map[route.LinkID]kernel.Neighbor
-	sensors    sensors
-	totals     report.Totals
-	problems   map[topic]string
-	twinAt     time.Duration // the last sign of a duplicate address
+	reloader    Reloader
+	reloadOrder sync.Mutex // so that what is read last is applied last
+
+	interfaces  []kernel.Interface
+	catching    netip.Prefix
+	pinned      map[route.LinkID]kernel.Neighbor
+	sensors     sensors
+	totals      report.Totals
+	problems    map[topic]string
+	watchdog    watchdog
+	strangersAt time.Duration // when they may next be logged
+	twinAt      time.Duration // the last sign of a duplicate address
 
 	// Deadlines, as times since start.
 	engineAt, reconcileAt, meterAt time.Duration
@@ -58,7 +69,8 @@ type daemon struct {
 }
 
 // Run routes until the context ends, and then takes back all that it put into the kernel.
-func Run(ctx context.Context, cfg config.Config, log *zap.Logger) error {
+func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.Logger) error {
+	cfg := settings.Config
 	if err := kernel.CheckCapabilities(); err != nil {
 		return err
 	}
@@ -69,6 +81,7 @@ func Run(ctx context.Context, cfg config.Config, log *zap.Logger) error {
 	}
 	d := &daemon{
 		config: cfg, log: log, start: time.Now(), engine: proto.New(cfg.Engine(), rand.Uint64()),
+		guard: auth.NewGuard(cfg.Control.Port), reloader: reloader, reloads: make(chan reloading),
 		stopped: make(chan struct{}), datagrams: make(chan datagram, backlog), caught: make(chan kernel.Packet, backlog),
 		askers: make(chan chan report.Report), pinned: map[route.LinkID]kernel.Neighbor{}, problems: map[topic]string{},
 	}
@@ -88,12 +101,15 @@ func Run(ctx context.Context, cfg config.Config, log *zap.Logger) error {
 			log.Warn("cannot read the sysctls that an earlier run saved", zap.Error(err))
 		}
 	}
+	d.watchdog.limit, _ = systemd.SdWatchdogEnabled(false) // 0 if the environment makes no sense
+	d.apply(settings)
 	d.startSensors()
 	d.openMeter()
 	d.reconcile()
 	d.readers.Go(d.readDatagrams)
-	d.readers.Go(func() { server.Serve(d.ask) })
-	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady) // there may be no systemd
+	d.readers.Go(func() { server.Serve(control.Daemon{Report: d.ask, Reload: d.reload}) })
+	d.readers.Go(d.awaitReloads)
+	notify(systemd.SdNotifyReady)
 	d.loop(ctx)
 	return d.stop()
 }
@@ -114,7 +130,9 @@ func (d *daemon) loop(ctx context.Context) {
 			return
 		case <-timer.C:
 		case packet := <-d.datagrams:
-			d.receive(packet)
+			if !d.receive(packet) {
+				continue // a flood of junk must cost as little as it can
+			}
 		case packet := <-d.caught:
 			d.engine.Hold(d.now(), packet.Destination, packet.Data)
 		case <-d.host.Dirty():
@@ -127,6 +145,8 @@ func (d *daemon) loop(ctx context.Context) {
 			d.takePower(power)
 		case radios := <-d.sensors.radios.results:
 			d.takeRadios(radios)
+		case r := <-d.reloads:
+			d.takeReload(r)
 		case asker := <-d.askers:
 			asker <- d.report()
 		}
@@ -148,12 +168,12 @@ func (d *daemon) step() time.Duration {
 		d.readMeter()
 	}
 	d.advance()
-	return min(d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors())
+	return min(d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors(), d.watchdog.feed(d.now()))
 }
 
 func (d *daemon) stop() error {
 	d.log.Info("stopping")
-	_, _ = systemd.SdNotify(false, systemd.SdNotifyStopping)
+	notify(systemd.SdNotifyStopping)
 	close(d.stopped)
 	d.stopSensors()
 	// Multicast is sent only once, and a neighbor that misses this must find out the slow way.
@@ -184,7 +204,7 @@ func (d *daemon) ask(ctx context.Context) (report.Report, error) {
 	case d.askers <- answer:
 		return <-answer, nil
 	case <-d.stopped:
-		return report.Report{}, errors.New("meshd is stopping")
+		return report.Report{}, errStopping
 	case <-ctx.Done():
 		return report.Report{}, ctx.Err()
 	}

@@ -12,15 +12,14 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"go.uber.org/goleak"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zaptest"
-	"go.uber.org/zap/zaptest/observer"
 
+	"meshd/internal/auth"
 	"meshd/internal/config"
 	"meshd/internal/control"
 	"meshd/internal/energy"
 	"meshd/internal/kernel/kerneltest"
 	"meshd/internal/lab/sandbox"
+	"meshd/internal/logging"
 	"meshd/internal/proto"
 )
 
@@ -62,7 +61,7 @@ func runBusyDaemon(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	ended := make(chan error, 1)
-	go func() { ended <- Run(ctx, cfg, zaptest.NewLogger(t)) }()
+	go func() { ended <- Run(ctx, Settings{Config: cfg}, Reloader{}, logging.New(cfg.Log, t.Output())) }()
 	kerneltest.Eventually(t, "a daemon with no problem", func() bool {
 		r, err := control.Ask(cfg.Socket)
 		return err == nil && r.Status.Address == netip.MustParseAddr("10.77.0.1") && len(r.Status.Problems) == 0
@@ -80,8 +79,11 @@ func runBusyDaemon(t *testing.T) {
 
 func TestHungBatteryIsReportedOnceAndNotReadAgain(t *testing.T) {
 	cfg := settings(t)
-	core, log := observer.New(zap.WarnLevel)
-	d := &daemon{config: cfg, log: zap.New(core), start: time.Now(), engine: proto.New(cfg.Engine(), 1), problems: map[topic]string{}}
+	var log strings.Builder
+	d := &daemon{
+		config: cfg, log: logging.New(cfg.Log, &log), start: time.Now(),
+		engine: proto.New(cfg.Engine(), 1), guard: auth.NewGuard(1), problems: map[topic]string{},
+	}
 	d.sensors.power.results, d.sensors.radios.busy = make(chan power, 1), true
 	release := make(chan struct{})
 	d.sensors.power.begin(-hungAfter, func() power {
@@ -91,8 +93,9 @@ func TestHungBatteryIsReportedOnceAndNotReadAgain(t *testing.T) {
 
 	d.pollSensors()
 	d.pollSensors()
-	if problems := d.status(0).Problems; len(problems) != 1 || !strings.Contains(problems[0], errHung.Error()) || log.Len() != 1 {
-		t.Errorf("problems %q, log %v", problems, log.All())
+	problems := d.status(0).Problems
+	if len(problems) != 1 || !strings.Contains(problems[0], errHung.Error()) || strings.Count(log.String(), "\n") != 1 {
+		t.Errorf("problems %q, log %q", problems, log.String())
 	}
 	close(release)
 	d.takePower(<-d.sensors.power.results)

@@ -13,6 +13,7 @@ import (
 	"meshd/internal/kernel"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
 	"meshd/internal/report"
 	"meshd/internal/transport"
 )
@@ -51,22 +52,40 @@ func (d *daemon) readDatagrams() {
 	}
 }
 
-func (d *daemon) receive(packet datagram) {
+// receive reports whether the packet reached the engine.
+func (d *daemon) receive(packet datagram) bool {
 	i := slices.IndexFunc(d.interfaces, func(i kernel.Interface) bool { return i.Index == packet.Interface })
-	if i < 0 {
-		return
+	if i < 0 || d.interfaces[i].State != kernel.Active {
+		return false
 	}
-	if kind, ok := d.engine.Receive(d.now(), route.LinkID{Interface: i, Address: packet.Source}, packet.Multicast, packet.data); ok {
-		count(&d.totals.Received[kind], packet.data)
+	now, from, to := d.now(), route.LinkID{Interface: i, Address: packet.Source}, d.interfaces[i].Address.Addr()
+	if packet.Multicast {
+		to = d.config.Control.Group
 	}
+	verdict := d.guard.Open(now, from, to, packet.data)
+	if verdict.Reply != nil {
+		d.send([]proto.Packet{{To: from, Packet: wire.Packet{Data: verdict.Reply, Kind: wire.KindHandshake}}})
+	}
+	switch {
+	case verdict.Handshake:
+		count(&d.totals.Received[wire.KindHandshake], packet.data)
+	case !verdict.Deliver:
+		d.logStrangers(now)
+	default:
+		if kind, ok := d.engine.Receive(now, from, packet.Multicast, packet.data); ok {
+			count(&d.totals.Received[kind], packet.data)
+		}
+	}
+	return verdict.Deliver
 }
 
 func (d *daemon) send(packets []proto.Packet) {
 	for _, packet := range packets {
 		iface := d.interfaces[packet.To.Interface]
-		err := d.conn.Send(iface.Index, iface.Address.Addr(), cmp.Or(packet.To.Address, d.config.Control.Group), packet.Data)
-		if err == nil {
-			count(&d.totals.Sent[packet.Kind], packet.Data)
+		from, to := iface.Address.Addr(), cmp.Or(packet.To.Address, d.config.Control.Group)
+		data := d.guard.Seal(from, to, packet.Data)
+		if err := d.conn.Send(iface.Index, from, to, data); err == nil {
+			count(&d.totals.Sent[packet.Kind], data)
 		} else {
 			d.failed(report.PartSocket, err)
 		}

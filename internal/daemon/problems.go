@@ -71,6 +71,20 @@ type twinError tally.Notice
 
 func (e twinError) Error() string { return e.Node.String() + ": " + e.Detail }
 
+// A stranger may stay in range for years, and is not worth more than a line in this time.
+const strangersEvery = time.Hour
+
+func (d *daemon) logStrangers(now time.Duration) {
+	if now < d.strangersAt {
+		return
+	}
+	if strangers := d.guard.Strangers(now); len(strangers) > 0 {
+		d.strangersAt = now + strangersEvery
+		d.log.Warn("refusing packets that match no key; meshd status lists their senders",
+			zap.Stringer("from", strangers[0].Link.Address), zap.Stringer("reason", strangers[0].Failure))
+	}
+}
+
 // radioChanged logs a change in what a radio can tell. That is no problem, since routing needs none of it.
 func (d *daemon) radioChanged(message string, iface int, change *radio.Change) {
 	if change != nil {

@@ -43,13 +43,18 @@ func (d *daemon) reconcile() {
 	d.advance() // so that routes over a vanished interface are no longer wanted
 	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.host.Neighbors.Reconcile)
 	d.mend(report.PartRoutes, "cannot install routes", d.host.Routes.Reconcile)
-
-	if d.metrics == nil && d.config.Metrics.Listen != "" {
-		var err error
-		d.metrics, err = metrics.Serve(d.config.Metrics.Listen, d.ask)
-		d.problem(topic{summary: "cannot serve metrics"}, err)
-	}
+	d.serveMetrics()
 	d.forgetTwin()
+}
+
+var metricsTopic = topic{summary: "cannot serve metrics"}
+
+func (d *daemon) serveMetrics() {
+	var err error
+	if d.metrics == nil && d.config.Metrics.Listen != "" {
+		d.metrics, err = metrics.Serve(d.config.Metrics.Listen, d.ask)
+	}
+	d.problem(metricsTopic, err)
 }
 
 func (d *daemon) mend(part report.Part, summary string, reconcile func() (repaired int, err error)) {

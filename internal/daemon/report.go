@@ -20,7 +20,7 @@ import (
 func (d *daemon) report() report.Report {
 	now := d.now()
 	r := report.Report{Status: d.status(now), Neighbors: []report.Neighbor{}, Routes: []report.Route{}, Totals: d.totals}
-	r.Totals.Counts = d.engine.Counts()
+	r.Totals.Counts, r.Totals.AuthFailures = d.engine.Counts(), d.guard.Failed
 	for _, n := range d.engine.Neighbors() {
 		r.Neighbors = append(r.Neighbors, d.describeNeighbor(now, n))
 		if n.Usable() {
@@ -58,7 +58,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 	s := report.Status{
 		Version: report.Version(), Address: d.engine.ID(), UptimeSeconds: rounded(now.Seconds()),
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
-		PeriodSeconds: decision.Interval.Seconds(), Problems: []string{},
+		PeriodSeconds: decision.Interval.Seconds(), Problems: []string{}, Auth: d.describeAuth(now),
 		Power: report.Power{Source: "mains", BatteryRatio: figure(battery.Ratio, battery.Source == energy.Battery)},
 	}
 	if !battery.Mains && battery.Source == energy.Battery {
@@ -78,6 +78,17 @@ func (d *daemon) status(now time.Duration) report.Status {
 	}
 	slices.Sort(s.Problems)
 	return s
+}
+
+func (d *daemon) describeAuth(now time.Duration) report.Auth {
+	keys := len(d.config.Auth.KeyFiles)
+	a := report.Auth{Keys: keys, Required: keys > 0 && d.config.Auth.Required, Strangers: []report.Stranger{}}
+	for _, s := range d.guard.Strangers(now) {
+		a.Strangers = append(a.Strangers, report.Stranger{
+			Address: s.Link.Address, Interface: d.config.Interfaces[s.Link.Interface], Reason: s.Failure.String(),
+		})
+	}
+	return a
 }
 
 func (d *daemon) describeNeighbor(now time.Duration, n *neighbor.Neighbor) report.Neighbor {

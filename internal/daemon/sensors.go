@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"meshd/internal/config"
 	"meshd/internal/energy"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
@@ -68,7 +69,7 @@ func (d *daemon) startSensors() {
 		s.devices = append(s.devices, radio.New(name, d.config.Signal.File))
 	}
 	s.channels = make([]radio.Channel, len(s.devices))
-	s.power.begin(d.now(), d.readPower)
+	s.power.begin(d.now(), powerReader(d.config.Energy))
 	select {
 	case reading := <-s.power.results:
 		d.takePower(reading)
@@ -89,7 +90,7 @@ func (d *daemon) stopSensors() {
 func (d *daemon) pollSensors() time.Duration {
 	now, s := d.now(), &d.sensors
 	if s.power.due(now, powerPoll) {
-		s.power.begin(now, d.readPower)
+		s.power.begin(now, powerReader(d.config.Energy))
 	} else if s.power.busy && now > s.power.beganAt+hungAfter {
 		d.setPower(power{err: errHung})
 	}
@@ -108,9 +109,11 @@ func (d *daemon) pollSensors() time.Duration {
 	return s.radios.beganAt + every
 }
 
-func (d *daemon) readPower() power {
-	reading, err := energy.Read(d.config.Energy.Sysfs, d.config.Energy.File)
-	return power{reading, err}
+func powerReader(from config.Energy) func() power {
+	return func() power {
+		reading, err := energy.Read(from.Sysfs, from.File)
+		return power{reading, err}
+	}
 }
 
 func (d *daemon) takePower(p power) {

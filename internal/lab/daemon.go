@@ -64,6 +64,14 @@ func (n *Node) Start(settings ...string) {
 	}()
 }
 
+// Reload rewrites the configuration as Start does, and has the running meshd read it.
+func (n *Node) Reload(settings ...string) error {
+	n.settings = settings
+	n.replaceFile(configFile, n.config())
+	_, err := n.Ask("reload")
+	return err
+}
+
 func (n *Node) config() string {
 	var names []string
 	for _, i := range n.Interfaces {

@@ -20,9 +20,23 @@ const (
 	every = 10 * time.Second
 )
 
-// New returns a logger that writes to w. Messages must be constants: what
-// varies goes in fields, where it is quoted and does not defeat the rate limit.
-func New(settings config.Log, w io.Writer) *zap.Logger {
+// Logger takes only constants as messages: what varies goes in fields, where it is quoted and does not defeat the rate limit.
+type Logger struct {
+	*zap.Logger
+	limiter *limiter
+	out     zapcore.WriteSyncer
+}
+
+// New returns a logger that writes to w.
+func New(settings config.Log, w io.Writer) Logger {
+	core := &limiter{level: zap.NewAtomicLevel(), start: time.Now(), messages: map[string]*allowance{}}
+	l := Logger{zap.New(core), core, zapcore.AddSync(w)}
+	l.Apply(settings)
+	return l
+}
+
+// Apply changes the level and the format.
+func (l Logger) Apply(settings config.Log) {
 	format := zapcore.EncoderConfig{
 		TimeKey: "time", LevelKey: "level", MessageKey: "message", ConsoleSeparator: "  ",
 		EncodeTime: zapcore.RFC3339NanoTimeEncoder, EncodeLevel: zapcore.LowercaseLevelEncoder,
@@ -37,16 +51,19 @@ func New(settings config.Log, w io.Writer) *zap.Logger {
 		encoder = zapcore.NewConsoleEncoder(format)
 	}
 	level, _ := zapcore.ParseLevel(string(settings.Level)) // config has checked it
-	core := zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), level)
-	return zap.New(&limiter{Core: core, start: time.Now(), messages: map[string]*allowance{}})
+	l.limiter.level.SetLevel(level)
+	l.limiter.mutex.Lock()
+	defer l.limiter.mutex.Unlock()
+	l.limiter.Core = zapcore.NewCore(encoder, l.out, level)
 }
 
 // limiter drops the lines of a message that comes too often, and counts them on the next that passes.
 type limiter struct {
-	zapcore.Core
+	level zap.AtomicLevel
 	start time.Time
 
-	mutex    sync.Mutex
+	mutex sync.Mutex
+	zapcore.Core
 	messages map[string]*allowance
 }
 
@@ -54,6 +71,8 @@ type allowance struct {
 	pace.Bucket
 	suppressed int
 }
+
+func (l *limiter) Enabled(level zapcore.Level) bool { return l.level.Enabled(level) }
 
 func (l *limiter) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
 	if !l.Enabled(entry.Level) {

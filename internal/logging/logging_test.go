@@ -15,7 +15,7 @@ import (
 	"meshd/internal/config"
 )
 
-func logger(format config.LogFormat) (*zap.Logger, *bytes.Buffer) {
+func logger(format config.LogFormat) (Logger, *bytes.Buffer) {
 	var out bytes.Buffer
 	return New(config.Log{Level: config.LevelInfo, Format: format}, &out), &out
 }
@@ -39,6 +39,14 @@ func TestEachMessageHasItsOwnRateLimit(t *testing.T) {
 			t.Fatal(text)
 		}
 	})
+}
+
+func TestApplyChangesLevelAndFormat(t *testing.T) {
+	log, out := logger(config.FormatText)
+	log.Apply(config.Log{Level: config.LevelDebug, Format: config.FormatJSON})
+	if log.Debug("detail"); !json.Valid(out.Bytes()) {
+		t.Errorf("%q", out)
+	}
 }
 
 const outside = "a\nforged line\r\x1b[2J\"\xff"

@@ -7,6 +7,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"meshd/internal/auth"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/tally"
@@ -160,6 +161,10 @@ func (s scrape) traffic(t *report.Totals) {
 	drops := s.counter("drops", "Packets and records that were discarded or withheld.", "reason")
 	for reason := range tally.Drops {
 		drops(t.Dropped[reason], reason.String())
+	}
+	unbelieved := s.counter("auth_failures", "Control packets that failed authentication.", "reason")
+	for failure := range auth.Failures {
+		unbelieved(t.AuthFailures[failure], failure.String())
 	}
 	failed := s.counter("kernel_errors", "Kernel operations that failed.", "part")
 	repaired := s.counter("kernel_repairs", "Things in the kernel that were found wrong and put right.", "part")

@@ -50,7 +50,7 @@ func TestNamesArePinned(t *testing.T) {
 	for _, match := range regexp.MustCompile(`# TYPE meshd_(\w+)`).FindAllStringSubmatch(get(full(), nil).Body.String(), -1) {
 		got = append(got, match[1])
 	}
-	want := strings.Fields(`battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
+	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
 		early_moves_total interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
 		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors on_battery problems
 		route_changes_total routes search_duration_seconds search_failures_total searches_total syncs_answered_total

@@ -20,7 +20,7 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Settings are fixed for the life of an Engine.
+// Settings are a node's choices.
 type Settings struct {
 	Routes route.Settings
 	Links  neighbor.Settings
@@ -68,6 +68,15 @@ func New(settings Settings, seed uint64) *Engine {
 	e.erbor = erbor.New(e.table, e.neighbors, &e.out, &e.sheet, random)
 	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
 	return e
+}
+
+// Reconfigure changes the settings, other than the mesh prefix, and keeps all routes.
+func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
+	e.settings, e.table.MinBandwidth = settings, settings.Routes.MinBandwidth
+	e.table.TouchAll()
+	e.neighbors.Reconfigure(now, settings.Links)
+	e.governor.Reconfigure(settings.Mode)
+	e.SetBattery(now, e.conditions.OnBattery, e.conditions.Battery)
 }
 
 // Advance does all that is due, and returns what must be done about it.

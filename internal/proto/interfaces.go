@@ -47,7 +47,7 @@ func (e *Engine) SetInterfaces(now time.Duration, interfaces []Interface, local 
 			own = append(own, iface.Address)
 		}
 	}
-	e.out.Room = max(mtu-ipAndUDP, wire.MinRoom)
+	e.out.Room = max(mtu-ipAndUDP-wire.SealSize, wire.MinRoom)
 	if len(own) != len(e.table.Self.Addresses()) {
 		e.neighbors.Announce(now)
 	}

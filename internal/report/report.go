@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"runtime/debug"
 
+	"meshd/internal/auth"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
 )
@@ -28,6 +29,7 @@ type Status struct {
 	ModeReason    string      `json:"mode_reason"`
 	PeriodSeconds float64     `json:"update_period_seconds"`
 	Power         Power       `json:"power"`
+	Auth          Auth        `json:"auth"`
 	Interfaces    []Interface `json:"interfaces"`
 	Neighbors     int         `json:"neighbors"` // over links that work
 	Routes        int         `json:"routes"`
@@ -38,6 +40,20 @@ type Status struct {
 type Power struct {
 	Source       string   `json:"source"` // mains, battery or unknown
 	BatteryRatio *float64 `json:"battery_ratio"`
+}
+
+// Auth is how control packets are authenticated.
+type Auth struct {
+	Keys      int        `json:"keys"`
+	Required  bool       `json:"required"` // false with no keys
+	Strangers []Stranger `json:"strangers"`
+}
+
+// Stranger is a sender whose packets have lately matched none of our keys.
+type Stranger struct {
+	Address   netip.Addr `json:"address"`
+	Interface string     `json:"interface"`
+	Reason    string     `json:"reason"` // unsigned or wrong_key
 }
 
 // Interface is one configured interface.
@@ -122,6 +138,7 @@ func (p Part) String() string {
 type Totals struct {
 	tally.Counts
 	Sent, Received  [wire.Kinds]Volume
+	AuthFailures    [auth.Failures]uint64
 	Errors, Repairs [Parts]uint64
 }
 

@@ -18,6 +18,7 @@ func example() Report {
 		Status: Status{
 			Version: "v1.0.0", Address: ip("10.77.0.1"), UptimeSeconds: 3725.5, Policy: "power", Mode: "RM", ModeReason: "battery at 40%",
 			Power: Power{"battery", new(0.4)}, Neighbors: 1, Routes: 2,
+			Auth:       Auth{1, true, []Stranger{{ip("10.77.0.66"), "wlan0", "wrong_key"}}},
 			Interfaces: []Interface{{"wlan0", true, "active", prefix("10.77.0.1/16"), new(0.12)}, {Name: "wlan1", State: "missing"}},
 			Problems:   []string{"waiting for interface (wlan1): missing"},
 		},
@@ -85,7 +86,7 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 	}
 	want := strings.Fields(`
 		status version address uptime_seconds policy mode mode_reason update_period_seconds power source battery_ratio
-			interfaces name active state address busy_ratio neighbors routes problems
+			auth keys required strangers address interface reason interfaces name active state address busy_ratio neighbors routes problems
 		neighbors node address interface mac state mode delivery_in delivery_out cost essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds
 		routes prefix via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit

@@ -68,6 +68,7 @@ func (r Report) WriteStatus(w io.Writer) error {
 		{"mode", fmt.Sprintf("%s (%s)", s.Mode, s.ModeReason)},
 		{"policy", s.Policy},
 		{"power", power},
+		{"keys", s.Auth.describe()},
 		{"neighbors", strconv.Itoa(s.Neighbors)},
 		{"routes", strconv.Itoa(s.Routes)},
 	}
@@ -81,10 +82,23 @@ func (r Report) WriteStatus(w io.Writer) error {
 		}
 		t.add("interface", line)
 	}
+	for _, stranger := range s.Auth.Strangers {
+		t.add("stranger", fmt.Sprintf("%s on %s: %s", stranger.Address, stranger.Interface, stranger.Reason))
+	}
 	for _, problem := range s.Problems {
 		t.add("problem", problem)
 	}
 	return t.write(w)
+}
+
+func (a Auth) describe() string {
+	switch {
+	case a.Keys == 0:
+		return "none, so the mesh is open"
+	case a.Required:
+		return fmt.Sprint(a.Keys, ", required")
+	}
+	return fmt.Sprint(a.Keys, ", not required")
 }
 
 // WriteNeighbors prints one line for each link.

@@ -70,7 +70,7 @@ func TestTwoHundredNodesHaveFullTablesAndThenGoQuiet(t *testing.T) {
 
 func TestTablesAndNeighborListsAreSplitUnderTheMTU(t *testing.T) {
 	t.Parallel()
-	const mtu = 256
+	const mtu = 300
 	net := sim.New(60, 1)
 	for _, node := range net.Nodes {
 		node.MTU = mtu
@@ -79,7 +79,7 @@ func TestTablesAndNeighborListsAreSplitUnderTheMTU(t *testing.T) {
 		net.Join(net.Nodes[0], spoke, 0)
 	}
 	net.Intercept = func(from, _ *sim.Node, packet proto.Packet) bool {
-		if size := 28 + len(packet.Data); size > mtu {
+		if size := 28 + len(packet.Data) + wire.SealSize; size > mtu {
 			t.Fatalf("%v sent %d bytes", from, size)
 		}
 		return false

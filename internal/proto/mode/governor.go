@@ -51,6 +51,9 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 	return g.wish
 }
 
+// Reconfigure changes the policy, which takes effect once the present mode has had its dwell time.
+func (g *Governor) Reconfigure(settings Settings) { g.Settings, g.stale = settings, true }
+
 // Willing reports whether the policy asks for a proactive mode. Hellos say so even after
 // a fall back, so that two nodes that have both fallen back do not wait for each other.
 func (g *Governor) Willing() bool { return g.wish.PassOn }

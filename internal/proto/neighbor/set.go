@@ -17,7 +17,7 @@ import (
 // MaxNeighbors bounds the set, and each neighbor's own list.
 const MaxNeighbors = 256
 
-// Settings are fixed for the life of a Set.
+// Settings say how links are judged.
 type Settings struct {
 	Predict bool
 	Floor   float64 // dBm at which links fail
@@ -47,6 +47,15 @@ func NewSet(settings Settings, table *route.Table, out *wire.Outbox, sheet *tall
 	return &Set{
 		Boot: random.Uint32(), settings: settings, table: table, out: out, sheet: sheet, random: random,
 		byLink: map[route.LinkID]*Neighbor{}, greeter: newGreeter(),
+	}
+}
+
+// Reconfigure changes the settings, for the links that exist too.
+func (s *Set) Reconfigure(now time.Duration, settings Settings) {
+	s.settings = settings
+	for _, n := range s.All {
+		n.predictor.Floor = settings.Floor
+		s.refresh(now, n)
 	}
 }
 

@@ -30,7 +30,7 @@ const (
 	sweepEvery  = 30 * time.Second
 )
 
-// Settings are fixed for the life of a Table.
+// Settings say what a Table accepts and prefers.
 type Settings struct {
 	Mesh         netip.Prefix // if valid, nothing outside it is accepted
 	MinBandwidth Bandwidth

@@ -39,6 +39,7 @@ const (
 	typeProbe
 	typeAck
 	typeConflict
+	typeSeal
 )
 
 func (t recordType) kind() Kind {

@@ -140,9 +140,10 @@ const (
 	KindReply
 	KindUpdate
 	KindSearch
+	KindHandshake
 	Kinds // how many there are
 )
 
 func (k Kind) String() string {
-	return [Kinds]string{"hello", "probe", "sync", "request", "reply", "update", "search"}[k]
+	return [Kinds]string{"hello", "probe", "sync", "request", "reply", "update", "search", "handshake"}[k]
 }

@@ -1,0 +1,26 @@
+package config
+
+import "slices"
+
+// NeedsRestart lists the keys that differ in the next configuration and that a running daemon cannot change.
+func (c Config) NeedsRestart(next Config) (keys []string) {
+	for _, key := range []struct {
+		name string
+		same bool
+	}{
+		{keyInterfaces, slices.Equal(c.Interfaces, next.Interfaces)},
+		{"mesh_prefix", c.MeshPrefix == next.MeshPrefix},
+		{"socket", c.Socket == next.Socket},
+		{"state_dir", c.StateDir == next.StateDir},
+		{"control.group", c.Control.Group == next.Control.Group},
+		{"control.port", c.Control.Port == next.Control.Port},
+		{"kernel.protocol", c.Kernel.Protocol == next.Kernel.Protocol},
+		{"kernel.sysctls", c.Kernel.Sysctls == next.Kernel.Sysctls},
+		{"signal.file", c.Signal.File == next.Signal.File},
+	} {
+		if !key.same {
+			keys = append(keys, key.name)
+		}
+	}
+	return keys
+}
