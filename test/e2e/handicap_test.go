@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -27,11 +28,29 @@ var handicaps = map[string]func() error{
 	// Not a handicap, but it keeps the default state_dir off this machine.
 	"private-state": func() error { return unix.Mount("tmpfs", "/var/lib", "tmpfs", 0, "") },
 	"no-tun":        func() error { return unix.Mount("tmpfs", "/dev/net", "tmpfs", 0, "") },
+	"no-nftables":   refuseNetfilterSockets,
 	"no-capabilities": func() error {
 		const noRoot = 1 // SECBIT_NOROOT: user 0 gains nothing at exec
 		return errors.Join(unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_CLEAR_ALL, 0, 0, 0),
 			unix.Prctl(unix.PR_SET_SECUREBITS, noRoot, 0, 0, 0))
 	},
+}
+
+// refuseNetfilterSockets answers as a kernel without nfnetlink does. The offsets are those of a little-endian CPU.
+func refuseNetfilterSockets() error {
+	const load, equal = unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K
+	filter := []unix.SockFilter{
+		{Code: load, K: 0}, {Code: equal, K: unix.SYS_SOCKET, Jf: 5},
+		{Code: load, K: 16}, {Code: equal, K: unix.AF_NETLINK, Jf: 3},
+		{Code: load, K: 32}, {Code: equal, K: unix.NETLINK_NETFILTER, Jf: 1},
+		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ERRNO | uint32(unix.EPROTONOSUPPORT)},
+		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW},
+	}
+	program := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
+	if _, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, 0, uintptr(unsafe.Pointer(&program))); errno != 0 {
+		return errno
+	}
+	return nil
 }
 
 // runHandicapped becomes meshd, in a mount namespace of its own, if this program was started under a handicap's name.
@@ -69,15 +88,20 @@ func TestReadOnlySysctlsAreAWarning(t *testing.T) {
 	must(t, n[1].Stop())
 }
 
-func TestWithoutTUNItRoutesProactively(t *testing.T) {
-	m, n := chain(t, 3, 16)
-	m.handicapped(t, "no-tun", func() { m.Start(reactive) })
-	converged(t, n...)
-	n[0].Interfaces[0].Bounce() // which makes it look at everything again
-	delivers(t, n[0], n[2])
-	shows(t, n[0], "status", "PM1", func(s report.Status) bool { return s.Mode == "PM1" })
-	complains(t, n[0], "no TUN driver")
-	saidOnce(t, n[0], "no TUN driver")
+func TestWithoutTUNOrNftablesItRoutesProactively(t *testing.T) {
+	t.Parallel()
+	for handicap, complaint := range map[string]string{"no-tun": "no TUN driver", "no-nftables": "cannot meter traffic"} {
+		t.Run(handicap, func(t *testing.T) {
+			m, n := chain(t, 3, 16)
+			m.handicapped(t, handicap, func() { m.Start(reactive) })
+			converged(t, n...)
+			n[0].Interfaces[0].Bounce() // which makes it look at everything again
+			delivers(t, n[0], n[2])
+			shows(t, n[0], "status", "PM1", func(s report.Status) bool { return s.Mode == "PM1" })
+			complains(t, n[0], complaint)
+			saidOnce(t, n[0], complaint)
+		})
+	}
 }
 
 func TestMissingCapabilityGetsOneSentence(t *testing.T) {
