@@ -19,10 +19,7 @@ import (
 )
 
 func get(r report.Report, err error) *httptest.ResponseRecorder {
-	response := httptest.NewRecorder()
-	Handler(func(context.Context) (report.Report, error) { return r, err }).
-		ServeHTTP(response, httptest.NewRequest(http.MethodGet, "/metrics", nil))
-	return response
+	return request(func(context.Context) (report.Report, error) { return r, err }, "/metrics")
 }
 
 // full has a value for every metric.

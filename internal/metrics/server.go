@@ -1,4 +1,5 @@
-// Package metrics serves the daemon's report to Prometheus. docs/metrics.md lists the names, which are a public interface.
+// Package metrics serves the daemon's report over HTTP: to Prometheus, to health checks and to map tools.
+// docs/metrics.md lists the paths and names, which are a public interface.
 package metrics
 
 import (
@@ -14,18 +15,20 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 
+	"meshd/internal/netjson"
 	"meshd/internal/report"
 )
 
 const (
-	timeout    = 10 * time.Second
-	maxClients = 16
+	timeout       = 10 * time.Second
+	answerTimeout = timeout / 2 // leaves time to tell the client
+	maxClients    = 16
 )
 
 // Source gives the daemon's present report.
 type Source func(context.Context) (report.Report, error)
 
-// Server serves /metrics.
+// Server serves the metrics port.
 type Server struct {
 	server *http.Server
 	done   chan struct{}
@@ -48,13 +51,16 @@ func Serve(address string, source Source) (*Server, error) {
 	return s, nil
 }
 
-// Handler reads the source at each scrape.
+// Handler reads the source at each request.
 func Handler(source Source) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector{source}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	// A compressor would double the daemon's memory.
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
+	mux.Handle("GET /healthz", source.page(health))
+	mux.Handle("GET /netjson/graph", source.page(asJSON(netjson.Graph)))
+	mux.Handle("GET /netjson/routes", source.page(asJSON(netjson.Routes)))
 	return mux
 }
 
