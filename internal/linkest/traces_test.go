@@ -33,25 +33,25 @@ func departure(seed int, speed, noise float64) (lead time.Duration) {
 }
 
 // falseAlarms counts the warnings that begin on a still link, in an hour on average.
-func falseAlarms(dBm, noise float64) float64 {
-	const hours = 20
+func falseAlarms(dBm, noise float64, span time.Duration) float64 {
 	p, random := &linkest.Predictor{Floor: floor}, seeded(int(100*noise-dBm))
 	alarms := 0
-	for now := time.Duration(0); now < hours*time.Hour; now += poll {
+	for now := time.Duration(0); now < span; now += poll {
 		was := p.Fading()
 		if read(p, now, math.Round(dBm+noise*random.NormFloat64())); p.Fading() && !was {
 			alarms++
 		}
 	}
-	return float64(alarms) / hours
+	return float64(alarms) / span.Hours()
 }
 
 // With -v, this prints the predictor's figures.
 func TestPredictorOnSimulatedTraces(t *testing.T) {
-	const (
-		runs   = 200
-		enough = time.Second // to move traffic; a later warning counts as none
-	)
+	const enough = time.Second // to move traffic; a later warning counts as none
+	runs, span := 200, 20*time.Hour
+	if testing.Short() { // for emulated CPUs with no FPU
+		runs, span = 4, 5*time.Minute
+	}
 	noises := []float64{1, 2, 4}
 	var table strings.Builder
 	fmt.Fprintf(&table, "\n%-30s%16s%16s%16s", "noise", "1 dB", "2 dB", "4 dB")
@@ -65,7 +65,7 @@ func TestPredictorOnSimulatedTraces(t *testing.T) {
 				}
 			}
 			slices.Sort(leads)
-			caught, median := float64(len(leads))/runs, time.Duration(0)
+			caught, median := float64(len(leads))/float64(runs), time.Duration(0)
 			if len(leads) > 0 {
 				median = leads[len(leads)/2]
 			}
@@ -79,7 +79,7 @@ func TestPredictorOnSimulatedTraces(t *testing.T) {
 	for _, dBm := range []float64{-70, -80, -85} {
 		fmt.Fprintf(&table, "\n%-30s", fmt.Sprintf("%.0f dBm: false alarms an hour", dBm))
 		for _, noise := range noises {
-			alarms := falseAlarms(dBm, noise)
+			alarms := falseAlarms(dBm, noise, span)
 			fmt.Fprintf(&table, "%16.2f", alarms)
 			if alarms > 0.1 {
 				t.Errorf("%v dBm with %v dB of noise: %.2f false alarms an hour", dBm, noise, alarms)
