@@ -36,10 +36,10 @@ func (f Failure) String() string {
 	return [Failures]string{"unsigned", "wrong_key", "replay", "unproven"}[f]
 }
 
-// Stranger is a sender whose packets match none of our keys.
+// Stranger is a sender whose packets match none of our keys, or who does not answer challenges.
 type Stranger struct {
 	Link    route.LinkID
-	Failure Failure // Unsigned or WrongKey
+	Failure Failure
 	HeardAt time.Duration
 }
 
@@ -142,6 +142,10 @@ func (g *Guard) Open(now time.Duration, from route.LinkID, to netip.Addr, packet
 
 func (g *Guard) fail(now time.Duration, from route.LinkID, failure Failure) {
 	g.Failed[failure]++
+	g.list(now, from, failure)
+}
+
+func (g *Guard) list(now time.Duration, from route.LinkID, failure Failure) {
 	g.strangers = slices.DeleteFunc(g.strangers, func(s Stranger) bool { return s.Link == from })
 	if len(g.strangers) == maxStrangers {
 		g.strangers = slices.Delete(g.strangers, 0, 1)

@@ -143,6 +143,31 @@ func TestMulticastAndUnicastOvertakeEachOther(t *testing.T) {
 	want(t, true, "the multicast from before", b, a, slow)
 }
 
+func TestAPacketThatIsHeldBackWhileOthersPassIsRefused(t *testing.T) {
+	a, b := acquainted(oldKey)
+	held := a.Seal(a.addr, b.addr, hello)
+	for ; b.now < 3*closeEvery; b.now += 4 * time.Second {
+		want(t, true, "a hello", b, a, a.multicast())
+	}
+	if b.open(a, b.addr, held).Deliver {
+		t.Error("delivered")
+	}
+}
+
+func TestASenderThatNeverAnswersIsListed(t *testing.T) {
+	a, b := acquainted(oldKey)
+	twin := boot(1, oldKey)
+	for ; b.now < 2*proofTime; b.now += time.Second {
+		if listed := b.Strangers(b.now); b.now <= proofTime && len(listed) > 0 {
+			t.Fatalf("at %v: %v", b.now, listed)
+		}
+		b.hears(a, twin.multicast()) // the challenge goes to the node that was there first
+	}
+	if listed := b.Strangers(b.now); len(listed) != 1 || listed[0].Failure != Unproven {
+		t.Errorf("got %v", listed)
+	}
+}
+
 func TestWindowAgreesWithASet(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	w, seen, top := closedUpTo(1000), map[uint32]bool{}, uint32(1000)

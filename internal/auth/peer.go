@@ -10,8 +10,12 @@ import (
 
 const (
 	maxPeers = 1024
-	// A silent peer must prove itself again, so that a packet cannot be held back for longer than this.
+	// A silent peer must prove itself again.
 	peerLife = 2 * time.Minute
+	// A packet is refused once one that was sent after it has been here for between one and two of these.
+	closeEvery = time.Minute
+	// A sender that is heard for this long and still has not answered is worth an operator's notice.
+	proofTime = 5 * time.Second
 	// Packets that may be recordings draw a handshake at most this often from each peer.
 	handshakeGap = 70 * time.Millisecond
 	nonceLife    = 5 * time.Second
@@ -23,6 +27,11 @@ type peer struct {
 	provenTil time.Duration
 	// A radio queues multicast apart from unicast, so either may fall far behind the other.
 	multicast, unicast window
+	mark               uint32 // the highest counter, when the windows were last closed
+	closeAt            time.Duration
+
+	claim     uint64 // the latest index that is not proven
+	claimedAt time.Duration
 
 	nonce    uint64 // of the challenge that is open, or 0
 	nonceTil time.Duration
@@ -43,26 +52,42 @@ func (g *Guard) prove(
 		p.accept(now, seal)
 	case seal.Index != p.index || now >= p.provenTil:
 		// What is proven stays until the challenge is answered, or a recording could undo it.
-		g.Failed[Unproven]++
+		if p.claim != seal.Index {
+			p.claim, p.claimedAt = seal.Index, now
+		}
+		if g.Failed[Unproven]++; now >= p.claimedAt+proofTime {
+			g.list(now, from, Unproven)
+		}
 		return false, g.challenge(now, p, heard)
 	case multicast && !p.multicast.admit(seal.Counter), !multicast && !p.unicast.admit(seal.Counter):
 		g.Failed[Replay]++
 		return false, reply
 	}
-	p.provenTil = now + peerLife
+	p.renew(now)
 	return true, wire.Handshake{Answer: heard.Challenge}
+}
+
+func (p *peer) renew(now time.Duration) {
+	if p.provenTil = now + peerLife; now >= p.closeAt {
+		p.multicast.close(p.mark)
+		p.unicast.close(p.mark)
+		p.mark, p.closeAt = max(p.multicast.top, p.unicast.top), now+closeEvery
+	}
 }
 
 // accept takes the seal of an answer. Recordings can draw a challenge at any time,
 // so the answer of a peer that is proven already must not disturb its windows.
 func (p *peer) accept(now time.Duration, seal wire.Seal) {
-	p.nonce = 0
+	if p.nonce = 0; p.claim == seal.Index {
+		p.claim = 0
+	}
 	switch {
 	case seal.Index != p.index:
 		p.index, p.multicast, p.unicast = seal.Index, closedUpTo(seal.Counter), closedUpTo(seal.Counter)
+		p.mark = seal.Counter
 	case now >= p.provenTil:
-		top := max(seal.Counter, p.multicast.top, p.unicast.top)
-		p.multicast, p.unicast = closedUpTo(top), closedUpTo(top)
+		p.multicast.close(seal.Counter)
+		p.unicast.close(seal.Counter)
 	default:
 		p.unicast.admit(seal.Counter)
 	}
@@ -101,6 +126,13 @@ type window struct {
 }
 
 func closedUpTo(counter uint32) window { return window{counter, ^uint64(0)} }
+
+func (w *window) close(upTo uint32) {
+	if upTo > w.top {
+		w.top = upTo
+	}
+	w.seen |= ^uint64(0) << (w.top - upTo)
+}
 
 func (w *window) admit(counter uint32) bool {
 	if counter > w.top {

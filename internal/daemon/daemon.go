@@ -104,7 +104,6 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d.watchdog.limit, _ = systemd.SdWatchdogEnabled(false) // 0 if the environment makes no sense
 	d.apply(settings)
 	d.startSensors()
-	d.openMeter()
 	d.reconcile()
 	d.readers.Go(d.readDatagrams)
 	d.readers.Go(func() { server.Serve(control.Daemon{Report: d.ask, Reload: d.reload}) })

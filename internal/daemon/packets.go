@@ -58,11 +58,8 @@ func (d *daemon) receive(packet datagram) bool {
 	if i < 0 || d.interfaces[i].State != kernel.Active {
 		return false
 	}
-	now, from, to := d.now(), route.LinkID{Interface: i, Address: packet.Source}, d.interfaces[i].Address.Addr()
-	if packet.Multicast {
-		to = d.config.Control.Group
-	}
-	verdict := d.guard.Open(now, from, to, packet.data)
+	now, from := d.now(), route.LinkID{Interface: i, Address: packet.Source}
+	verdict := d.guard.Open(now, from, packet.Destination, packet.data)
 	if verdict.Reply != nil {
 		d.send([]proto.Packet{{To: from, Packet: wire.Packet{Data: verdict.Reply, Kind: wire.KindHandshake}}})
 	}
@@ -72,7 +69,7 @@ func (d *daemon) receive(packet datagram) bool {
 	case !verdict.Deliver:
 		d.logStrangers(now)
 	default:
-		if kind, ok := d.engine.Receive(now, from, packet.Multicast, packet.data); ok {
+		if kind, ok := d.engine.Receive(now, from, packet.Destination.IsMulticast(), packet.data); ok {
 			count(&d.totals.Received[kind], packet.data)
 		}
 	}

@@ -80,7 +80,7 @@ func (d *daemon) logStrangers(now time.Duration) {
 	}
 	if strangers := d.guard.Strangers(now); len(strangers) > 0 {
 		d.strangersAt = now + strangersEvery
-		d.log.Warn("refusing packets that match no key; meshd status lists their senders",
+		d.log.Warn("refusing packets that fail authentication; meshd status lists their senders",
 			zap.Stringer("from", strangers[0].Link.Address), zap.Stringer("reason", strangers[0].Failure))
 	}
 }

@@ -20,10 +20,17 @@ var (
 	meterTopic   = topic{summary: "cannot meter traffic with nftables, so this node stays proactive and notices breaks slowly"}
 )
 
-func (d *daemon) openMeter() {
-	var err error
-	d.meter, err = kernel.OpenMeter(d.config.Interfaces, d.config.Control.Port)
-	d.problem(meterTopic, err)
+// reconcileMeter keeps trying, since the kernel's module may be loaded late.
+func (d *daemon) reconcileMeter() {
+	if d.meter == nil {
+		var err error
+		d.meter, err = kernel.OpenMeter(d.config.Interfaces, d.config.Control.Port)
+		d.meterAt = d.now()
+		d.problem(meterTopic, err)
+	}
+	if d.meter != nil {
+		d.mend(report.PartMeter, "cannot restore the nftables table", d.meter.Reconcile)
+	}
 }
 
 // readMeter tells the engine where data is going. At rest it waits for the kernel to announce a flow.
@@ -62,7 +69,7 @@ func (d *daemon) meshPrefix() netip.Prefix {
 
 // reconcileCatcher keeps a TUN device for the mesh prefix, once that is known.
 func (d *daemon) reconcileCatcher() {
-	if prefix := d.meshPrefix(); prefix != d.catching {
+	if prefix := d.meshPrefix(); prefix != d.catching || d.catcher == nil && prefix.IsValid() {
 		if d.catcher != nil {
 			d.failed(report.PartTUN, d.catcher.Close())
 		}

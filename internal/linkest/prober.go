@@ -126,7 +126,7 @@ func (p *Prober) Step(now time.Duration, patience int) (number uint16, send bool
 // An ack that is merely late thus counts as no loss.
 func (p *Prober) Acked(now time.Duration, number, received uint16) (sent, arrived int) {
 	age := int(p.number - number)
-	if age >= window || p.counting && int16(number-p.lastAck) <= 0 {
+	if age >= window || p.counting && age >= int(p.number-p.lastAck) {
 		return 0, 0
 	}
 	// The time of an earlier probe is not kept, but each went at least minRetry before the next.

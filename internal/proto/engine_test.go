@@ -121,6 +121,17 @@ func (b *befriended) offersUntil(addr netip.Addr, end time.Duration) (offered bo
 	return offered
 }
 
+func TestTwoRadiosOfOneNodeAreTwoLinks(t *testing.T) {
+	b, second := befriend(t), netip.MustParseAddr("10.77.1.2")
+	for number := range uint16(3) {
+		header := func() wire.Header { return wire.Header{Boot: uint32(peer.As4()[3]), Number: number, Sender: peer} }
+		b.Receive(b.now, route.LinkID{Address: second}, true, wire.Encode(1472, header, &wire.Message{Sync: &wire.Sync{}})[0].Data)
+	}
+	if b.Advance(b.now); len(b.Neighbors()) != 2 || b.routes() != 1 {
+		t.Errorf("got %d links and %d routes", len(b.Neighbors()), b.routes())
+	}
+}
+
 func TestAPacketCutShortChangesNothing(t *testing.T) {
 	b := befriend(t)
 	whole := b.encode(peer, &wire.Message{Updates: []wire.Updates{{Through: 2, Adverts: []route.Advert{

@@ -49,11 +49,11 @@ type Auth struct {
 	Strangers []Stranger `json:"strangers"`
 }
 
-// Stranger is a sender whose packets have lately matched none of our keys.
+// Stranger is a sender whose packets have lately failed authentication.
 type Stranger struct {
 	Address   netip.Addr `json:"address"`
 	Interface string     `json:"interface"`
-	Reason    string     `json:"reason"` // unsigned or wrong_key
+	Reason    string     `json:"reason"` // unsigned, wrong_key or unproven
 }
 
 // Interface is one configured interface.

@@ -37,11 +37,11 @@ type Conn struct {
 
 // Datagram describes what Read put in the buffer.
 type Datagram struct {
-	Size      int
-	Interface int // index
-	Source    netip.Addr
-	Multicast bool
-	Truncated bool // it was longer than the buffer
+	Size        int
+	Interface   int // index
+	Source      netip.Addr
+	Destination netip.Addr // the group, or one of this host's addresses
+	Truncated   bool       // it was longer than the buffer
 }
 
 // Listen binds the port. Nothing is heard before SetInterfaces.
@@ -123,7 +123,7 @@ func (c *Conn) Read(buffer []byte) (Datagram, error) {
 		if (multicast || destination == local) && slices.Contains(*c.accepted.Load(), index) {
 			return Datagram{
 				Size: n, Interface: index, Source: from.Addr().Unmap(),
-				Multicast: multicast, Truncated: flags&unix.MSG_TRUNC != 0,
+				Destination: destination, Truncated: flags&unix.MSG_TRUNC != 0,
 			}, nil
 		}
 	}

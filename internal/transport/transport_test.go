@@ -73,7 +73,7 @@ func (s *side) reaches(peer *side, link int) {
 		must(s.t, s.Send(s.indexes[link], s.address, to, []byte(text)))
 		got, err := peer.Read(buffer)
 		must(s.t, err)
-		want := Datagram{Size: len(text), Interface: peer.indexes[link], Source: s.address, Multicast: to == group}
+		want := Datagram{Size: len(text), Interface: peer.indexes[link], Source: s.address, Destination: to}
 		if got != want || string(buffer[:got.Size]) != text {
 			s.t.Fatalf("got %+v with %q, want %+v with %q", got, buffer[:got.Size], want, text)
 		}

@@ -46,7 +46,7 @@ func TestOnlyNodesWithTheKeyJoin(t *testing.T) {
 	for _, stranger := range n[3:] {
 		shows(t, stranger, "status", "no route", func(s report.Status) bool { return s.Routes == 0 })
 	}
-	saidOnce(t, n[2], "match no key")
+	saidOnce(t, n[2], "fail authentication")
 
 	flow := n[0].Flow(n[2], 20)
 	labtest.Delivering(t, flow)

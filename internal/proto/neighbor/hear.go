@@ -12,8 +12,12 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Packets from before a neighbor's restart may still be on their way for this long.
-const stragglerTime = 2 * time.Second
+const (
+	// Packets from before a neighbor's restart may still be on their way for this long.
+	stragglerTime = 2 * time.Second
+	// After a longer silence, a busy neighbor's packet numbers may have wrapped.
+	numberLife = 3 * time.Minute
+)
 
 // Hear takes the parts of a packet that concern the link. It returns the
 // neighbor who sent it, or nil if the rest of the packet is to be ignored.
@@ -98,9 +102,9 @@ func (s *Set) succeed(old, n *Neighbor) {
 	}
 }
 
-// replaces reports whether n is the other neighbor after a restart or a change of address.
+// replaces reports whether n is the other neighbor after a restart or a change of identity.
 func (n *Neighbor) replaces(other *Neighbor) bool {
-	return other.LinkID == n.LinkID || other.boot == n.boot && (other.Node != n.Node || other.Interface == n.Interface)
+	return other.LinkID == n.LinkID || other.boot == n.boot && other.Node != n.Node
 }
 
 // evict makes room by forgetting the oldest neighbor that has no working link.
@@ -116,7 +120,7 @@ func (s *Set) evict(now time.Duration) bool {
 // sample counts a multicast packet, and reports whether it is the newest so far.
 func (s *Set) sample(now time.Duration, n *Neighbor, number uint16) bool {
 	missed := 0
-	if n.counting {
+	if n.counting && now < n.heardAt+numberLife {
 		if missed = int(int16(number-n.number)) - 1; missed < 0 {
 			return false
 		}

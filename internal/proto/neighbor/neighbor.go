@@ -37,6 +37,9 @@ const (
 	maxInterval     = 30 * time.Second
 )
 
+// A node at the edge of range is heard now and then, and must not be greeted as a newcomer each time.
+const lostMemory = 15 * time.Minute
+
 // Neighbor is another node as heard over one link. A node that restarts becomes a new Neighbor.
 type Neighbor struct {
 	route.Link
@@ -111,8 +114,14 @@ func (n *Neighbor) suspectAt() time.Duration {
 	return max(n.heardAt, n.checkedAt) + time.Duration(linkest.UsualSilence(n.In()))*n.interval() + n.interval()/4
 }
 
-func (n *Neighbor) lostAt() time.Duration   { return n.heardAt + lostAfter*n.interval() }
-func (n *Neighbor) forgetAt() time.Duration { return n.heardAt + forgetAfter*n.interval() }
+func (n *Neighbor) lostAt() time.Duration { return n.heardAt + lostAfter*n.interval() }
+
+func (n *Neighbor) forgetAt() time.Duration {
+	if n.lost {
+		return n.heardAt + lostMemory
+	}
+	return n.heardAt + forgetAfter*n.interval()
+}
 
 func (n *Neighbor) twoWay() bool { return min(n.In(), n.Out) >= linkest.MinQuality }
 
