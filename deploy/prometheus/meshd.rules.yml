@@ -1,0 +1,63 @@
+# Alerts for meshd. Test a change with: promtool test rules meshd.rules.test.yml
+#
+# Scrapes get lost on a radio link. last_over_time bridges two in a row, which would otherwise restart the "for".
+# Each rate must hold for longer than its window, so that no single burst fires an alert.
+groups:
+  - name: meshd
+    rules:
+      - alert: MeshdNodeGone
+        expr: up{job="meshd"} == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer: it is off, cut off, or not running meshd"
+
+      - alert: MeshdNoNeighbors
+        expr: sum without (state) (last_over_time(meshd_neighbors{state=~"up|fading"}[3m])) == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no working link; run meshd doctor there"
+
+      - alert: MeshdBatteryLow
+        expr: last_over_time(meshd_battery_ratio[3m]) < 0.2 and last_over_time(meshd_on_battery[3m]) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $value | humanizePercentage }} of its battery left"
+
+      # A minute may bring 5 changes, and one more for every 10 routes. An on-demand route may add 4, since it
+      # can come and go with each 30 s lease.
+      - alert: MeshdRoutesFlapping
+        expr: |
+          60 * rate(meshd_route_changes_total[5m])
+            > 5
+            + sum without (learned) (max_over_time(meshd_routes[5m])) / 10
+            + sum without (learned) (max_over_time(meshd_routes{learned="on-demand"}[5m])) * 4
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.instance }} changes routes {{ $value | printf "%.0f" }} times a minute'
+
+      # A stranger in range sends at least 7 hellos a minute.
+      - alert: MeshdAuthFailures
+        expr: 60 * rate(meshd_auth_failures_total{reason=~"unsigned|wrong_key"}[5m]) > 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps hearing {{ $labels.reason }} packets; meshd status lists the senders"
+
+      # Some of these are normal: each neighbor that is heard one way stays unproven, at about 15 a minute.
+      - alert: MeshdReplayFlood
+        expr: 60 * rate(meshd_auth_failures_total{reason=~"replay|unproven"}[5m]) > 300
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} hears a flood of {{ $labels.reason }} packets, which may be recordings"
+
+      - alert: MeshdProblems
+        expr: last_over_time(meshd_problems[3m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a problem; meshd status says what"

@@ -1,0 +1,267 @@
+-- A Wireshark dissector for meshd's control packets. docs/protocol.md gives the layout.
+-- It calls a packet malformed where meshd would. It has no keys, so it shows a seal without checking it.
+
+local meshd = Proto("meshd", "meshd Routing Protocol")
+
+local PORT, MAGIC, HANDSHAKE_MAGIC, VERSION = 61077, 0x6d, 0x6e, 1
+local ADVERT, SEAL, SEAL_SIZE, INFINITE = 5, 13, 30, 0xffff
+
+local MALFORMED = ProtoExpert.new("meshd.malformed", "Malformed packet", expert.group.MALFORMED, expert.severity.ERROR)
+local SKIPPED = ProtoExpert.new("meshd.skipped", "Not understood", expert.group.UNDECODED, expert.severity.NOTE)
+meshd.experts = { MALFORMED, SKIPPED }
+
+-- A fault ends the reading of the innermost record, or of the packet.
+local function fault(kind, text) error({ kind = kind, text = text }) end
+local function check(ok, text) return ok or fault(MALFORMED, text) end
+
+-- A cursor runs over a stretch of the packet, and keeps the values that it has read by field name.
+local function cursor(tvb, at, stop, notes) return { tvb = tvb, at = at, stop = stop, notes = notes, values = {} } end
+local function left(c) return c.stop - c.at end
+
+local function take(c, size, what)
+  check(size <= left(c), what .. " is cut short")
+  c.at = c.at + size
+  return c.tvb(c.at - size, size)
+end
+
+local fields = {}
+local function declare(kind, name, label, ...)
+  fields[#fields + 1] = ProtoField[kind]("meshd." .. name, label, ...)
+  return fields[#fields]
+end
+
+-- Each of these declares its fields and returns a reader: a function of a cursor and a tree.
+
+local SIZES = { int8 = 1, uint8 = 1, uint16 = 2, uint32 = 4, uint64 = 8, ether = 6, bytes = 16 }
+
+local function plain(kind, name, label, radix, names)
+  local field, size = declare(kind, name, label, radix, names), SIZES[kind]
+  return function(c, tree)
+    local range = take(c, size, label)
+    tree:add(field, range)
+    if size <= 4 then
+      c.values[name] = names and names[range:uint()] or range:uint()
+      return range:uint()
+    end
+  end
+end
+
+local function scaled(name, label, factor)
+  local field = declare("uint32", name, label)
+  return function(c, tree)
+    local range = take(c, 2, label)
+    tree:add(field, range, range:uint() * factor)
+  end
+end
+
+-- Flags are pairs of name and label, from the lowest bit. The reader returns the first.
+local function flags(...)
+  local bits, mask = {}, 1
+  for i, flag in ipairs({ ... }) do
+    bits[i], mask = declare("bool", flag[1], flag[2], 8, nil, mask), mask * 2
+  end
+  return function(c, tree)
+    local range = take(c, 1, "Flags")
+    for _, field in ipairs(bits) do tree:add(field, range) end
+    return range:uint() % 2 == 1
+  end
+end
+
+-- The reader returns text that sorts as addresses do, and the address's width in bits.
+local function address(name, label, optional)
+  local families = { [4] = { declare("ipv4", name, label), 4 }, [6] = { declare("ipv6", name .. "_v6", label), 16 } }
+  return function(c, tree)
+    local number = take(c, 1, label):uint()
+    if number == 0 then return check(optional, label .. " is missing") and "" end
+    local family = families[number] or fault(SKIPPED, "Unknown address family " .. number)
+    local range = take(c, family[2], label)
+    tree:add(family[1], range)
+    c.values[name] = tostring(number == 4 and range:ipv4() or range:ipv6())
+    return number .. range:bytes():tohex(), 8 * family[2]
+  end
+end
+
+local function prefix(name)
+  local start, length = address(name, "Prefix"), plain("uint8", name .. "_length", "Prefix length")
+  return function(c, tree)
+    local _, width = start(c, tree)
+    check(length(c, tree) <= width, "Prefix length is over " .. width)
+  end
+end
+
+local function all(...)
+  local readers = { ... }
+  return function(c, tree)
+    for _, read in ipairs(readers) do read(c, tree) end
+  end
+end
+
+-- The layout.
+
+local magic, version = plain("uint8", "magic", "Magic", base.HEX), plain("uint8", "version", "Version")
+local header = all(plain("uint32", "boot", "Boot id", base.HEX), plain("uint16", "number", "Number"))
+local nonces = all(plain("uint64", "challenge", "Challenge", base.HEX), plain("uint64", "answer", "Answer", base.HEX))
+
+local advert_flags = flags({ "advert.withdrawn", "Withdrawn" }, { "advert.proactive", "Proactive" })
+local advert_prefix, advert_sequence = prefix("advert.prefix"), plain("uint32", "advert.sequence", "Sequence number")
+local advert_cost, advert_hops = plain("uint16", "advert.cost", "Cost"), plain("uint8", "advert.hops", "Hops")
+local function advert(c, tree)
+  local withdrawn = advert_flags(c, tree)
+  advert_prefix(c, tree)
+  c.values.offer = "withdrawn"
+  if withdrawn then return end
+  advert_sequence(c, tree)
+  check(advert_cost(c, tree) ~= INFINITE, "Cost is infinite, but the route is not withdrawn")
+  advert_hops(c, tree)
+  c.values.offer = "cost " .. c.values["advert.cost"]
+end
+
+local path = all(
+  plain("uint8", "path.battery", "Lowest battery (%)"), plain("int8", "path.signal", "Weakest signal (dBm)"),
+  scaled("path.bandwidth", "Least bandwidth (kbit/s)", 100), scaled("path.mean_bandwidth", "Mean bandwidth (kbit/s)", 100))
+
+local hello = all(
+  flags({ "hello.originates", "Originates" }, { "hello.passes_on", "Passes on" }, { "hello.willing", "Willing" },
+    { "hello.announces", "Has more addresses" }),
+  scaled("hello.interval", "Interval (ms; 0 says goodbye)", 10), plain("uint32", "hello.sequence", "Sequence number"),
+  plain("uint32", "hello.latest", "Latest change"), plain("uint8", "hello.battery_cost", "Battery cost"),
+  plain("uint8", "hello.mode", "Mode", base.DEC, { [0] = "PM1", "PM2", "PM3", "PRM", "RM" }))
+
+local links_more, links_mac = flags({ "links.more", "More follow" }), plain("ether", "links.mac", "MAC")
+local links_after, link_node = address("links.after", "After", true), address("link.node", "Neighbor")
+local link = all(flags({ "link.followed", "Followed" }), plain("uint8", "link.boot", "Low byte of its boot id", base.HEX),
+  plain("uint8", "link.heard", "Heard (of 255)"), plain("uint16", "link.cost", "Cost"))
+local function links(c, tree)
+  local more = links_more(c, tree)
+  links_mac(c, tree)
+  local last = links_after(c, tree)
+  check(not more or left(c) > 0, "More links follow an empty list")
+  while left(c) > 0 do
+    local start, item = c.at, tree:add(c.tvb(c.at, 1), "Link")
+    local node = link_node(c, item)
+    link(c, item)
+    item:append_text(" to " .. c.values["link.node"]):set_len(c.at - start)
+    check(last < node, "Links are out of order")
+    last = node
+  end
+end
+
+local record
+local updates_after = plain("uint32", "updates.after", "After change")
+local updates_through = plain("uint32", "updates.through", "Through change")
+local function updates(c, tree)
+  check(updates_after(c, tree) <= updates_through(c, tree), "Changes run backward")
+  while left(c) > 0 do record(c, tree, true) end
+end
+
+local request = all(flags({ "request.for_data", "For data" }, { "request.starved", "Starved" }), prefix("request.prefix"),
+  plain("uint32", "request.sequence", "Least sequence number"), address("request.asker", "Asker"),
+  plain("uint8", "request.hop_limit", "Hop limit"))
+
+local reply = all(advert, path, plain("uint8", "reply.lease", "Lease (s)"), address("reply.source", "Search's source", true),
+  plain("uint16", "reply.number", "Search's number"), address("reply.first_hop", "Search's first hop", true))
+
+local relay_count, relay = plain("uint8", "search.relays", "Relays (0 means all)"), address("search.relay", "Relay")
+local search = all(flags({ "search.last_resort", "Last resort" }), address("search.source", "Source"),
+  plain("uint16", "search.number", "Number"), address("search.target", "Target"),
+  plain("uint32", "search.sequence", "Least sequence number"), plain("uint8", "search.hop_limit", "Hop limit"),
+  plain("uint8", "search.hops", "Hops"), plain("uint16", "search.cost", "Cost"), path,
+  address("search.first_hop", "First hop", true),
+  function(c, tree) for _ = 1, relay_count(c, tree) do relay(c, tree) end end)
+
+local seal = all(plain("uint64", "seal.index", "Index", base.HEX), plain("uint32", "seal.counter", "Counter"),
+  plain("bytes", "seal.tag", "Tag"))
+
+-- By type: the name, the reader, and a summary in which {name} stands for a value.
+local RECORDS = {
+  { "Sender", address("sender", "Address"), " {sender}" },
+  { "Hello", hello, " {hello.mode}" },
+  { "Links", links, "" },
+  { "Updates", updates, " {updates.after}..{updates.through}" },
+  { "Advert", advert, " {advert.prefix}/{advert.prefix_length} {offer}" },
+  { "Sync", plain("uint32", "sync.since", "Last change held"), " since {sync.since}" },
+  { "Request", request, " {request.prefix}/{request.prefix_length}" },
+  { "Reply", reply, " {advert.prefix}/{advert.prefix_length} {offer}" },
+  { "Search", search, " for {search.target} from {search.source}" },
+  { "Probe", plain("uint16", "probe.number", "Number"), " {probe.number}" },
+  { "Ack", all(plain("uint16", "ack.number", "Number"), plain("uint16", "ack.received", "Probes received")), " {ack.number}" },
+  { "Conflict", address("conflict", "Address"), " {conflict}" },
+  { "Seal", seal, "" },
+}
+local NAMES = {}
+for number, known in ipairs(RECORDS) do NAMES[number] = known[1] end
+local record_type, record_length = declare("uint8", "type", "Record", base.DEC, NAMES), declare("uint32", "length", "Length")
+local extra = declare("bytes", "extra", "Skipped bytes")
+meshd.fields = fields
+
+-- attempt calls read, shows its fault if it has one, and says whether it finished.
+local function attempt(read, c, tree)
+  local finished, why = pcall(read, c, tree)
+  if finished then return true end
+  if type(why) ~= "table" then error(why, 0) end
+  if why.kind == MALFORMED and c.stop == c.tvb:len() and c.stop < c.tvb:reported_len() then
+    why = { kind = SKIPPED, text = "The capture did not keep the whole packet" }
+  end
+  tree:add_proto_expert_info(why.kind, why.text)
+  if why.kind == MALFORMED then c.notes[#c.notes + 1] = "[Malformed: " .. why.text .. "]" end
+end
+
+local function leb128(c)
+  local value, weight = 0, 1.0
+  for _ = 1, 10 do
+    local byte = take(c, 1, "Length"):uint()
+    value, weight = value + byte % 128 * weight, weight * 128
+    if byte < 128 then return value end
+  end
+  fault(MALFORMED, "Length has over 10 bytes")
+end
+
+function record(c, tree, in_updates)
+  local start, number = c.at, take(c, 1, "Type"):uint()
+  local length = leb128(c)
+  check(length <= left(c), "A record runs past the end")
+  local body = cursor(c.tvb, c.at, c.at + math.floor(length), c.notes)
+  local item, known = tree:add(record_type, c.tvb(start, body.stop - start), number), RECORDS[number]
+  item:add(record_length, c.tvb(start + 1, body.at - start - 1), left(body))
+  c.at = body.stop
+  if not known then
+    item:add_proto_expert_info(SKIPPED, "Unknown record type " .. number)
+  elseif (number == ADVERT) ~= in_updates or number == SEAL and (body.stop - start ~= SEAL_SIZE or left(body) ~= SEAL_SIZE - 2) then
+    item:add_proto_expert_info(SKIPPED, known[1] .. " is out of place or of the wrong size")
+  elseif attempt(known[2], body, item) then
+    local summary = known[3]:gsub("{(.-)}", body.values)
+    item:append_text(summary)
+    if not in_updates then c.notes[#c.notes + 1] = known[1] .. summary end
+  end
+  if left(body) > 0 then item:add(extra, c.tvb(body.at, left(body))) end
+end
+
+local function handshake(c, tree)
+  c.notes[1] = "Handshake"
+  nonces(c, tree)
+  check(left(c) >= SEAL_SIZE, "The handshake has no seal")
+  if left(c) > SEAL_SIZE then tree:add(extra, take(c, left(c) - SEAL_SIZE, "Extra")) end
+  check(c.tvb(c.at, 1):uint() == SEAL and c.tvb(c.at + 1, 1):uint() == SEAL_SIZE - 2, "The handshake has no seal")
+  record(c, tree, false)
+end
+
+local function packet(c, tree)
+  local first = magic(c, tree)
+  check(first == MAGIC or first == HANDSHAKE_MAGIC, "The magic is not meshd's")
+  if version(c, tree) ~= VERSION then
+    c.notes[1] = "Version " .. c.values.version
+    fault(SKIPPED, "Unknown version")
+  end
+  if first == HANDSHAKE_MAGIC then return handshake(c, tree) end
+  header(c, tree)
+  while left(c) > 0 do record(c, tree, false) end
+end
+
+function meshd.dissector(tvb, pinfo, root)
+  local c = cursor(tvb, 0, tvb:len(), {})
+  attempt(packet, c, root:add(meshd, tvb()))
+  pinfo.cols.protocol, pinfo.cols.info = "meshd", table.concat(c.notes, ", ")
+end
+
+-- This also offers meshd under Decode As, for any other port.
+DissectorTable.get("udp.port"):add(PORT, meshd)

@@ -1,0 +1,137 @@
+//go:build deploy
+
+package wireshark
+
+import (
+	"encoding/hex"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+// agrees fails unless the dissector's fields are exactly what meshd's decoder reads in the packet.
+func agrees(t *testing.T, packet fields) {
+	t.Helper()
+	payload, err := hex.DecodeString(strings.ReplaceAll(packet["udp.payload"][0], ":", ""))
+	must(t, err)
+	got := fields{}
+	for name, values := range packet {
+		switch short, ours := strings.CutPrefix(name, "meshd."); {
+		case short == "magic", short == "version", short == "type", short == "length": // the decoder does not give these out
+		case ours, name == "_ws.lua.error", name == "_ws.malformed":
+			got[short] = values
+		}
+	}
+	if diff := cmp.Diff(decoded(t, payload), got); diff != "" {
+		t.Errorf("%x (-meshd +tshark):\n%s", payload, diff)
+	}
+}
+
+// add takes values for the names, which are parted by spaces, and prints them as tshark does.
+func (f fields) add(prefix, names string, values ...any) {
+	for i, name := range strings.Fields(names) {
+		text := fmt.Sprint(values[i])
+		switch value := values[i].(type) {
+		case bool:
+			text = map[bool]string{false: "0", true: "1"}[value]
+		case netip.Addr:
+			if !value.IsValid() {
+				continue
+			}
+			if value.Is6() {
+				name += "_v6"
+			}
+		}
+		f[prefix+name] = append(f[prefix+name], text)
+	}
+}
+
+func inHex[T uint8 | uint32 | uint64](value T, digits int) string {
+	return fmt.Sprintf("0x%0*x", digits, value)
+}
+
+func decoded(t *testing.T, packet []byte) fields {
+	f := fields{}
+	if seal, ok := wire.FindSeal(packet); ok {
+		f.add("seal.", "index counter tag", inHex(seal.Index, 16), seal.Counter, net.HardwareAddr(packet[len(packet)-wire.TagSize:]))
+	}
+	if h, ok := wire.DecodeHandshake(packet); ok {
+		f.add("", "challenge answer", inHex(h.Challenge, 16), inHex(h.Answer, 16))
+		return f
+	}
+	header, m, _, err := wire.Decode(packet)
+	must(t, err)
+	f.add("", "boot number sender", inHex(header.Boot, 8), header.Number, header.Sender)
+	f.proactive(m)
+	f.onDemand(m)
+	if m.Probe != nil {
+		f.add("probe.", "number", m.Probe.Number)
+	}
+	if m.Ack != nil {
+		f.add("ack.", "number received", m.Ack.Number, m.Ack.Received)
+	}
+	for _, addr := range m.Conflicts {
+		f.add("", "conflict", addr)
+	}
+	return f
+}
+
+func (f fields) proactive(m wire.Message) {
+	for _, u := range m.Updates {
+		f.add("updates.", "after through", u.After, u.Through)
+		for _, a := range u.Adverts {
+			f.advert(a)
+		}
+	}
+	if h := m.Hello; h != nil {
+		f.add("hello.", "originates passes_on willing announces", h.Originates, h.PassesOn, h.Willing, h.Announces)
+		f.add("hello.", "interval sequence latest battery_cost mode", h.Interval.Milliseconds(), uint32(h.Seq), h.Head, uint16(h.Toll), h.Mode)
+	}
+	for _, l := range m.Links {
+		f.add("links.", "more mac after", l.More, net.HardwareAddr(l.MAC[:]), l.After)
+		for _, k := range l.Links {
+			f.add("link.", "node followed boot heard cost", k.Node, k.Follows, inHex(k.BootTag, 2), k.Heard, uint16(k.Cost))
+		}
+	}
+	if m.Sync != nil {
+		f.add("sync.", "since", m.Sync.Since)
+	}
+}
+
+func (f fields) onDemand(m wire.Message) {
+	for _, r := range m.Replies {
+		f.advert(r.Advert)
+		f.path(r.Path)
+		f.add("reply.", "lease source number first_hop", r.Lease.Seconds(), r.Search.Source, r.Search.Number, r.FirstHop)
+	}
+	for _, r := range m.Requests {
+		f.add("request.", "for_data starved prefix prefix_length", r.Busy, r.Starved, r.Prefix.Addr(), r.Prefix.Bits())
+		f.add("request.", "sequence asker hop_limit", uint32(r.Seq), r.Asker, r.HopLimit)
+	}
+	for _, s := range m.Searches {
+		f.add("search.", "last_resort source number target sequence", s.LastResort, s.ID.Source, s.ID.Number, s.Target, uint32(s.Seq))
+		f.add("search.", "hop_limit hops cost first_hop relays", s.HopLimit, s.Hops, uint16(s.Cost), s.FirstHop, len(s.Relays))
+		f.path(s.Path)
+		for _, relay := range s.Relays {
+			f.add("search.", "relay", relay)
+		}
+	}
+}
+
+func (f fields) advert(a route.Advert) {
+	f.add("advert.", "withdrawn proactive prefix prefix_length", a.Withdrawn(), a.Zoned, a.Prefix.Addr(), a.Prefix.Bits())
+	if !a.Withdrawn() {
+		f.add("advert.", "sequence cost hops", uint32(a.Seq), uint16(a.Cost), a.Hops)
+	}
+}
+
+func (f fields) path(p route.Path) {
+	f.add("path.", "battery signal bandwidth mean_bandwidth", p.Energy, p.Signal, 100*int(p.Bandwidth), 100*int(p.MeanBandwidth))
+}

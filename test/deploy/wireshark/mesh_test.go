@@ -1,0 +1,93 @@
+//go:build deploy
+
+package wireshark
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"meshd/internal/lab"
+	"meshd/internal/lab/labtest"
+	"meshd/internal/proto/wire"
+)
+
+// record captures the node's control packets. The function that it returns waits
+// until the bytes have been captured, and then stops.
+func record(t *testing.T, n *lab.Node) func(last string) capture {
+	path := filepath.Join(t.TempDir(), "mesh.pcapng")
+	cmd := exec.Command("dumpcap", "-q", "-i", "wlan0", "-f", fmt.Sprint("udp port ", port), "-w", path)
+	cmd.Stderr = t.Output()
+	must(t, n.Do(cmd.Start))
+	stop := sync.OnceFunc(func() {
+		_ = cmd.Process.Signal(os.Interrupt)
+		_ = cmd.Wait()
+	})
+	t.Cleanup(stop)
+	holds := func(text string) (file []byte) {
+		labtest.Eventually(t, func() (err error) {
+			if file, err = os.ReadFile(path); err == nil && !strings.Contains(string(file), text) {
+				return fmt.Errorf("the capture lacks %q", text)
+			}
+			return err
+		})
+		return file
+	}
+	holds("wlan0") // its header is written once the capture has begun
+	return func(last string) capture {
+		holds(last)
+		stop()
+		return holds(last)
+	}
+}
+
+func TestACaptureOfAKeyedMeshIsDecoded(t *testing.T) {
+	t.Parallel()
+	l := labtest.New(t, 4)
+	n := l.Nodes
+	l.NewAir("wlan0", 16, n...).Connect(n...)
+	key, err := n[0].Run("keygen")
+	must(t, err)
+	keyFile := filepath.Join(t.TempDir(), "mesh.key")
+	must(t, os.WriteFile(keyFile, []byte(key), 0o600))
+	n[1].SetSignals(map[*lab.Node]float64{n[0]: -60, n[2]: -70})
+	n[2].SetBattery(95)
+
+	finish := record(t, n[2])
+	keyed := fmt.Sprintf("auth.key_files = [%q]", keyFile)
+	for _, node := range n[:3] {
+		node.Start(keyed)
+	}
+	n[3].Start(keyed, `mode.policy = "reactive"`) // so that it must search
+	labtest.Eventually(t, func() error { _, err := n[2].Path(n[0]); return err })
+	labtest.Delivering(t, n[3].Flow(n[0], 20))
+	labtest.Eventually(t, func() error {
+		metrics, err := n[2].Metrics()
+		if probes, _ := metrics.Sum("meshd_control_packets_total", `kind="probe"`); err == nil && probes < 8 {
+			return fmt.Errorf("only %v probes and answers", probes)
+		}
+		return err
+	})
+	// dumpcap holds packets back for a while, so one of the test's own marks the end.
+	last := encoded(n[2].Addr(), wire.Message{Probe: &wire.Probe{}})
+	conn, err := n[2].Dial(t.Context(), "udp", fmt.Sprint(n[1].Addr(), ":", port))
+	must(t, err)
+	defer conn.Close()
+	_, err = conn.Write(last)
+	must(t, err)
+
+	packets := finish(string(last)).dissect(t)
+	for _, packet := range packets {
+		agrees(t, packet)
+	}
+	for _, name := range strings.Fields("challenge seal.tag hello.mode link.node updates.after advert.cost search.target reply.lease ack.number") {
+		if !slices.ContainsFunc(packets, func(packet fields) bool { return packet["meshd."+name] != nil }) {
+			t.Errorf("none of %d packets has meshd.%s", len(packets), name)
+		}
+	}
+}

@@ -1,0 +1,181 @@
+//go:build deploy
+
+package wireshark
+
+import (
+	"errors"
+	"fmt"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"go/types"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+func sealed(packet []byte) []byte {
+	return append(wire.Seal{Index: 0xf102030405060708, Counter: 0xf1020304}.Append(packet), "0123456789abcdef"...)
+}
+
+func encoded(sender netip.Addr, m wire.Message) []byte {
+	return wire.Encode(whole, func() wire.Header { return wire.Header{Boot: 0xb1b2b3b4, Number: 258, Sender: sender} }, &m)[0].Data
+}
+
+// everything is one packet with every type of record. Its values tell the fields apart, and lie one byte from the limits.
+func everything() []byte {
+	a, b, c := netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), netip.MustParseAddr("fd00::1")
+	subnet := netip.MustParsePrefix("192.168.5.0/24")
+	path := route.Path{Energy: 55, Signal: -70, Bandwidth: 258, MeanBandwidth: 60000}
+	offer := route.Advert{Prefix: subnet, Seq: 0xf1121314, Cost: 511, Hops: 4, Zoned: true, Path: path}
+	return sealed(encoded(a, wire.Message{
+		Updates: []wire.Updates{{After: 7, Through: 8, Adverts: append(slices.Repeat([]route.Advert{offer}, 7), route.Withdrawal(route.Host(c)))}},
+		Hello:   &wire.Hello{Interval: 4 * time.Second, Seq: 5, Head: 6, Toll: 30, Mode: 3, Originates: true, Willing: true},
+		Links: []wire.Links{{MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true, Links: []wire.Link{
+			{Node: b, BootTag: 0xb4, Heard: 255, Cost: 10, Follows: true}, {Node: c, Heard: 9, Cost: route.Infinite},
+		}}},
+		Sync: &wire.Sync{Since: 11},
+		Replies: []wire.Reply{
+			{Advert: offer, Lease: 30 * time.Second, Search: wire.SearchID{Source: a, Number: 12}, FirstHop: b}, {Advert: route.Withdrawal(subnet)},
+		},
+		Requests: []wire.Request{{Prefix: subnet, Seq: 13, Asker: a, HopLimit: 14, Starved: true}},
+		Searches: []wire.Search{{
+			ID: wire.SearchID{Source: a, Number: 15}, Target: c, Seq: 16, HopLimit: 17, LastResort: true,
+			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a},
+		}},
+		Probe: &wire.Probe{Number: 20}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
+	}))
+}
+
+func handshake() []byte { return sealed(wire.Handshake{Challenge: 1<<63 + 1, Answer: 2}.Encode()) }
+
+// recordTypes reads the constants from wire's source, so that a new one cannot be forgotten here.
+func recordTypes(t *testing.T) map[string]string {
+	paths, err := filepath.Glob("../../../internal/proto/wire/*.go")
+	must(t, err)
+	set, files := token.NewFileSet(), []*ast.File{}
+	for _, path := range slices.DeleteFunc(paths, func(path string) bool { return strings.HasSuffix(path, "_test.go") }) {
+		file, err := parser.ParseFile(set, path, nil, 0)
+		must(t, err)
+		files = append(files, file)
+	}
+	lenient := types.Config{Error: func(error) {}} // the constants need none of the imports
+	pkg, _ := lenient.Check("wire", set, files, nil)
+	numbers := map[string]string{}
+	for _, name := range pkg.Scope().Names() {
+		if constant, ok := pkg.Scope().Lookup(name).(*types.Const); ok && constant.Type().String() == "wire.recordType" {
+			numbers[strings.TrimPrefix(name, "type")] = constant.Val().String()
+		}
+	}
+	if len(numbers) == 0 {
+		t.Fatal("wire has no constants of type recordType")
+	}
+	return numbers
+}
+
+func TestEveryRecordTypeIsKnown(t *testing.T) {
+	t.Parallel()
+	tree := string(captured(port, whole, everything()).tshark(t, "-O", "meshd"))
+	for name, number := range recordTypes(t) {
+		if !strings.Contains(tree, fmt.Sprintf("Record: %s (%s)", name, number)) {
+			t.Errorf("record type %s, %s, must be in both meshd.lua and everything()", number, name)
+		}
+	}
+}
+
+func TestValuesAgreeWithTheDecoderOnAnotherPort(t *testing.T) {
+	t.Parallel()
+	flags := encoded(netip.Addr{}, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true}})
+	packets := captured(7777, whole, everything(), handshake(), flags).dissect(t, "-d", "udp.port==7777,meshd")
+	if len(packets) != 3 {
+		t.Fatalf("%d packets", len(packets))
+	}
+	for _, packet := range packets {
+		agrees(t, packet)
+	}
+}
+
+func TestTheManualsFiltersAreValid(t *testing.T) {
+	t.Parallel()
+	manual, err := os.ReadFile("../../../docs/monitoring.md")
+	must(t, err)
+	var filters []string
+	for _, row := range regexp.MustCompile("(?m)^\\| `(meshd\\..*?)` \\|").FindAllStringSubmatch(string(manual), -1) {
+		filters = append(filters, "("+row[1]+")")
+	}
+	if found := captured(port, whole, everything()).tshark(t, "-Y", strings.Join(filters, " || ")); len(filters) == 0 || len(found) == 0 {
+		t.Errorf("nothing matches %q", filters)
+	}
+}
+
+func TestSummariesAndNotes(t *testing.T) {
+	t.Parallel()
+	probe := encoded(netip.Addr{}, wire.Message{Probe: &wire.Probe{Number: 7}})
+	before := func(record ...byte) []byte { return slices.Concat(probe[:8], record, probe[8:]) }
+	const snap = 60
+	var packets [][]byte
+	var want []string
+	for _, c := range []struct {
+		packet     []byte
+		info, note string
+	}{
+		{handshake(), "Handshake, Seal", ""},
+		{before(200, 2, 1, 2), "Probe 7", "Unknown record type 200"},
+		{before(12, 2, 9, 1), "Probe 7", "Unknown address family 9"},
+		{before(10, 3, 0, 6, 0xee), "Probe 6, Probe 7", ""},
+		{before(6, 1, 0), "[Malformed: Last change held is cut short], Probe 7", "Last change held is cut short"},
+		{before(6, 99), "[Malformed: A record runs past the end]", "A record runs past the end"},
+		{handshake()[:18], "Handshake, [Malformed: The handshake has no seal]", "The handshake has no seal"},
+		{[]byte{probe[0], 2}, "Version 2", "Unknown version"},
+		{everything(), "Sender 10.0.0.1", "The capture did not keep the whole packet"},
+	} {
+		packets, want = append(packets, c.packet), append(want, c.info+"\t"+c.note)
+	}
+	if got := captured(port, snap, packets...).columns(t, "_ws.col.Info", "_ws.expert.message"); !slices.Equal(got, want) {
+		t.Errorf("got  %q\nwant %q", got, want)
+	}
+}
+
+// FuzzDissector cuts and alters a packet at each byte. The dissector must not fail, and must refuse just what meshd does.
+func FuzzDissector(f *testing.F) {
+	f.Add(everything())
+	f.Add(handshake())
+	f.Fuzz(func(t *testing.T, seed []byte) {
+		seed = seed[:min(len(seed), 1500)]
+		packets := [][]byte{everything()}
+		for i, was := range seed {
+			packets = append(packets, seed[:i+1])
+			for _, b := range []byte{0, 6, 0xff, was + 1, was - 1} {
+				packets = append(packets, slices.Concat(seed[:i], []byte{b}, seed[i+1:]))
+			}
+		}
+		lines := captured(port, whole, packets...).columns(t, "meshd.malformed", "_ws.lua.error", "meshd.magic")
+		if len(lines) != len(packets) {
+			t.Fatalf("%d lines for %d packets", len(lines), len(packets))
+		}
+		for i, line := range lines {
+			got := strings.Split(line, "\t")
+			if want := malformed(packets[i]); (got[0] != "") != want || got[1] != "" || got[2] == "" {
+				t.Fatalf("%x: tshark gives %q, and for meshd malformed is %v", packets[i], line, want)
+			}
+		}
+	})
+}
+
+func malformed(packet []byte) bool {
+	if model := handshake(); packet[0] == model[0] {
+		_, hasSeal := wire.FindSeal(packet)
+		otherVersion := len(packet) > 1 && packet[1] != model[1]
+		return !otherVersion && (!hasSeal || len(packet) < len(model))
+	}
+	_, _, _, err := wire.Decode(packet)
+	return errors.Is(err, wire.ErrMalformed)
+}
