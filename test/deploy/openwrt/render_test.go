@@ -1,0 +1,139 @@
+//go:build deploy
+
+package openwrt
+
+import (
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"meshd/internal/config"
+)
+
+var wlan0 = list("interfaces", "wlan0")
+
+func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
+	_, table, _ := strings.Cut(readFile(t, checkout+"docs/configuration.md"), "\n## Keys\n")
+	table, _, _ = strings.Cut(table, "\n## ")
+	rows := regexp.MustCompile("(?m)^\\| `([a-z_.]+)` \\| `?\"?(.*?)\"?`? \\|").FindAllStringSubmatch(table, -1)
+	if want := strings.Count(table, "\n|") - 2; len(rows) != want || want <= 0 {
+		t.Fatalf("understood %d of the table's %d rows", len(rows), want)
+	}
+	// UCI cannot hold an empty value, so these keys need another.
+	examples := map[string]string{
+		"interfaces": "wlan0", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",
+		"energy.file": "/run/battery", "signal.file": "/run/signal",
+	}
+	var lines []string
+	defaults := readFile(t, shipped+"meshd.config")
+	for _, row := range rows {
+		name, value := strings.Replace(row[1], ".", "_", 1), row[2]
+		if example, ok := examples[row[1]]; ok {
+			value = example
+		}
+		lines = append(lines, option(name, value))
+		wantText(t, defaults, " "+name)
+	}
+	r := newRouter(t)
+	r.sh("meshd keygen > /etc/meshd/mesh.key")
+	r.configure(lines...)
+	r.service("start")
+	r.settings()
+	for _, row := range rows {
+		wantText(t, r.read(rendered), "\n"+row[1]+" = ")
+	}
+}
+
+func TestTheShippedFileIsOffThenWantsAKeyAndShowsTheDefaults(t *testing.T) {
+	r, file := newRouter(t), readFile(t, shipped+"meshd.config")
+	r.write("/netifd/mesh/l3_device", "phy0-mesh0\n")
+	r.write(uciFile, file)
+	if wantText(t, r.service("start"), "not enabled"); r.pid() != "" {
+		t.Fatal("started while disabled")
+	}
+
+	r.write(uciFile, strings.NewReplacer("enabled '0'", "enabled '1'", "# option", "option").Replace(file))
+	log, err := r.try(initScript("reload"))
+	if wantText(t, log, "does not start: auth.key_files: read /etc/meshd/mesh.key"); err == nil || r.pid() != "" {
+		t.Fatal("started with no key")
+	}
+
+	r.sh("umask 077; meshd keygen > /etc/meshd/mesh.key")
+	r.service("reload")
+	want := config.Default()
+	want.Interfaces, want.Auth.KeyFiles = []string{"phy0-mesh0"}, []string{"/etc/meshd/mesh.key"}
+	if got := r.settings(); !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v\nwant %+v", got, want)
+	}
+}
+
+func TestOddValuesStayText(t *testing.T) {
+	r := newRouter(t)
+	key := r.sh("meshd keygen")
+	for _, name := range []string{
+		`two  spaces `, `it's`, `"quoted"`, `back\slash\n\u0041\`, `\"`, `$(touch ran)`, "`touch ran`", `'; touch ran; '`,
+		`", "`, `" # comment`, `$PATH ${x} %s & *`, `größe 网`,
+	} {
+		path := "/etc/meshd/" + name
+		r.write(path, key)
+		r.configure(wlan0, option("energy_file", path), list("auth_key_files", path), list("auth_key_files", path))
+		r.service("reload")
+		if got := r.settings(); got.Energy.File != path || !slices.Equal(got.Auth.KeyFiles, []string{path, path}) {
+			t.Errorf("%q became %q and %q", path, got.Energy.File, got.Auth.KeyFiles)
+		}
+	}
+	r.sh("test ! -e /ran")
+}
+
+func TestUCIsWordsForTrueFalseAndEmpty(t *testing.T) {
+	r := newRouter(t)
+	for word, want := range map[string]bool{
+		"1": true, "on": true, "yes": true, "true": true, "enabled": true,
+		"0": false, "off": false, "no": false, "false": false, "disabled": false,
+	} {
+		r.configure(wlan0, option("signal_predict", word), option("metrics_listen", "off"))
+		r.service("reload")
+		if got := r.settings(); got.Signal.Predict != want || got.Metrics.Listen != "" {
+			t.Errorf("%s and off became %v and %q", word, got.Signal.Predict, got.Metrics.Listen)
+		}
+	}
+}
+
+func TestABadFileLeavesTheDaemonAloneAndSaysWhy(t *testing.T) {
+	r := newRouter(t)
+	r.configure(wlan0)
+	r.service("start")
+	pid, settings := r.pid(), r.read(rendered)
+	for _, bad := range []struct{ lines, reason string }{
+		{option("mode_radius", "300"), "apply: mode.radius = 300: wrong value; allowed: a whole number from 1 to 255"},
+		{option("mode_radius", "1.2.3"), "mode.radius = 1.2.3"},
+		{option("mode_radius", "3\nauth.required = false"), "wrong type (string); allowed: a whole number"},
+		{option("energy_file", "/a\"\nauth.required = false\n#"), "wrong value; allowed: an absolute path"},
+		{option("energy_file", "/a\n"), "wrong value; allowed: an absolute path"},
+		{option("energy_file", "/a\rauth.required = false"), "energy.file"},
+		{option("auth_required", "ture"), `auth.required = "ture": wrong type`},
+		{option("enabled", "ture"), `enabled = "ture"`},
+		{option("auth_keyfiles", "/etc/meshd/mesh.key"), "unknown option auth_keyfiles"},
+		{list("auth_key_files", "/etc/meshd/none.key"), "/etc/meshd/none.key"},
+		{list("interfaces", "wlan1 wlan2"), "holds a space"},
+		{list("network", "mseh"), `network "mseh" is not an interface`},
+		{list("network", "mesh'];\n$(touch ran)"), `network "mesh'];\n$(touch ran)" is not an interface`},
+		{list("log_level", "info") + "\n" + list("log_level", "warn"), "already defined"},
+		{"config meshd second\n" + option("enabled", "0"), "one section"},
+		{"option log_level 'unclosed", "uci: Parse error"},
+	} {
+		r.configure(wlan0, bad.lines)
+		log, err := r.try(initScript("reload"))
+		wantText(t, log, bad.reason)
+		if err == nil || strings.Count(log, "\n") != 1 || r.pid() != pid || r.read(rendered) != settings {
+			t.Fatalf("%s: exit %v, pid %q after %q, log %q, settings:\n%s", bad.lines, err, r.pid(), pid, log, r.read(rendered))
+		}
+		wantText(t, r.read("/procd/triggers"), "config meshd")
+	}
+	r.configure()
+	log, _ := r.try(initScript("reload"))
+	wantText(t, log, "name a network or interfaces")
+	r.sh("meshd status && test ! -e /ran")
+}

@@ -1,0 +1,86 @@
+//go:build deploy
+
+package openwrt
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestReloadRestartsOnlyWhenASettingNeedsIt(t *testing.T) {
+	r := newRouter(t)
+	r.configure(wlan0)
+	r.service("start")
+	wantText(t, r.read("/procd/instance"), "respawn 3600 2 0\n") // procd takes 0 retries for no limit
+	lines := []string{wlan0}
+	for _, change := range []struct{ line, restart string }{
+		{"", ""},
+		{option("mode_policy", "reactive"), ""},
+		{option("control_port", "61078"), "restarting: a change of control.port needs a restart"},
+		{option("log_level", "debug"), ""},
+		{option("socket", "/run/other.sock"), "restarting: "},
+	} {
+		before := r.pid()
+		lines = append(lines, change.line)
+		r.configure(lines...)
+		wantText(t, r.service("reload"), change.restart)
+		if restarted := r.pid() != before; restarted != (change.restart != "") {
+			t.Errorf("%q: restarted is %v", change.line, restarted)
+		}
+		if change.line != "" {
+			wantText(t, r.sh("meshd status --json --config "+rendered), `"policy": "reactive"`)
+		}
+	}
+
+	r.configure(wlan0, option("enabled", "0"))
+	if r.service("reload"); r.pid() != "" {
+		t.Error("still running while disabled")
+	}
+}
+
+func TestRestartWithABadFileKeepsTheNodeInTheMesh(t *testing.T) {
+	r := newRouter(t)
+	r.configure(wlan0)
+	r.service("start")
+	r.configure(wlan0, option("mode_radius", "0"))
+	log, err := r.try(initScript("restart"))
+	if wantText(t, log, "last good settings"); err == nil || r.pid() == "" {
+		t.Errorf("exit %v, pid %q", err, r.pid())
+	}
+}
+
+func TestNetworksComeLateAndGoAndChangeDevice(t *testing.T) {
+	r := newRouter(t)
+	r.configure(list("network", "mesh"), list("network", "backhaul"))
+	wantText(t, r.service("start"), "waiting for the device of network mesh backhaul")
+	if triggers := r.read("/procd/triggers"); r.pid() != "" || triggers != "config meshd\ninterface mesh\ninterface backhaul\n" {
+		t.Fatalf("pid %q, triggers %q", r.pid(), triggers)
+	}
+	for _, step := range []struct {
+		event   string
+		devices []string
+		restart bool
+	}{
+		{"echo phy0-mesh0 > mesh/l3_device", []string{"phy0-mesh0"}, true},
+		{"echo eth1 > backhaul/device", []string{"phy0-mesh0", "eth1"}, true},
+		{"echo eth1 > backhaul/l3_device", []string{"phy0-mesh0", "eth1"}, false},
+		{"rm mesh/* backhaul/*", []string{"phy0-mesh0", "eth1"}, false},
+		{"echo phy0-mesh0 > mesh/l3_device", []string{"phy0-mesh0", "eth1"}, false},
+		{"echo phy1-mesh0 > mesh/l3_device", []string{"phy1-mesh0", "eth1"}, true},
+	} {
+		before := r.pid()
+		r.sh("cd /netifd && " + step.event)
+		r.service("reload")
+		if got, restarted := r.settings().Interfaces, r.pid() != before; !slices.Equal(got, step.devices) || restarted != step.restart {
+			t.Fatalf("%s: interfaces are %q, and restarted is %v", step.event, got, restarted)
+		}
+	}
+}
+
+func TestANetworkThatComesUpBeforeItsTriggerIsNotMissed(t *testing.T) {
+	r := newRouter(t)
+	r.configure(list("network", "mesh"))
+	r.write("/procd/hook", "echo phy0-mesh0 > /netifd/mesh/l3_device\n")
+	r.service("start")
+	wantText(t, r.sh("meshd status"), "phy0-mesh0")
+}
