@@ -18,7 +18,7 @@ if [ ! -d "$cache/tree" ]; then
 	rm -rf "$cache/partial"
 	mkdir -p "$cache"
 	# This is debootstrap's work, done by apt in a fraction of the time.
-	mmdebstrap --quiet --variant=essential --include=systemd,iproute2,iw --dpkgopt=force-unsafe-io \
+	mmdebstrap --quiet --variant=essential --include=systemd,dbus,iproute2,iw --dpkgopt=force-unsafe-io \
 		bookworm "$cache/partial" http://deb.debian.org/debian
 	mv "$cache/partial" "$cache/tree"
 fi

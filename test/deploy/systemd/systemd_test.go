@@ -49,7 +49,7 @@ func TestLifeOfThePackage(t *testing.T) {
 	}{
 		{"installing starts nothing", relay.install},
 		{"routes from its sandbox", relay.start},
-		{"networkd leaves its routes", relay.restartNetworkd},
+		{"networkd leaves its routes", relay.startNetworkd},
 		{"reloads a good file and refuses a bad one", relay.reload},
 		{"the watchdog ends a frozen daemon", relay.freeze},
 		{"never gives up restarting", relay.failOften},
@@ -105,14 +105,16 @@ func (r relay) start() {
 	}
 }
 
-func (r relay) restartNetworkd() {
-	// Given a file for every interface, networkd would take the TUN device too.
+func (r relay) startNetworkd() {
+	// It deletes routes when it takes up an interface, which without udev it must do after it has started.
+	// Given a file for every interface, it would take the TUN device too.
+	r.await("systemctl start dbus systemd-networkd; networkctl reload", "")
 	r.run(fmt.Sprintf(`cd /etc/systemd/network
-		printf '[Match]\nName=wlan0\n[Network]\nAddress=%v\n' >10-wlan0.network
+		printf '[Match]\nName=wlan0\n[Network]\nAddress=%v\nLinkLocalAddressing=no\n' >10-wlan0.network
 		printf '[Match]\nName=!lo\n[Network]\nAddress=192.0.2.1/24\n' >90-rest.network
 		# meshd would put back a route that networkd took, so one that nobody repairs is the witness.
 		ip route add 198.51.100.1 via %v dev wlan0 proto 78
-		systemctl restart systemd-networkd`, r.node.Interfaces[0].Prefix, r.left.Addr()))
+		networkctl reload`, r.node.Interfaces[0].Prefix, r.left.Addr()))
 	state := "grep ADMIN_STATE /run/systemd/netif/links/$(cat /sys/class/net/%s/ifindex)"
 	r.await(fmt.Sprintf(state, "wlan0"), "=configured")
 	r.await(fmt.Sprintf(state, "meshd0"), "=unmanaged")
