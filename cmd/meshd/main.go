@@ -14,6 +14,7 @@ type commands struct {
 	Status    statusCommand    `cmd:"" help:"Show the running daemon's mode, power, interfaces and problems."`
 	Neighbors neighborsCommand `cmd:"" help:"Show each link's state, delivery in both directions, and signal."`
 	Routes    routesCommand    `cmd:"" help:"Show each route, how it was learned, and its spares."`
+	Doctor    doctorCommand    `cmd:"" help:"Find what keeps this node from routing, and say how to cure it."`
 	Reload    reloadCommand    `cmd:"" help:"Have the running daemon read its configuration and keys again."`
 	Keygen    keygenCommand    `cmd:"" help:"Print a new key for auth.key_files."`
 	Version   versionCommand   `cmd:"" help:"Print the version."`

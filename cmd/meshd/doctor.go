@@ -1,0 +1,39 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+
+	"meshd/internal/config"
+	"meshd/internal/doctor"
+)
+
+type doctorCommand struct {
+	Interfaces []string `arg:"" optional:"" name:"interface" help:"What to examine (default: the configured interfaces, else the daemon's, else the wireless ones)."`
+	Config     string   `short:"c" placeholder:"FILE" help:"The settings (default: /etc/meshd/meshd.toml or /var/etc/meshd.toml, if there is one)."`
+	Socket     string   `short:"s" placeholder:"PATH" help:"The daemon's socket (default: the configured one)."`
+	JSON       bool     `name:"json" help:"Print JSON instead of text."`
+}
+
+func (c doctorCommand) Validate() (err error) {
+	if len(c.Interfaces) > 0 {
+		_, err = config.ForInterfaces(c.Interfaces)
+	}
+	return err
+}
+
+func (c doctorCommand) Run() (err error) {
+	findings := doctor.Judge(doctor.Gather(doctor.Request{Interfaces: c.Interfaces, Config: c.Config, Socket: c.Socket}))
+	if c.JSON {
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		err = encoder.Encode(findings)
+	} else {
+		err = findings.Write(os.Stdout)
+	}
+	if count := findings.Count(doctor.Error); err == nil && count > 0 {
+		return fmt.Errorf("faults that stop routing: %d", count)
+	}
+	return err
+}

@@ -1,0 +1,132 @@
+package doctor
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/google/nftables"
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel"
+)
+
+// dataPort stands for any traffic. No firewall is likely to have a rule for it.
+const dataPort = 47077
+
+// passage is traffic that a firewall must let through.
+type passage struct {
+	what  string
+	level Level
+	hooks []nftables.ChainHook
+	packet
+}
+
+func (j *judge) firewall() {
+	if len(j.Legacy) > 0 {
+		j.add(Unchecked, "firewall", "", "legacy iptables has tables loaded, which meshd cannot read: "+strings.Join(j.Legacy, ", "),
+			fmt.Sprintf("see that UDP port %d and forwarding are allowed in: iptables-legacy-save", j.Config.Control.Port))
+	}
+	if j.Ruleset.Err != nil {
+		j.failed(fmt.Errorf("cannot read the rules: %w", j.Ruleset.Err), Unchecked, "firewall", "")
+		return
+	}
+	addressed := slices.DeleteFunc(slices.Clone(j.Interfaces.Value), func(i Interface) bool { return !i.Address.IsValid() })
+	for _, i := range addressed {
+		before := len(j.found)
+		for _, alike := range j.passages(i.Interface, addressed) {
+			for _, p := range alike {
+				if j.obstructed(i.Name, p) {
+					break
+				}
+			}
+		}
+		if len(j.found) == before {
+			j.add(OK, "firewall", i.Name, fmt.Sprintf("nftables lets UDP port %d and forwarded traffic through", j.Config.Control.Port), "")
+		}
+	}
+}
+
+// passages come in groups that have one cure, and so need one finding.
+func (j *judge) passages(i kernel.Interface, all []Interface) [][]passage {
+	var (
+		none     kernel.Interface
+		in       = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
+		out      = []nftables.ChainHook{unix.NF_INET_LOCAL_OUT, unix.NF_INET_POST_ROUTING}
+		across   = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING}
+		us, peer = i.Address.Addr(), nearby(i.Address, 1)
+		group    = j.Config.Control.Group
+		port     = j.Config.Control.Port
+		service  = fmt.Sprint(" to UDP port ", port)
+	)
+	// Unicast may still pass as a reply, once the other side has sent some too.
+	groups := [][]passage{
+		{{"incoming multicast" + service, Error, in, packet{i, none, peer, group, port}}, {"incoming unicast" + service, Warning, in, packet{i, none, peer, us, port}}},
+		{{"outgoing multicast" + service, Error, out, packet{none, i, us, group, port}}, {"outgoing unicast" + service, Warning, out, packet{none, i, us, peer, port}}},
+	}
+	for _, next := range all {
+		groups = append(groups, []passage{{"traffic forwarded to " + next.Name, Error, across, packet{i, next.Interface, peer, nearby(next.Address, 2), dataPort}}})
+	}
+	return groups
+}
+
+// nearby makes up the address of another node.
+func nearby(ours netip.Prefix, distance byte) netip.Addr {
+	address := ours.Addr().As4()
+	if address[3] < 128 {
+		address[3] += distance
+	} else {
+		address[3] -= distance
+	}
+	return netip.AddrFrom4(address)
+}
+
+// obstructed adds a finding for each base chain that may drop the packet, since each has a veto.
+func (j *judge) obstructed(name string, p passage) bool {
+	before := len(j.found)
+	for _, t := range j.Ruleset.Value {
+		for _, hook := range t.hooks {
+			if !slices.Contains(p.hooks, *hook.Hooknum) || hook.Type == nftables.ChainTypeNAT {
+				continue
+			}
+			seen := p.packet
+			if *hook.Hooknum == unix.NF_INET_PRE_ROUTING {
+				seen.out = kernel.Interface{}
+			}
+			where := fmt.Sprintf("chain %s of table %s %s", hook.Name, t.family, t.name)
+			switch t.through(hook, seen) {
+			case dropped:
+				j.add(p.level, "firewall", name, where+" drops "+p.what, t.opening(hook.Name, seen))
+			case dropped | accepted:
+				j.add(Unchecked, "firewall", name, "cannot tell whether "+where+" drops "+p.what, "if it does: "+t.opening(hook.Name, seen))
+			}
+		}
+	}
+	return len(j.found) > before
+}
+
+// opening is the way to let a packet through, in the terms of the program that owns the table.
+func (t *table) opening(chain string, p packet) string {
+	nft := fmt.Sprintf("insert rule %s %s %s", t.family, t.name, chain)
+	iptables := fmt.Sprintf("iptables -t %s -I %s", t.name, chain)
+	if p.in.Name != "" {
+		nft, iptables = nft+` iifname "`+p.in.Name+`"`, iptables+" -i "+word(p.in.Name)
+	}
+	if p.out.Name != "" {
+		nft, iptables = nft+` oifname "`+p.out.Name+`"`, iptables+" -o "+word(p.out.Name)
+	}
+	if p.port != dataPort {
+		nft, iptables = fmt.Sprint(nft, " udp dport ", p.port), fmt.Sprint(iptables, " -p udp --dport ", p.port)
+	}
+	switch {
+	case t.name == "fw4":
+		return "in /etc/config/firewall, put the mesh in a zone with forward and output 'ACCEPT', allow meshd's port in, and run: fw4 reload"
+	case t.name == "firewalld":
+		return "put the mesh interfaces in a zone that allows meshd's port and has forwarding on; see firewall-cmd --add-port and --add-forward"
+	case t.family == "ip" && slices.Contains([]string{"filter", "mangle", "raw"}, t.name) &&
+		slices.Contains([]string{"PREROUTING", "INPUT", "FORWARD", "OUTPUT", "POSTROUTING"}, chain):
+		return iptables + " -j ACCEPT"
+	}
+	return "nft " + word(nft+" accept")
+}

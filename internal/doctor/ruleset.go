@@ -1,0 +1,66 @@
+package doctor
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
+	"golang.org/x/sys/unix"
+)
+
+// table is an nftables table that sees IPv4. A chain or set that could not be read is not in its map.
+type table struct {
+	family, name string
+	hooks        []*nftables.Chain
+	chains       map[string][]*nftables.Rule
+	sets         map[string][]nftables.SetElement
+}
+
+func readRuleset() ([]*table, error) {
+	var conn nftables.Conn
+	listed, err := conn.ListTables()
+	var chains []*nftables.Chain
+	if err == nil {
+		chains, err = conn.ListChains()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("list nftables: %w", err)
+	}
+	families := map[nftables.TableFamily]string{nftables.TableFamilyIPv4: "ip", nftables.TableFamilyINet: "inet"}
+	var tables []*table
+	for _, source := range listed {
+		flags := binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, source.Flags)) // the library does not swap them
+		if families[source.Family] == "" || flags&unix.NFT_TABLE_F_DORMANT != 0 {
+			continue
+		}
+		t := &table{families[source.Family], source.Name, nil, map[string][]*nftables.Rule{}, map[string][]nftables.SetElement{}}
+		for _, chain := range chains {
+			if chain.Table.Name == source.Name && chain.Table.Family == source.Family {
+				t.read(&conn, chain)
+			}
+		}
+		tables = append(tables, t)
+	}
+	return tables, nil
+}
+
+func (t *table) read(conn *nftables.Conn, chain *nftables.Chain) {
+	if chain.Hooknum != nil {
+		t.hooks = append(t.hooks, chain)
+	}
+	rules, err := conn.GetRules(chain.Table, chain)
+	if err != nil {
+		return
+	}
+	t.chains[chain.Name] = rules
+	for _, rule := range rules {
+		for _, e := range rule.Exprs {
+			if lookup, ok := e.(*expr.Lookup); ok && t.sets[lookup.SetName] == nil {
+				if elements, err := conn.GetSetElements(&nftables.Set{Table: chain.Table, Name: lookup.SetName}); err == nil {
+					t.sets[lookup.SetName] = elements
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,43 @@
+package kernel
+
+import (
+	"errors"
+	"io/fs"
+
+	"golang.org/x/sys/unix"
+)
+
+// WrongSysctl is a setting that Sysctls.Apply would change.
+type WrongSysctl struct {
+	Name        string // such as net/ipv4/ip_forward
+	Value, Want int
+}
+
+// WrongSysctls only reads. It skips interfaces that do not exist.
+func WrongSysctls(interfaces []string) (wrong []WrongSysctl, err error) {
+	wanted := []change{{ipForward, 1}, {conf("all", "rp_filter"), 0}, {conf("all", "send_redirects"), 0}}
+	for _, device := range interfaces {
+		for _, want := range meshSettings {
+			wanted = append(wanted, change{conf(device, want.name), want.value})
+		}
+	}
+	for _, want := range wanted {
+		value, err := want.setting.read()
+		if err != nil && (want.setting == ipForward || !errors.Is(err, fs.ErrNotExist)) {
+			return nil, err
+		}
+		if err == nil && value != want.value {
+			wrong = append(wrong, WrongSysctl{"net/ipv4/" + string(want.setting), value, want.value})
+		}
+	}
+	return wrong, nil
+}
+
+// CheckTUN opens the TUN driver, and makes no device.
+func CheckTUN() error {
+	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: tunPath, Err: err}
+	}
+	return unix.Close(fd)
+}
