@@ -75,12 +75,11 @@ func TestMeshdDisbelievesASilentStation(t *testing.T) {
 		awaitSignal(t, a, silent, -45)
 
 		medium.Cut(a, silent)
-		labtest.Eventually(t, func() error {
-			metrics, err := a.Metrics()
+		awaitMetrics(t, a, func(metrics lab.Metrics) error {
 			if dBm, known := metrics.Sum(signalMetric, signalLabels(silent)...); known {
 				return fmt.Errorf("%v still gives %v dBm for %v", a, dBm, silent)
 			}
-			return err
+			return nil
 		})
 		requireStaleSignal(t, a, silent, -45)
 		awaitSignal(t, a, other, -70)
@@ -176,10 +175,24 @@ func awaitSignal(t *testing.T, at, neighbor *lab.Node, dBm int) {
 // awaitMetric allows 1%, as a smoothed figure may never quite arrive. That is under 1 dB of any signal here.
 func awaitMetric(t *testing.T, n *lab.Node, want float64, name string, labels ...string) {
 	t.Helper()
+	awaitMetrics(t, n, func(metrics lab.Metrics) error {
+		if got, found := metrics.Sum(name, labels...); !(math.Abs(got/want-1) <= 0.01) {
+			return fmt.Errorf("%v: %s%v is %v (present: %v), want %v", n, name, labels, got, found, want)
+		}
+		return nil
+	})
+}
+
+// awaitMetrics scrapes seldom: the guest skips idle time, while each scrape must be emulated.
+func awaitMetrics(t *testing.T, n *lab.Node, condition func(lab.Metrics) error) {
+	t.Helper()
 	labtest.Eventually(t, func() error {
 		metrics, err := n.Metrics()
-		if got, found := metrics.Sum(name, labels...); err == nil && !(math.Abs(got/want-1) <= 0.01) {
-			return fmt.Errorf("%v: %s%v is %v (present: %v), want %v", n, name, labels, got, found, want)
+		if err == nil {
+			err = condition(metrics)
+		}
+		if err != nil {
+			time.Sleep(500 * time.Millisecond)
 		}
 		return err
 	})
