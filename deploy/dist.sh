@@ -28,18 +28,20 @@ fail() {
 # build COMMAND leaves the program in $bin, unless another package has already needed it.
 build() {
 	[ -f "$bin/$1" ] || env CGO_ENABLED=0 GOOS=linux GOARCH="$goarch" "$variant" "${GO:-go}" build -trimpath \
-		-ldflags "-s -w -X meshd/internal/report.version=$described" -o "$bin/$1" "./cmd/$1"
+		-gcflags "$gcflags" -ldflags "-s -w -X meshd/internal/report.version=$described" -o "$bin/$1" "./cmd/$1"
 }
 
 # package ARCHITECTURE FORMAT GOARCH VARIANT
 package() {
-	goarch=$3 variant=$4 bin=$work/$3-${4#*=} name=meshd_${version}_$1.$2
-	build meshd
-	config=deploy/openwrt/nfpm.yaml
+	goarch=$3 variant=$4 bin=$work/$2-$3-${4#*=} name=meshd_${version}_$1.$2
 	if [ "$2" = deb ]; then
+		config=deploy/debian/nfpm.yaml gcflags=
 		build meshlab
-		config=deploy/debian/nfpm.yaml
+	else
+		# Without inlining, a package is nearly a fifth smaller.
+		config=deploy/openwrt/nfpm.yaml gcflags=all=-l
 	fi
+	build meshd
 	VERSION=$version ARCH=$1 BINARY=$bin/meshd MESHLAB=$bin/meshlab MANUAL=$work/meshd.8.gz NOTICES=$work/out/NOTICES \
 		deploy/nfpm.sh package --config "$config" --packager "$2" --target "$work/out/$name" >/dev/null
 	bytes=$(wc -c <"$work/out/$name")

@@ -112,13 +112,13 @@ func (r relay) startNetworkd() {
 	r.run(fmt.Sprintf(`cd /etc/systemd/network
 		printf '[Match]\nName=wlan0\n[Network]\nAddress=%v\nLinkLocalAddressing=no\n' >10-wlan0.network
 		printf '[Match]\nName=!lo\n[Network]\nAddress=192.0.2.1/24\n' >90-rest.network
-		# meshd would put back a route that networkd took, so one that nobody repairs is the witness.
-		ip route add 198.51.100.1 via %v dev wlan0 proto 78
-		networkctl reload`, r.node.Interfaces[0].Prefix, r.left.Addr()))
+		# The witness is a route that meshd would not put back, and that outlives a change of address.
+		ip route add blackhole 198.51.100.1 proto 78
+		networkctl reload`, r.node.Interfaces[0].Prefix))
 	state := "grep ADMIN_STATE /run/systemd/netif/links/$(cat /sys/class/net/%s/ifindex)"
 	r.await(fmt.Sprintf(state, "wlan0"), "=configured")
 	r.await(fmt.Sprintf(state, "meshd0"), "=unmanaged")
-	r.run("ip route del 198.51.100.1 proto 78")
+	r.run("ip route del blackhole 198.51.100.1 proto 78")
 	r.carriesTraffic()
 }
 
