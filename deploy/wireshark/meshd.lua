@@ -32,7 +32,7 @@ end
 
 -- Each of these declares its fields and returns a reader: a function of a cursor and a tree.
 
-local SIZES = { int8 = 1, uint8 = 1, uint16 = 2, uint32 = 4, uint64 = 8, ether = 6, bytes = 16 }
+local SIZES = { int8 = 1, uint8 = 1, uint16 = 2, int32 = 4, uint32 = 4, uint64 = 8, ether = 6, bytes = 16 }
 
 local function plain(kind, name, label, radix, names)
   local field, size = declare(kind, name, label, radix, names), SIZES[kind]
@@ -54,15 +54,18 @@ local function scaled(name, label, factor)
   end
 end
 
--- Flags are pairs of name and label, from the lowest bit. The reader returns the first.
+-- Flags are pairs of name and label, from the lowest bit. The reader returns the first, and keeps all as values.
 local function flags(...)
-  local bits, mask = {}, 1
-  for i, flag in ipairs({ ... }) do
+  local bits, mask, all_flags = {}, 1, { ... }
+  for i, flag in ipairs(all_flags) do
     bits[i], mask = declare("bool", flag[1], flag[2], 8, nil, mask), mask * 2
   end
   return function(c, tree)
     local range = take(c, 1, "Flags")
-    for _, field in ipairs(bits) do tree:add(field, range) end
+    for i, field in ipairs(bits) do
+      tree:add(field, range)
+      c.values[all_flags[i][1]] = range:bitfield(8 - i) == 1
+    end
     return range:uint() % 2 == 1
   end
 end
@@ -96,13 +99,26 @@ local function all(...)
   end
 end
 
+local function when(flag, read)
+  return function(c, tree)
+    if c.values[flag] then read(c, tree) end
+  end
+end
+
+local function counted(count, read)
+  return function(c, tree)
+    for _ = 1, count(c, tree) do read(c, tree) end
+  end
+end
+
 -- The layout.
 
 local magic, version = plain("uint8", "magic", "Magic", base.HEX), plain("uint8", "version", "Version")
 local header = all(plain("uint32", "boot", "Boot id", base.HEX), plain("uint16", "number", "Number"))
 local nonces = all(plain("uint64", "challenge", "Challenge", base.HEX), plain("uint64", "answer", "Answer", base.HEX))
 
-local advert_flags = flags({ "advert.withdrawn", "Withdrawn" }, { "advert.proactive", "Proactive" })
+local advert_flags = flags({ "advert.withdrawn", "Withdrawn" }, { "advert.proactive", "Proactive" },
+  { "advert.border", "Border of its area" })
 local advert_prefix, advert_sequence = prefix("advert.prefix"), plain("uint32", "advert.sequence", "Sequence number")
 local advert_cost, advert_hops = plain("uint16", "advert.cost", "Cost"), plain("uint8", "advert.hops", "Hops")
 local function advert(c, tree)
@@ -122,10 +138,16 @@ local path = all(
 
 local hello = all(
   flags({ "hello.originates", "Originates" }, { "hello.passes_on", "Passes on" }, { "hello.willing", "Willing" },
-    { "hello.announces", "Has more addresses" }),
+    { "hello.announces", "Has more addresses" }, { "hello.located", "Has a position" }, { "hello.in_area", "Has an area" }),
   scaled("hello.interval", "Interval (ms; 0 says goodbye)", 10), plain("uint32", "hello.sequence", "Sequence number"),
   plain("uint32", "hello.latest", "Latest change"), plain("uint8", "hello.battery_cost", "Battery cost"),
-  plain("uint8", "hello.mode", "Mode", base.DEC, { [0] = "PM1", "PM2", "PM3", "PRM", "RM" }))
+  plain("uint8", "hello.mode", "Mode", base.DEC, { [0] = "PM1", "PM2", "PM3", "PRM", "RM", "R1", "R2", "R3", "P1", "P2" }),
+  plain("uint8", "hello.period", "Period (s)"), plain("uint8", "hello.elapsed", "Time since it began (100 ms)"),
+  plain("uint16", "hello.timebase", "Timebase"),
+  when("hello.located", all(plain("int32", "hello.latitude", "Latitude (1e-7 degrees)"),
+    plain("int32", "hello.longitude", "Longitude (1e-7 degrees)"))),
+  when("hello.in_area", all(flags({ "area.open", "Open" }, { "area.border", "Border" }), plain("uint8", "area.size", "Area's size"),
+    address("area.founder", "Area's founder"))))
 
 local links_more, links_mac = flags({ "links.more", "More follow" }), plain("ether", "links.mac", "MAC")
 local links_after, link_node = address("links.after", "After", true), address("link.node", "Neighbor")
@@ -161,13 +183,13 @@ local request = all(flags({ "request.for_data", "For data" }, { "request.starved
 local reply = all(advert, path, plain("uint8", "reply.lease", "Lease (s)"), address("reply.source", "Search's source", true),
   plain("uint16", "reply.number", "Search's number"), address("reply.first_hop", "Search's first hop", true))
 
-local relay_count, relay = plain("uint8", "search.relays", "Relays (0 means all)"), address("search.relay", "Relay")
-local search = all(flags({ "search.last_resort", "Last resort" }), address("search.source", "Source"),
-  plain("uint16", "search.number", "Number"), address("search.target", "Target"),
+local search = all(flags({ "search.last_resort", "Last resort" }, { "search.crossing", "Has exits" }),
+  address("search.source", "Source"), plain("uint16", "search.number", "Number"), address("search.target", "Target"),
   plain("uint32", "search.sequence", "Least sequence number"), plain("uint8", "search.hop_limit", "Hop limit"),
   plain("uint8", "search.hops", "Hops"), plain("uint16", "search.cost", "Cost"), path,
   address("search.first_hop", "First hop", true),
-  function(c, tree) for _ = 1, relay_count(c, tree) do relay(c, tree) end end)
+  counted(plain("uint8", "search.relays", "Relays (0 means all)"), address("search.relay", "Relay")),
+  when("search.crossing", counted(plain("uint8", "search.exits", "Exits"), address("search.exit", "Exit"))))
 
 local seal = all(plain("uint64", "seal.index", "Index", base.HEX), plain("uint32", "seal.counter", "Counter"),
   plain("bytes", "seal.tag", "Tag"))

@@ -131,7 +131,7 @@ func (g *Guard) Open(now time.Duration, from route.LinkID, to netip.Addr, packet
 		g.fail(now, from, WrongKey) // with no keys too: it explains a neighbor that will not hear us
 		return Verdict{Deliver: !g.required}
 	}
-	handshake, isHandshake := wire.DecodeHandshake(signed)
+	handshake, isHandshake := wire.DecodeHandshake(packet[:len(packet)-wire.SealSize])
 	fresh, reply := g.prove(now, from, to.IsMulticast(), seal, handshake)
 	verdict := Verdict{Deliver: !isHandshake && (fresh || !g.required), Handshake: isHandshake}
 	if reply != (wire.Handshake{}) {

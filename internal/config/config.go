@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 
+	"meshd/internal/proto/motion"
 	"meshd/internal/textfile"
 )
 
@@ -23,6 +24,7 @@ type Config struct {
 	Discovery Discovery
 	Energy    Energy
 	Signal    Signal
+	Position  Position
 	Auth      Auth
 	Metrics   Metrics
 	Log       Log
@@ -46,6 +48,7 @@ type Mode struct {
 	Radius          uint8 // hops
 	LoadLowPercent  uint8 // always below LoadHighPercent
 	LoadHighPercent uint8
+	AreaSize        uint8
 }
 
 // Discovery holds the thresholds of on-demand searches.
@@ -65,6 +68,12 @@ type Signal struct {
 	File     string // empty: nl80211
 	Predict  bool
 	FloorDBm int
+}
+
+// Position says how the node knows where it is. At most one is set.
+type Position struct {
+	GPSD  netip.AddrPort
+	Fixed motion.Point
 }
 
 // Auth says how control packets are authenticated.
@@ -91,6 +100,7 @@ type Policy string
 const (
 	PolicyPower     Policy = "power"
 	PolicyLoad      Policy = "load"
+	PolicyArea      Policy = "area"
 	PolicyProactive Policy = "proactive"
 	PolicyReactive  Policy = "reactive"
 )

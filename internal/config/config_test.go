@@ -12,6 +12,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"meshd/internal/proto/motion"
 )
 
 const wlan0 = "interfaces = [\"wlan0\"]\n"
@@ -21,7 +23,7 @@ func expect(t *testing.T, want, got Config, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}, netip.AddrPort{})); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -34,10 +36,11 @@ socket = "/s"
 state_dir = "/d"
 control = { group = "239.1.2.3", port = 1_000 }
 kernel = { protocol = 0x63, sysctls = false }
-mode = { policy = "load", radius = 255, load_low_percent = 80, load_high_percent = 90 }
+mode = { policy = "load", radius = 255, load_low_percent = 80, load_high_percent = 90, area_size = 2 }
 discovery = { min_battery_percent = 0, min_bandwidth_mbit = 2 }
 energy = { sysfs = "/e", file = "/b" }
 signal = { file = "/r", predict = false, floor_dbm = -110 }
+position = { gpsd = "", fixed = "-33.9, 18.4°" }
 auth = { key_files = ["/k"], required = false }
 metrics.listen = ":80"
 log = { level = "warn", format = "json" }`))
@@ -48,10 +51,11 @@ log = { level = "warn", format = "json" }`))
 		StateDir:   "/d",
 		Control:    Control{netip.MustParseAddr("239.1.2.3"), 1000},
 		Kernel:     Kernel{99, false},
-		Mode:       Mode{PolicyLoad, 255, 80, 90},
+		Mode:       Mode{PolicyLoad, 255, 80, 90, 2},
 		Discovery:  Discovery{0, 2},
 		Energy:     Energy{"/e", "/b"},
 		Signal:     Signal{"/r", false, -110},
+		Position:   Position{Fixed: motion.At(-33.9, 18.4)},
 		Auth:       Auth{[]string{"/k"}, false},
 		Metrics:    Metrics{":80"},
 		Log:        Log{LevelWarn, FormatJSON},
@@ -98,7 +102,7 @@ func TestWrongValuesNameFileLineKeyValueAndWhatIsAllowed(t *testing.T) {
 		{`control.port = "80"`, "wrong type (string)"},
 		{`kernel.protocol = 4`, "the kernel and ip use 0 to 4"},
 		{`kernel.sysctls = 1`, "true or false"},
-		{`mode.policy = "Power"`, `"power" "load" "proactive" "reactive"`},
+		{`mode.policy = "Power"`, `"power" "load" "area" "proactive" "reactive"`},
 		{`mode.radius = 257`, "1 to 255"},
 		{`mode.radius = 2.5`, "wrong type (float)"},
 		{`mode = "load"`, "mode.policy"},
@@ -153,6 +157,7 @@ control.port = 1
 kernel.protocol = 78
 kernel.sysctls = false
 signal.file = "/f"
+position.gpsd = "localhost:2947"
 `
 	next, err := Parse("next", []byte(restart+"mode.radius = 2"))
 	if err != nil {
@@ -164,6 +169,17 @@ signal.file = "/f"
 	}
 	if got := Default().NeedsRestart(next); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestAPositionThatCouldBeMisreadIsRefused(t *testing.T) {
+	for _, lines := range []string{
+		`position.fixed = "51,3"`, `position.fixed = "51,3, 12,4"`, `position.fixed = "91.0, 0"`, `position.fixed = "51.3"`,
+		`position.fixed = "0.0, 0.0"`, `position.gpsd = "127.0.0.1"`, `position = { gpsd = "[::1]:2947", fixed = "1.5, 2" }`,
+	} {
+		if _, err := Parse("f", []byte(wlan0+lines)); !strings.HasPrefix(fmt.Sprint(err), "f:2: ") {
+			t.Errorf("%s: got %v", lines, err)
+		}
 	}
 }
 

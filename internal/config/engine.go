@@ -19,7 +19,7 @@ func (c Config) Engine() proto.Settings {
 		Links: neighbor.Settings{Predict: c.Signal.Predict, Floor: float64(c.Signal.FloorDBm)},
 		Mode: mode.Settings{
 			Policy: mode.Policy(c.Mode.Policy), Radius: c.Mode.Radius,
-			LoadLow: int(c.Mode.LoadLowPercent), LoadHigh: int(c.Mode.LoadHighPercent),
+			LoadLow: int(c.Mode.LoadLowPercent), LoadHigh: int(c.Mode.LoadHighPercent), AreaSize: int(c.Mode.AreaSize),
 		},
 		MinBattery: int(c.Discovery.MinBatteryPercent),
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"meshd/internal/proto/motion"
 	"meshd/internal/textfile"
 )
 
@@ -22,6 +23,8 @@ const (
 	keyInterfaces = "interfaces"
 	keyLoadLow    = "mode.load_low_percent"
 	keyLoadHigh   = "mode.load_high_percent"
+	keyGPSD       = "position.gpsd"
+	keyFixed      = "position.fixed"
 
 	allowedInterfaces = `1 to 16 different Linux interface names, such as ["wlan0"]`
 	allowedKeyFiles   = `up to 4 absolute paths, such as ["/etc/meshd/mesh.key"]`
@@ -38,10 +41,11 @@ func keysOf(c *Config) []key {
 		bind("control.port", &c.Control.Port, 61077, integer[uint16](1, 65535)),
 		bind("kernel.protocol", &c.Kernel.Protocol, 77, integer[uint8](5, 255).because("the kernel and ip use 0 to 4")),
 		bind("kernel.sysctls", &c.Kernel.Sysctls, true, boolean()),
-		bind("mode.policy", &c.Mode.Policy, PolicyPower, oneOf(PolicyPower, PolicyLoad, PolicyProactive, PolicyReactive)),
+		bind("mode.policy", &c.Mode.Policy, PolicyPower, oneOf(PolicyPower, PolicyLoad, PolicyArea, PolicyProactive, PolicyReactive)),
 		bind("mode.radius", &c.Mode.Radius, 64, integer[uint8](1, 255)),
 		bind(keyLoadLow, &c.Mode.LoadLowPercent, 30, integer[uint8](0, 100)),
 		bind(keyLoadHigh, &c.Mode.LoadHighPercent, 70, integer[uint8](0, 100)),
+		bind("mode.area_size", &c.Mode.AreaSize, 90, integer[uint8](2, 250)),
 		bind("discovery.min_battery_percent", &c.Discovery.MinBatteryPercent, 20, integer[uint8](0, 100)),
 		bind("discovery.min_bandwidth_mbit", &c.Discovery.MinBandwidthMbit, 0.5, number(0, 1000)),
 		bind("energy.sysfs", &c.Energy.Sysfs, "/sys/class/power_supply", path(maxPath)),
@@ -49,6 +53,8 @@ func keysOf(c *Config) []key {
 		bind("signal.file", &c.Signal.File, "", optional(path(maxPath))),
 		bind("signal.predict", &c.Signal.Predict, true, boolean()),
 		bind("signal.floor_dbm", &c.Signal.FloorDBm, -88, integer(-110, -40)),
+		bind(keyGPSD, &c.Position.GPSD, netip.AddrPort{}, optional(server())),
+		bind(keyFixed, &c.Position.Fixed, motion.Point{}, optional(place())),
 		bind("auth.key_files", &c.Auth.KeyFiles, nil, list(allowedKeyFiles, checkKeyFiles)),
 		bind("auth.required", &c.Auth.Required, true, boolean()),
 		bind("metrics.listen", &c.Metrics.Listen, "127.0.0.1:9977", optional(listenAddress())),
@@ -120,6 +126,24 @@ func listenAddress() kind[string] {
 		}
 		addr, err := netip.ParseAddrPort(full)
 		return s, valid(err == nil && addr.Port() != 0)
+	})
+}
+
+func server() kind[netip.AddrPort] {
+	return text(`"IP:port", such as "127.0.0.1:2947"`, func(s string) (netip.AddrPort, error) {
+		addr, err := netip.ParseAddrPort(strings.Replace(s, "localhost:", "127.0.0.1:", 1))
+		return addr, valid(err == nil && addr.Port() != 0)
+	})
+}
+
+func place() kind[motion.Point] {
+	return text(`latitude and longitude in decimal degrees, such as "51.3397, 12.3731"`, func(s string) (motion.Point, error) {
+		north, east, _ := strings.Cut(s, ",")
+		latitude, ok := textfile.Decimal(north, "°")
+		longitude, alsoOK := textfile.Decimal(east, "°")
+		point := motion.At(latitude, longitude)
+		// With decimal commas there is no telling which comma parts the two.
+		return point, valid(ok && alsoOK && strings.Count(s, ",") == 1 && strings.Contains(s, ".") && point.Known())
 	})
 }
 

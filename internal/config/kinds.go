@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"meshd/internal/proto/motion"
 )
 
 var errValue = errors.New("wrong value")
@@ -23,7 +25,8 @@ type key struct {
 
 // setting lists the types that a field of Config can have.
 type setting interface {
-	~string | ~bool | ~int | ~uint8 | ~uint16 | ~float64 | []string | netip.Addr | netip.Prefix
+	~string | ~bool | ~int | ~uint8 | ~uint16 | ~float64 | []string |
+		netip.Addr | netip.Prefix | netip.AddrPort | motion.Point
 }
 
 // A kind turns a raw TOML value into a checked T.

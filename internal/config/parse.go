@@ -37,6 +37,9 @@ func parse(file, text string) (Config, error) {
 		return Config{}, d.at(max(d.lines[keyLoadLow], d.lines[keyLoadHigh]),
 			fmt.Sprintf("%s = %d must be below %s = %d", keyLoadLow, low, keyLoadHigh, high))
 	}
+	if c.Position.GPSD.IsValid() && c.Position.Fixed.Known() {
+		return Config{}, d.at(max(d.lines[keyGPSD], d.lines[keyFixed]), fmt.Sprintf("set %s or %s, not both", keyGPSD, keyFixed))
+	}
 	return c, nil
 }
 

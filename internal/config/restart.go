@@ -17,6 +17,7 @@ func (c Config) NeedsRestart(next Config) (keys []string) {
 		{"kernel.protocol", c.Kernel.Protocol == next.Kernel.Protocol},
 		{"kernel.sysctls", c.Kernel.Sysctls == next.Kernel.Sysctls},
 		{"signal.file", c.Signal.File == next.Signal.File},
+		{keyGPSD, c.Position.GPSD == next.Position.GPSD},
 	} {
 		if !key.same {
 			keys = append(keys, key.name)

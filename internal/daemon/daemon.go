@@ -21,6 +21,7 @@ import (
 	"meshd/internal/kernel"
 	"meshd/internal/logging"
 	"meshd/internal/metrics"
+	"meshd/internal/position"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
 	"meshd/internal/report"
@@ -49,6 +50,7 @@ type daemon struct {
 	caught    chan kernel.Packet
 	askers    chan chan report.Report
 	reloads   chan reloading
+	fixes     chan position.Fix
 
 	reloader    Reloader
 	reloadOrder sync.Mutex // so that what is read last is applied last
@@ -81,7 +83,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	}
 	d := &daemon{
 		config: cfg, log: log, start: time.Now(), engine: proto.New(cfg.Engine(), rand.Uint64()),
-		guard: auth.NewGuard(cfg.Control.Port), reloader: reloader, reloads: make(chan reloading),
+		guard: auth.NewGuard(cfg.Control.Port), reloader: reloader, reloads: make(chan reloading), fixes: make(chan position.Fix),
 		stopped: make(chan struct{}), datagrams: make(chan datagram, backlog), caught: make(chan kernel.Packet, backlog),
 		askers: make(chan chan report.Report), pinned: map[route.LinkID]kernel.Neighbor{}, problems: map[topic]string{},
 	}
@@ -104,6 +106,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d.watchdog.limit, _ = systemd.SdWatchdogEnabled(false) // 0 if the environment makes no sense
 	d.apply(settings)
 	d.startSensors()
+	d.followGPSD(ctx)
 	d.reconcile()
 	d.readers.Go(d.readDatagrams)
 	d.readers.Go(func() { server.Serve(control.Daemon{Report: d.ask, Reload: d.reload}) })
@@ -144,6 +147,8 @@ func (d *daemon) loop(ctx context.Context) {
 			d.takePower(power)
 		case radios := <-d.sensors.radios.results:
 			d.takeRadios(radios)
+		case fix := <-d.fixes:
+			d.takeFix(fix)
 		case r := <-d.reloads:
 			d.takeReload(r)
 		case asker := <-d.askers:

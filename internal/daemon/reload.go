@@ -9,6 +9,7 @@ import (
 
 	"meshd/internal/auth"
 	"meshd/internal/config"
+	"meshd/internal/proto/motion"
 )
 
 // Settings are all that the daemon reads from files.
@@ -84,6 +85,10 @@ func (d *daemon) apply(s Settings) {
 	d.config = s.Config
 	d.log.Apply(s.Log)
 	d.engine.Reconfigure(d.now(), s.Engine())
+	if !s.Position.GPSD.IsValid() {
+		d.engine.SetPosition(d.now(), motion.Point{}) // a corrected position is no movement
+		d.engine.SetPosition(d.now(), s.Position.Fixed)
+	}
 	d.guard.SetKeys(s.Keys, s.Auth.Required)
 	var exposed error
 	for _, key := range s.Keys {

@@ -58,8 +58,11 @@ func (d *daemon) status(now time.Duration) report.Status {
 	s := report.Status{
 		Version: report.Version(), Address: d.engine.ID(), UptimeSeconds: rounded(now.Seconds()),
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
-		PeriodSeconds: decision.Interval.Seconds(), Problems: []string{}, Auth: d.describeAuth(now),
+		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: d.describePosition(), Problems: []string{}, Auth: d.describeAuth(now),
 		Power: report.Power{Source: "mains", BatteryRatio: figure(battery.Ratio, battery.Source == energy.Battery)},
+	}
+	if area := d.engine.Area(); area.Size > 1 {
+		s.Area = &report.Area{Founder: area.Founder, Size: int(area.Size)}
 	}
 	if !battery.Mains && battery.Source == energy.Battery {
 		s.Power.Source = "battery"

@@ -95,7 +95,7 @@ func (d *daemon) pollSensors() time.Duration {
 		d.setPower(power{err: errHung})
 	}
 
-	every, firm := d.engine.PollInterval(now)
+	every, latest := d.engine.PollInterval(now)
 	if s.radios.due(now, every) {
 		heard := make([]bool, len(s.devices))
 		for _, n := range d.engine.Neighbors() {
@@ -103,10 +103,10 @@ func (d *daemon) pollSensors() time.Duration {
 		}
 		s.radios.begin(now, func() []radioReading { return d.readRadios(heard) })
 	}
-	if !firm || s.radios.busy {
+	if s.radios.busy {
 		return pace.Never
 	}
-	return s.radios.beganAt + every
+	return s.radios.beganAt + latest
 }
 
 func powerReader(from config.Energy) func() power {

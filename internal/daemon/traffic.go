@@ -49,7 +49,9 @@ func (d *daemon) readMeter() {
 	}
 	traffic := make([]proto.Traffic, len(flows))
 	for i, flow := range flows {
-		traffic[i] = proto.Traffic{Destination: flow.Destination, Packets: int(min(flow.Packets, math.MaxInt32))}
+		traffic[i] = proto.Traffic{
+			Destination: flow.Destination, Packets: int(min(flow.Packets, math.MaxInt32)), Bytes: int(min(flow.Bytes, math.MaxInt32)),
+		}
 	}
 	d.engine.SetTraffic(d.now(), traffic)
 }

@@ -22,9 +22,10 @@ var remedies = []struct {
 	{"cannot install routes", "daemon", Error, "look for another program's route to the same place with: ip route"},
 	{"cannot join the multicast group", "daemon", Error, "if memory or buffers are short, raise net.ipv4.igmp_max_memberships"},
 	{"cannot set sysctls", "sysctls", Warning, "set them yourself, and set kernel.sysctls = false"},
-	{"cannot catch traffic", "tun", Warning, "remove that cause, and restart meshd"},
-	{"cannot meter traffic", "nftables", Warning, "remove that cause, and restart meshd"},
+	{"cannot catch traffic", "tun", Warning, "remove that cause; meshd tries again every 30 s"},
+	{"cannot meter traffic", "nftables", Warning, "remove that cause; meshd tries again every 30 s"},
 	{"cannot read the battery", "battery", Warning, batteryCure},
+	{"position unknown", "position", Warning, "compare with: gpspipe -w -n 10"},
 	{"cannot serve metrics", "daemon", Warning, "free the port, or change metrics.listen"},
 	{"other users can read a key", "keys", Warning, "meshd reload, once the file is private"},
 	{"reload refused", "config", Warning, "correct the file and run meshd reload, or restart meshd"},
@@ -105,9 +106,13 @@ func (j *judge) neighbors() {
 	}
 	for _, s := range status.Auth.Strangers {
 		cause, cure := " has another key", "if it is yours, give both nodes the same key file and run meshd reload"
-		if s.Reason == "unsigned" {
+		switch {
+		case s.Reason == "unsigned":
 			cause = " has no key"
-		} else if status.Auth.Keys == 0 {
+		case s.Reason == "unproven":
+			cause = " has our key, but does not answer challenges"
+			cure = "run meshd doctor there, for its firewall; otherwise the link is one-way, or two nodes share that address or ours"
+		case status.Auth.Keys == 0:
 			cause = " has a key, and this node has none"
 		}
 		if !status.Auth.Required { // so this node refuses nobody

@@ -123,6 +123,7 @@ func TestJudge(t *testing.T) {
 		"exposed key":    {func(n *node) { n.Keys.Value[0].Exposed = true }, "warning keys", "chmod 600 '/my key'"},
 		"key not in use": {func(n *node) { n.status.Auth = report.Auth{} }, "warning keys, note keys", "meshd reload"},
 		"not required":   {func(n *node) { n.status.Auth.Required, n.Config.Auth.Required = false, false }, "note keys", "still open"},
+		"a mute sender":  {func(n *node) { n.status.Auth.Strangers = []report.Stranger{{Reason: "unproven"}} }, "warning stranger", "does not answer"},
 		"a stranger":     {func(n *node) { n.status.Auth.Strangers = []report.Stranger{{Reason: "wrong_key"}} }, "warning stranger", "another key"},
 
 		"links come and go": {func(n *node) { n.hear("new"); n.hear("lost"); n.hear("fading") }, "", ""},

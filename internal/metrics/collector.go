@@ -80,7 +80,7 @@ func (s scrape) node(status report.Status) {
 	for name := range mode.Names {
 		current(one(name.String() == status.Mode), name.String())
 	}
-	s.gauge("update_period_seconds", "Time between hellos and routine updates at rest.")(status.PeriodSeconds)
+	s.gauge("update_period_seconds", "The period that paces idle hellos and routine updates.")(status.PeriodSeconds)
 	s.gauge("battery_ratio", "Charge of the battery, if there is one.").ifKnown(status.Power.BatteryRatio)
 	s.gauge("on_battery", "1 while the node runs on its battery.")(one(status.Power.Source == "battery"))
 	s.gauge("problems", "Problems that meshd status lists.")(float64(len(status.Problems)))

@@ -2,9 +2,12 @@ package proto
 
 import (
 	"math"
+	"slices"
 	"time"
 
+	"meshd/internal/proto/area"
 	"meshd/internal/proto/mode"
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -44,27 +47,47 @@ func (e *Engine) govern(now time.Duration) {
 	}
 	e.conditions.Neighbors, e.conditions.Churn = usable, e.neighbors.Churn(now)
 	was, willing := e.decision, e.governor.Willing()
-	e.decision = e.governor.Step(now, e.conditions, usable > 0 && !company)
+	e.decision = e.placeInArea(now, e.governor.Step(now, e.conditions, usable > 0 && !company))
 	if e.governor.Willing() != willing {
 		e.neighbors.Announce(now)
 	}
 	if e.decision.Behavior == was.Behavior {
 		return
 	}
-	e.table.SetOriginates(e.decision.Originate)
-	e.erbor.Behave(e.decision.Behavior)
+	e.table.SetRole(e.decision.Originate, e.decision.Name == mode.P2)
+	e.neighbors.SetArea(now, e.decision.Area)
+	e.erbor.Behave(now, e.decision.Behavior)
 	e.neighbors.Announce(now)
-	if was.Interval != 0 {
+	if was.Periods != 0 && was.Name != e.decision.Name {
 		e.sheet.ModeChanges++
 		e.sheet.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String())
 	}
 }
 
-func (e *Engine) hello() *wire.Hello {
+// placeInArea turns the area policy's wish into a state. Other decisions pass unchanged.
+func (e *Engine) placeInArea(now time.Duration, wish mode.Decision) mode.Decision {
+	was := e.member.Area
+	decision := e.member.Step(now, wish, area.View{
+		Self: e.table.Self.ID, MaxSize: e.settings.Mode.AreaSize, Neighbors: e.neighbors.All, Members: e.erbor.Zone,
+	})
+	// Only nodes that might join need to know at once.
+	if e.member.Area != was && slices.ContainsFunc(e.neighbors.All, func(n *neighbor.Neighbor) bool {
+		return n.Usable() && n.Hello.Area.Founder.IsValid() && !e.neighbors.Fellow(n)
+	}) {
+		e.neighbors.Announce(now)
+	}
+	return decision
+}
+
+// Area is the node's area. Its founder is invalid if the node wants none.
+func (e *Engine) Area() wire.Area { return e.member.Area }
+
+func (e *Engine) hello(now time.Duration) *wire.Hello {
 	b := e.decision.Behavior
 	return &wire.Hello{
-		Interval: b.Interval, Seq: e.table.Self.Seq, Head: e.erbor.Head(), Toll: e.toll, Mode: uint8(b.Name),
+		Interval: e.clock.Longest(b.Periods), Seq: e.table.Self.Seq, Head: e.erbor.Head(), Toll: e.toll, Mode: uint8(b.Name),
 		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(),
 		Announces: b.Originate && len(e.table.Self.Addresses()) > 1,
+		Beat:      e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
 	}
 }

@@ -11,9 +11,12 @@ import (
 	"time"
 
 	"meshd/internal/proto/aomdv"
+	"meshd/internal/proto/area"
 	"meshd/internal/proto/erbor"
 	"meshd/internal/proto/mode"
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/period"
 	"meshd/internal/proto/request"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -40,6 +43,8 @@ type Engine struct {
 	exchange  *request.Exchange
 	erbor     *erbor.Plane
 	aomdv     *aomdv.Plane
+	clock     *period.Clock
+	member    *area.Member
 
 	interfaces []Interface
 	numbers    []uint16 // of the last multicast packet on each
@@ -47,6 +52,10 @@ type Engine struct {
 	conditions mode.Conditions
 	decision   mode.Decision
 	toll       route.Cost
+
+	tracker      motion.Tracker
+	toldPosition motion.Point
+	beats        int // periods begun
 
 	rates     map[netip.Prefix]int // data packets a second
 	ratesAt   time.Duration
@@ -67,6 +76,7 @@ func New(settings Settings, seed uint64) *Engine {
 	e.exchange = request.New(e.table, &e.out, &e.sheet, random)
 	e.erbor = erbor.New(e.table, e.neighbors, &e.out, &e.sheet, random)
 	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
+	e.clock, e.member = period.New(random), area.New(random)
 	return e
 }
 
@@ -88,11 +98,17 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	e.exchange.Step(now)
 	e.aomdv.Step(now)
 	e.settle(now)
-	hello, list := e.neighbors.Greet(now, e.decision.Interval)
-	e.erbor.Publish(now, hello)
+	hello, list := e.neighbors.Greet(now, e.keepTime(now))
+	head := e.erbor.Head()
+	if e.erbor.Publish(now, hello); e.erbor.Head() != head {
+		e.member.Recount()
+		if !hello {
+			e.neighbors.FollowUp(now)
+		}
+	}
 	e.settle(now)
 	if hello {
-		e.out.All.Hello = e.hello()
+		e.out.All.Hello = e.hello(now)
 	}
 
 	effects := Effects{
@@ -104,7 +120,8 @@ func (e *Engine) Advance(now time.Duration) Effects {
 		e.spreadRates()
 	}
 	effects.Next = max(now, min(
-		e.neighbors.Next(), e.governor.Next(), e.table.Next(), e.erbor.Next(), e.exchange.Next(), e.aomdv.Next()))
+		e.neighbors.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now),
+		e.table.Next(), e.erbor.Next(), e.exchange.Next(), e.aomdv.Next()))
 	return effects
 }
 

@@ -96,7 +96,7 @@ func TestAnAlternativeIsOfferedAPeriodAfterANeighborLosesItsRoute(t *testing.T) 
 		if recovers {
 			b.say(&wire.Message{Updates: []wire.Updates{{After: 1, Through: 2, Adverts: []route.Advert{offer(lost)}}}})
 		}
-		if early, late := b.offersUntil(lost, 7*time.Second), b.offersUntil(lost, 16*time.Second); early || late == recovers {
+		if early, late := b.offersUntil(lost, b.now+b.Beat(b.now).Period-time.Second), b.offersUntil(lost, 35*time.Second); early || late == recovers {
 			t.Errorf("%s: offered within the period: %v; after it: %v", name, early, late)
 		}
 	}

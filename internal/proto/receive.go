@@ -30,6 +30,9 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 	if n.State == neighbor.Lost {
 		return
 	}
+	if m.Hello != nil && n.Usable() {
+		e.clock.Hear(now, m.Hello.Beat, n.Node.Less(e.table.Self.ID))
+	}
 	e.erbor.Hear(now, n, m)
 	if m.Sync != nil && n.In() > 0 {
 		e.erbor.Sync(now, n, *m.Sync)
@@ -37,6 +40,7 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 	for _, reply := range m.Replies {
 		// Nothing would put right a listed offer that an older reply had overwritten.
 		stale := overtaken && e.table.Listed(&n.Link, reply.Prefix)
+		reply.Zoned = reply.Zoned && e.neighbors.Fellow(n) // or a node that left an area could stay in its updates
 		if !stale && (n.Usable() || reply.Withdrawn()) {
 			e.exchange.Reply(now, &n.Link, reply)
 		}

@@ -1,6 +1,7 @@
 package proto
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -18,6 +19,7 @@ const (
 type Traffic struct {
 	Destination netip.Addr
 	Packets     int
+	Bytes       int
 }
 
 // SetTraffic says where data is going. It is also to be called as soon as a new flow appears.
@@ -26,6 +28,9 @@ func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
 	partial := elapsed < MeterInterval/2 // too short to show that a flow has slowed
 	if !partial || e.rates == nil {
 		e.rates, e.ratesAt = map[netip.Prefix]int{}, now
+	}
+	if !partial {
+		e.conditions.Traffic = bitRate(traffic, elapsed)
 	}
 	e.settle(now)
 	for _, t := range traffic {
@@ -43,6 +48,14 @@ func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
 		e.aomdv.Detour(now, entry)
 	}
 	e.spreadRates()
+}
+
+func bitRate(traffic []Traffic, elapsed time.Duration) int {
+	var bits int64
+	for _, t := range traffic {
+		bits += 8 * int64(t.Bytes)
+	}
+	return int(min(bits*1000/elapsed.Milliseconds(), math.MaxInt32))
 }
 
 // spreadRates tells each link how much it carries, which paces its probes.
@@ -65,11 +78,11 @@ func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) 
 	e.aomdv.Hold(now, destination, packet)
 }
 
-// PollInterval is how often to read signals. Unless it is firm, a reading can wait until the node is awake anyway.
-func (e *Engine) PollInterval(now time.Duration) (every time.Duration, firm bool) {
+// PollInterval is how often to read signals. Up to the latest, a reading can wait until the node is awake anyway.
+func (e *Engine) PollInterval(now time.Duration) (every, latest time.Duration) {
 	// The node is on a path or a spare path in use, or its links are changing.
 	if e.table.Busy(now) || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
-		return 200 * time.Millisecond, true
+		return 200 * time.Millisecond, 200 * time.Millisecond
 	}
-	return 3 * time.Second, false
+	return 3 * time.Second, 5 * time.Second
 }

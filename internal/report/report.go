@@ -28,12 +28,27 @@ type Status struct {
 	Mode          string      `json:"mode"`
 	ModeReason    string      `json:"mode_reason"`
 	PeriodSeconds float64     `json:"update_period_seconds"`
+	Area          *Area       `json:"area"`
+	Position      *Position   `json:"position"`
 	Power         Power       `json:"power"`
 	Auth          Auth        `json:"auth"`
 	Interfaces    []Interface `json:"interfaces"`
 	Neighbors     int         `json:"neighbors"` // over links that work
 	Routes        int         `json:"routes"`
 	Problems      []string    `json:"problems"`
+}
+
+// Area is the proactive area that the node is in.
+type Area struct {
+	Founder netip.Addr `json:"founder"`
+	Size    int        `json:"size"`
+}
+
+// Position is where the node is.
+type Position struct {
+	Latitude  float64 `json:"latitude"`
+	Longitude float64 `json:"longitude"`
+	Speed     float64 `json:"speed_meters_per_second"`
 }
 
 // Power is the node's supply.

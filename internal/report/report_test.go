@@ -18,6 +18,7 @@ func example() Report {
 		Status: Status{
 			Version: "v1.0.0", Address: ip("10.77.0.1"), UptimeSeconds: 3725.5, Policy: "power", Mode: "RM", ModeReason: "battery at 40%",
 			Power: Power{"battery", new(0.4)}, Neighbors: 1, Routes: 2,
+			PeriodSeconds: 20, Position: &Position{51.3397, 12.3731, 1.5},
 			Auth:       Auth{1, true, []Stranger{{ip("10.77.0.66"), "wlan0", "wrong_key"}}},
 			Interfaces: []Interface{{"wlan0", true, "active", prefix("10.77.0.1/16"), new(0.12)}, {Name: "wlan1", State: "missing"}},
 			Problems:   []string{"waiting for interface (wlan1): missing"},
@@ -73,6 +74,10 @@ func TestOutsideTextCannotSteerTheTerminal(t *testing.T) {
 func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 	r := example()
 	r.Status.Interfaces, r.Neighbors, r.Routes = r.Status.Interfaces[:1], r.Neighbors[:1], r.Routes[:1]
+	r.Status.Area = &Area{Size: 2}
+	if text := printed(t, r.WriteStatus); !strings.Contains(text, "with 2 members") {
+		t.Error(text)
+	}
 	text, err := json.Marshal(r)
 	if err != nil {
 		t.Fatal(err)
@@ -85,7 +90,8 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 		}
 	}
 	want := strings.Fields(`
-		status version address uptime_seconds policy mode mode_reason update_period_seconds power source battery_ratio
+		status version address uptime_seconds policy mode mode_reason update_period_seconds
+			area founder size position latitude longitude speed_meters_per_second power source battery_ratio
 			auth keys required strangers address interface reason interfaces name active state address busy_ratio neighbors routes problems
 		neighbors node address interface mac state mode delivery_in delivery_out cost essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds

@@ -67,10 +67,17 @@ func (r Report) WriteStatus(w io.Writer) error {
 		{"uptime", (time.Duration(s.UptimeSeconds) * time.Second).String()},
 		{"mode", fmt.Sprintf("%s (%s)", s.Mode, s.ModeReason)},
 		{"policy", s.Policy},
+		{"period", fmt.Sprint(s.PeriodSeconds, " s")},
 		{"power", power},
 		{"keys", s.Auth.describe()},
 		{"neighbors", strconv.Itoa(s.Neighbors)},
 		{"routes", strconv.Itoa(s.Routes)},
+	}
+	if s.Area != nil {
+		t.add("area", fmt.Sprintf("%s, with %d members", s.Area.Founder, s.Area.Size))
+	}
+	if p := s.Position; p != nil {
+		t.add("position", fmt.Sprintf("%.5f, %.5f at %.1f m/s", p.Latitude, p.Longitude, p.Speed))
 	}
 	for _, i := range s.Interfaces {
 		line := i.Name + ": " + i.State

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"meshd/internal/proto"
 	"meshd/internal/proto/neighbor"
@@ -55,6 +56,16 @@ func (s *story) ask(question string, args []string) string {
 		return s.state(s.node(args[0]), s.node(args[1])).String()
 	case "mode":
 		return s.node(args[0]).Engine.Mode().Name.String()
+	case "area":
+		for _, n := range s.Nodes {
+			if founder := s.node(args[0]).Engine.Area().Founder; n.Engine != nil && n.Engine.Area().Founder == founder {
+				names = append(names, s.names[n.Index])
+			}
+		}
+	case "period":
+		return strconv.Itoa(int(s.beat(args[0]).Period.Seconds()))
+	case "shift":
+		return strconv.Itoa(int((s.beat(args[1]).Elapsed - s.beat(args[0]).Elapsed).Round(time.Second).Seconds()))
 	case "lost":
 		return strconv.Itoa(s.flow.Lost())
 	case "refused":
@@ -70,6 +81,8 @@ func (s *story) ask(question string, args []string) string {
 	}
 	return strings.Join(names, " ")
 }
+
+func (s *story) beat(name string) wire.Beat { return s.node(name).Engine.Beat(s.node(name).Uptime()) }
 
 func (s *story) route(args []string) proto.Route {
 	for route := range s.node(args[0]).Engine.Routes() {

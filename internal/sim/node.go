@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"meshd/internal/proto"
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -87,6 +88,15 @@ func (n *Node) SetBattery(percent int) {
 	}
 }
 
+// SetPosition gives a running node a fix, in meters east and north of some place.
+func (n *Node) SetPosition(east, north float64) {
+	const metersPerDegree = 111_195 // both ways, on the equator
+	if n.Engine != nil {
+		n.Engine.SetPosition(n.Uptime(), motion.At(north/metersPerDegree, 10+east/metersPerDegree))
+		n.advance()
+	}
+}
+
 // SetChannel tells a running node how busy its channel is, and how many bit/s are left.
 func (n *Node) SetChannel(busyPercent int, spare uint64) {
 	n.Engine.SetChannel(busyPercent, spare)
@@ -147,7 +157,7 @@ func (n *Node) wake(at time.Duration) {
 
 // pollRadio reads signals as often as the daemon would, and returns when to do so again.
 func (n *Node) pollRadio() time.Duration {
-	every, deadline := n.Engine.PollInterval(n.Uptime())
+	every, latest := n.Engine.PollInterval(n.Uptime())
 	if n.net.now >= n.polledAt+every {
 		n.polledAt = n.net.now
 		var stations []neighbor.Station
@@ -160,8 +170,5 @@ func (n *Node) pollRadio() time.Duration {
 		}
 		n.Engine.SetStations(n.Uptime(), 0, stations)
 	}
-	if !deadline {
-		return pace.Never
-	}
-	return n.polledAt + every
+	return n.polledAt + latest
 }

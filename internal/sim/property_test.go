@@ -17,6 +17,8 @@ import (
 
 var seeds = flag.Uint64("seeds", 40, "random networks for each property")
 
+const areaSize = 6
+
 // forSeeds runs a property on each random network. A failure's name gives the seed.
 func forSeeds(t *testing.T, property func(*testing.T, uint64)) {
 	t.Helper()
@@ -39,7 +41,7 @@ func newChaos(seed uint64, rule route.Rule, policies ...mode.Policy) *chaos {
 	c.Jitter = []time.Duration{time.Millisecond, 20 * time.Millisecond, 150 * time.Millisecond}[c.Random.IntN(3)]
 	c.Duplication = 0.05
 	for i, node := range c.Nodes {
-		node.Settings.Routes.Rule = rule
+		node.Settings.Routes.Rule, node.Settings.Mode.AreaSize = rule, areaSize
 		node.Settings.Mode.Policy = policies[c.Random.IntN(len(policies))]
 		for range min(i, 1+c.Random.IntN(2)) {
 			c.Join(node, c.Nodes[max(i-1-c.Random.IntN(4), 0)], c.loss())
@@ -193,28 +195,61 @@ func (c *chaos) pathCost(path []*sim.Node) (cost float64) {
 	return cost
 }
 
-var allPolicies = []mode.Policy{mode.Power, mode.Power, mode.Load, mode.Proactive, mode.Reactive}
+var allPolicies = []mode.Policy{mode.Power, mode.Power, mode.Load, mode.Area, mode.Area, mode.Proactive, mode.Reactive}
 
 func TestAnyMixOfModesNeverLoopsAndDelivers(t *testing.T) {
 	forSeeds(t, func(t *testing.T, seed uint64) {
 		c := newChaos(seed, nil, allPolicies...)
-		c.calm(time.Minute)
-		for _, a := range c.Nodes {
-			connected, flows := c.connected(a), map[*sim.Node]*sim.Flow{}
-			for _, b := range c.Nodes {
-				flows[b] = c.Flow(a, b.Addr, 1)
-				flows[b].Stop()
-			}
-			c.node().SetBattery(c.Random.IntN(101))
-			c.Run(8 * time.Second)
-			for _, b := range c.Nodes {
-				if arrived := flows[b].Lost() == 0; arrived != connected[b] {
-					t.Fatalf("%v to %v at %v: connected is %v, but arrived is %v", a, b, c.Now(), connected[b], arrived)
-				}
+		c.calm(2 * time.Minute)
+		c.everyPairDelivers(t)
+	})
+}
+
+func (c *chaos) everyPairDelivers(t *testing.T) {
+	for _, a := range c.Nodes {
+		connected, flows := c.connected(a), map[*sim.Node]*sim.Flow{}
+		for _, b := range c.Nodes {
+			flows[b] = c.Flow(a, b.Addr, 1)
+			flows[b].Stop()
+		}
+		c.node().SetBattery(c.Random.IntN(101))
+		c.Run(8 * time.Second)
+		for _, b := range c.Nodes {
+			if arrived := flows[b].Lost() == 0; arrived != connected[b] {
+				t.Fatalf("%v to %v at %v: connected is %v, but arrived is %v", a, b, c.Now(), connected[b], arrived)
 			}
 		}
-		noLoops(t, c.Network)
+	}
+	noLoops(t, c.Network)
+}
+
+func TestAreasNeverLoopAndSettleWithinTheirSize(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		c := newChaos(seed, nil, mode.Area)
+		c.calm(5 * time.Minute)
+		soundAreas(t, c.Network, areaSize)
+		c.everyPairDelivers(t)
 	})
+}
+
+// soundAreas checks that each area holds its founder, is no larger than allowed, knows its size, and has full tables.
+func soundAreas(t *testing.T, net *sim.Network, limit int) {
+	t.Helper()
+	for _, a := range net.Nodes {
+		area, size, founded := a.Engine.Area(), 0, false
+		for _, b := range net.Nodes {
+			if b.Engine.Area().Founder != area.Founder {
+				continue
+			}
+			size, founded = size+1, founded || b.Addr == area.Founder
+			if path, arrives := a.Path(b.Addr); !arrives {
+				t.Fatalf("%v has no route to %v, which is in its area: %v", a, b, path)
+			}
+		}
+		if !founded || size > limit || size != int(area.Size) {
+			t.Fatalf("%v is in %+v, which has %d members; the founder is one: %v", a, area, size, founded)
+		}
+	}
 }
 
 func TestWeakerAdmissionRulesLoop(t *testing.T) {

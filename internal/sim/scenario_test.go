@@ -39,11 +39,12 @@ func TestScenarios(t *testing.T) {
 // story is a scenario in progress.
 type story struct {
 	*sim.Network
-	t     *testing.T
-	place string
-	names []string
-	flow  *sim.Flow
-	marks map[*sim.Node]mark
+	t      *testing.T
+	place  string
+	names  []string
+	flow   *sim.Flow
+	marks  map[*sim.Node]mark
+	speeds map[*sim.Node]float64
 }
 
 // mark is a node's totals at the last "mark" line.
@@ -53,7 +54,7 @@ type mark struct {
 }
 
 func play(t *testing.T, text string, seed uint64) {
-	s := &story{t: t, marks: map[*sim.Node]mark{}}
+	s := &story{t: t, marks: map[*sim.Node]mark{}, speeds: map[*sim.Node]float64{}}
 	for i, line := range strings.Split(text, "\n") {
 		line, _, _ = strings.Cut(line, "#")
 		s.place = "seed " + strconv.FormatUint(seed, 10) + ", line " + strconv.Itoa(i+1) + ": " + line
@@ -156,6 +157,12 @@ func (s *story) doTo(n *sim.Node, verb string, args []string) {
 		n.Settings.Mode.Policy = mode.Policy(args[0])
 	case "radius":
 		n.Settings.Mode.Radius = uint8(s.number(args[0]))
+	case "area-size":
+		n.Settings.Mode.AreaSize = int(s.number(args[0]))
+	case "speed":
+		s.move(n, s.number(args[0]))
+	case "periods":
+		s.periods(n, int(s.number(args[0])))
 	case "twin":
 		n.Addr = s.node(args[0]).Addr
 	case "battery":
@@ -168,6 +175,29 @@ func (s *story) doTo(n *sim.Node, verb string, args []string) {
 		n.Stop()
 	default:
 		s.t.Fatalf("%s: unknown verb", s.place)
+	}
+}
+
+// move gives the node a GPS that runs east, whatever its links do.
+func (s *story) move(n *sim.Node, speed float64) {
+	_, located := s.speeds[n]
+	if s.speeds[n] = speed; !located {
+		east := 0.0
+		s.Every(time.Second, func() bool {
+			east += s.speeds[n]
+			n.SetPosition(east, 0)
+			return true
+		})
+	}
+}
+
+// periods runs until the node has begun so many, and it and its neighbors have decided the length of the last.
+func (s *story) periods(n *sim.Node, count int) {
+	for range count {
+		for s.Run(time.Second / 10); n.Engine.Beat(n.Uptime()).Elapsed >= time.Second/5; {
+			s.Run(time.Second / 10)
+		}
+		s.Run(3500 * time.Millisecond)
 	}
 }
 

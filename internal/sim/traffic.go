@@ -11,6 +11,9 @@ import (
 	"meshd/internal/proto/pace"
 )
 
+// DataSize is the bytes in each data packet.
+const DataSize = 500
+
 // Flow is data at a constant rate from one node to an address.
 type Flow struct {
 	// SentAt has the time of each packet, and ArrivedAt that of its arrival, or 0.
@@ -106,7 +109,7 @@ func (n *Node) readMeterAt(at time.Duration) {
 func (n *Node) readMeter() {
 	var traffic []proto.Traffic
 	for _, to := range slices.SortedFunc(maps.Keys(n.metered), netip.Addr.Compare) {
-		traffic = append(traffic, proto.Traffic{Destination: to, Packets: n.metered[to]})
+		traffic = append(traffic, proto.Traffic{Destination: to, Packets: n.metered[to], Bytes: n.metered[to] * DataSize})
 		if n.metered[to] == 0 {
 			delete(n.metered, to)
 		} else {

@@ -78,7 +78,7 @@ func (p *Plane) Step(now time.Duration) {
 		if t.dueAt = pace.Never; t.arrived {
 			p.answerBest(now, t)
 		} else {
-			p.relay(t)
+			p.relay(now, t)
 		}
 		return true
 	})

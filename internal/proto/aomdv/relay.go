@@ -19,6 +19,7 @@ const (
 	// One source may have this many trails here, which is more than its own budget allows.
 	maxTrailsEach = 96
 	maxCopies     = 8
+	maxExits      = 128
 
 	maxJitter = 8 * time.Millisecond
 	// A copy that came over a failing link waits this long for a better one.
@@ -32,8 +33,10 @@ type trail struct {
 	arrived bool // we are the target
 	beganAt time.Duration
 	dueAt   time.Duration
-	copies  []*arrival // cheapest first
-	sent    *arrival   // the copy that we passed on
+	copies  []*arrival   // cheapest first
+	sent    *arrival     // the copy that we passed on
+	exits   []netip.Addr // the borders of our area that copies were bound for
+	crossed bool         // it has been sent on to them
 }
 
 // arrival is one copy of a search, with the link that it came over added to its way.
@@ -61,7 +64,11 @@ func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Sear
 	if t == nil && (arrived || p.invited(e, c)) {
 		t = p.open(now, c, arrived)
 	}
-	if t == nil || !t.add(c) {
+	if t == nil || c.Target != t.target {
+		return
+	}
+	p.addExits(t, c.Exits)
+	if c.Exits = nil; !t.add(c) {
 		return
 	}
 	first, wait := len(t.copies) == 1, pace.Between(p.random, 0, maxJitter)
@@ -104,7 +111,7 @@ func (p *Plane) open(now time.Duration, c *arrival, arrived bool) *trail {
 
 // add keeps a copy, unless it repeats one or may have come from further along.
 func (t *trail) add(c *arrival) bool {
-	if c.Target != t.target || len(t.copies) >= maxCopies || t.sent != nil && c.Hops > t.sent.Hops+1 ||
+	if len(t.copies) >= maxCopies || t.sent != nil && c.Hops > t.sent.Hops+1 ||
 		slices.ContainsFunc(t.copies, func(old *arrival) bool { return old.from == c.from }) {
 		return false
 	}
@@ -121,22 +128,35 @@ func (p *Plane) schedule(t *trail, at time.Duration) {
 }
 
 // relay passes on the best copy so far.
-func (p *Plane) relay(t *trail) {
+func (p *Plane) relay(now time.Duration, t *trail) {
 	t.sent = t.copies[0]
+	search, next, e := p.onward(t), p.trailFrom(t.target), p.table.Find(route.Host(t.target))
+	if p.answerForMember(now, t, e) {
+		return
+	}
+	if e != nil && e.Selected != nil {
+		next = e.Selected.Via
+	}
+	if next != nil && !search.LastResort && !next.Fading && next.Node != t.id.Source &&
+		!slices.ContainsFunc(t.copies, func(c *arrival) bool { return c.from.Node == next.Node }) {
+		p.send(search, next, nil)
+		return
+	}
+	// A member that knows the target is on its way there already, and crossing the area would miss it.
+	if e == nil || !e.Zoned() {
+		t.exits, t.crossed = p.cross(search, t.exits, len(t.exits) == 0)
+	}
+	if !t.crossed {
+		p.send(search, nil, p.relays(nil))
+	}
+}
+
+// onward is the copy that was chosen, as it leaves this node.
+func (p *Plane) onward(t *trail) wire.Search {
 	search := t.sent.Search
 	search.HopLimit = max(search.HopLimit, 1) - 1
 	search.Path = search.Path.Join(search.Hops-1, p.table.Self.Path)
-
-	next := p.trailFrom(t.target)
-	if e := p.table.Find(route.Host(t.target)); e != nil && e.Selected != nil {
-		next = e.Selected.Via
-	}
-	if next == nil || search.LastResort || next.Fading || next.Node == t.id.Source ||
-		slices.ContainsFunc(t.copies, func(c *arrival) bool { return c.from.Node == next.Node }) {
-		p.send(search, nil, p.relays(nil))
-	} else {
-		p.send(search, next, nil)
-	}
+	return search
 }
 
 // Reply passes a reply back along a way that no earlier one has taken, so that the source's paths share no link.

@@ -133,8 +133,14 @@ func (p *Plane) originate(target netip.Addr, hops uint8, lastResort bool, next *
 	search := wire.Search{
 		ID: wire.SearchID{Source: p.table.Self.ID, Number: p.number}, Target: target, HopLimit: hops, LastResort: lastResort,
 	}
-	if e := p.table.Find(route.Host(target)); e != nil {
+	e := p.table.Find(route.Host(target))
+	if e != nil {
 		search.Seq = e.FreshSeq()
+	}
+	if next == nil && (e == nil || !e.Zoned()) {
+		if _, crossed := p.cross(search, nil, true); crossed {
+			return
+		}
 	}
 	relays := p.relays(nil)
 	p.send(search, next, slices.Concat(relays, p.relays(relays)))

@@ -7,6 +7,7 @@ package erbor
 import (
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 
 	"meshd/internal/proto/mode"
@@ -19,6 +20,9 @@ import (
 
 // Plane is one node's part in ERBOR.
 type Plane struct {
+	// Period is the present length of the update period.
+	Period time.Duration
+
 	table     *route.Table
 	neighbors *neighbor.Set
 	out       *wire.Outbox
@@ -55,13 +59,27 @@ func New(table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, sheet *t
 }
 
 // Behave changes what the plane learns and passes on.
-func (p *Plane) Behave(behavior mode.Behavior) {
+func (p *Plane) Behave(now time.Duration, behavior mode.Behavior) {
+	if behavior.Area != p.behavior.Area {
+		p.chosenAt = now - chooseGap
+	}
 	p.behavior, p.generation = behavior, 0
 	p.table.TouchAll()
 }
 
 // Head is the number of our latest change.
 func (p *Plane) Head() wire.Version { return p.head }
+
+// Zone returns the other nodes' addresses that our updates list, sorted.
+func (p *Plane) Zone() (zone []netip.Addr) {
+	for prefix, r := range p.records {
+		if r.advert.Zoned && r.advert.Cost > 0 {
+			zone = append(zone, prefix.Addr())
+		}
+	}
+	slices.SortFunc(zone, netip.Addr.Compare)
+	return zone
+}
 
 // Next is when Follow or Publish has something to do.
 func (p *Plane) Next() time.Duration {

@@ -36,7 +36,7 @@ func (p *Plane) Follow(now time.Duration) {
 	}
 	for _, s := range p.streams {
 		if now >= s.confirmedAt+route.MaxUnconfirmed {
-			p.table.Unlist(now, &s.from.Link)
+			p.table.Unlist(now, &s.from.Link, p.neighbors.Fellow(s.from))
 			s.restart(now)
 		}
 		if now >= s.askAt {
@@ -53,17 +53,17 @@ func (p *Plane) choose(now time.Duration) {
 	var essential []*neighbor.Neighbor
 	if p.behavior.Learn {
 		essential = p.neighbors.Cover(
-			func(n *neighbor.Neighbor) bool { return n.Hello.PassesOn },
+			func(n *neighbor.Neighbor) bool { return n.Hello.PassesOn && p.neighbors.Fellow(n) },
 			func(n *neighbor.Neighbor) bool { return n.Essential })
 		for _, n := range p.neighbors.All {
-			if n.Usable() && n.Hello.Announces {
+			if n.Usable() && n.Hello.Announces && p.neighbors.Fellow(n) {
 				essential = append(essential, n)
 			}
 		}
 	}
 	p.streams = slices.DeleteFunc(p.streams, func(s *stream) bool {
 		if s.from.Essential = slices.Contains(essential, s.from); !s.from.Essential {
-			p.table.Unlist(now, &s.from.Link)
+			p.table.Unlist(now, &s.from.Link, p.neighbors.Fellow(s.from))
 		}
 		return !s.from.Essential
 	})
@@ -94,7 +94,7 @@ func (s *stream) reach(now time.Duration, head wire.Version) {
 // Hear takes a neighbor's updates, and the word of its hello on how far they go.
 func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
 	i := slices.IndexFunc(p.streams, func(s *stream) bool { return s.from == n })
-	if i < 0 {
+	if i < 0 || !p.neighbors.Fellow(n) {
 		for _, run := range m.Updates {
 			p.skim(now, n, run.Adverts)
 		}
@@ -127,6 +127,7 @@ func (p *Plane) skim(now time.Duration, n *neighbor.Neighbor, adverts []route.Ad
 	for _, advert := range adverts {
 		e := p.table.Find(advert.Prefix)
 		p.delay(now, n, advert)
+		advert.Zoned = advert.Zoned && p.neighbors.Fellow(n)
 		held := e != nil && e.From(&n.Link) != nil
 		wanted := e != nil && p.behavior.Learn && n.Usable() && advert.Zoned && (held || e.Busy || !e.Reachable())
 		if wanted || held && advert.Withdrawn() {
@@ -146,7 +147,7 @@ func (p *Plane) delay(now time.Duration, n *neighbor.Neighbor, advert route.Adve
 		return
 	}
 	if advert.Withdrawn() {
-		p.delayed.By(advert.Prefix, now+p.behavior.Interval)
+		p.delayed.By(advert.Prefix, now+p.Period)
 	} else {
 		p.delayed.Cancel(advert.Prefix)
 	}

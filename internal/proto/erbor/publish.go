@@ -43,8 +43,7 @@ func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
 		return advert.Zoned && e.Prefix.Addr() != p.table.Self.ID
 	}
 	// A route known only from a search stays out, so that it does not ripple through every table.
-	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius &&
-		slices.ContainsFunc(e.Offers, func(offer *route.Offer) bool { return !offer.OnDemand() })
+	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius && e.Zoned()
 }
 
 // Changed works out when, if at all, the entry must be told.
@@ -59,6 +58,8 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 		agenda = &p.urgent
 	case is.Withdrawn():
 		agenda, at = &p.urgent, max(now, e.WithdrawAt())
+	case p.behavior.Area.IsValid() && (!is.Zoned || is.Border != was.advert.Border): // members count each other
+		agenda = &p.urgent
 	case !listable:
 		at += unlistDelay
 	case is.Cost.Differs(was.advert.Cost, majorChange), is.Seq.Era() != was.advert.Seq.Era():

@@ -11,7 +11,7 @@ const (
 	// Dwell is the least time between two changes that the policy makes.
 	Dwell = 10 * time.Second
 	// A proactive node with only reactive neighbors joins them after this long.
-	fallBackAfter = 3 * Interval
+	fallBackAfter = 12 * time.Second
 )
 
 // Governor applies a policy over time.
@@ -44,7 +44,7 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 	if !g.alone {
 		g.aloneAt = now
 	}
-	g.alone = alone && g.Willing() && g.Settings.Policy != Proactive && !c.Blind
+	g.alone = alone && g.Willing() && g.Settings.Policy != Proactive && g.Settings.Policy != Area && !c.Blind
 	if g.fallen = g.alone && now >= g.aloneAt+fallBackAfter; g.fallen {
 		return Decision{g.Settings.reactive(false), "no neighbor is proactive"}
 	}

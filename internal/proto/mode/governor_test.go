@@ -9,7 +9,7 @@ import (
 	"meshd/internal/proto/route"
 )
 
-const fallBack = 3 * mode.Interval // the paper's
+const fallBack = 12 * time.Second
 
 var mains = mode.Conditions{Neighbors: 1}
 

@@ -4,7 +4,7 @@ package mode
 
 import (
 	"fmt"
-	"time"
+	"net/netip"
 )
 
 // Name is the paper's name for a mode. The two policies mean different things by some of them.
@@ -17,6 +17,11 @@ const (
 	PM3
 	PRM
 	RM
+	R1
+	R2
+	R3
+	P1
+	P2
 	Names // how many there are
 )
 
@@ -24,11 +29,8 @@ func (n Name) String() string {
 	if n >= Names {
 		return "unknown"
 	}
-	return [Names]string{"PM1", "PM2", "PM3", "PRM", "RM"}[n]
+	return [Names]string{"PM1", "PM2", "PM3", "PRM", "RM", "R1", "R2", "R3", "P1", "P2"}[n]
 }
-
-// Interval is the time between a settled proactive node's hellos and routine updates.
-const Interval = 4 * time.Second
 
 // Behavior is all that the rest of the engine knows of a mode.
 type Behavior struct {
@@ -37,7 +39,8 @@ type Behavior struct {
 	Learn     bool // follow neighbors' updates
 	PassOn    bool // list routes in updates of its own
 	Radius    uint8
-	Interval  time.Duration
+	Periods   int        // from one hello and routine update to the next
+	Area      netip.Addr // the founder of the area to which the zone is confined, if it is
 }
 
 // Policy names a rule for choosing a behavior.
@@ -47,6 +50,7 @@ type Policy string
 const (
 	Power     Policy = "power"
 	Load      Policy = "load"
+	Area      Policy = "area"
 	Proactive Policy = "proactive"
 	Reactive  Policy = "reactive"
 )
@@ -56,6 +60,7 @@ type Settings struct {
 	Policy            Policy
 	Radius            uint8
 	LoadLow, LoadHigh int // percent of the time that the channel is busy
+	AreaSize          int
 }
 
 // Conditions are what a policy may look at.
@@ -64,16 +69,22 @@ type Conditions struct {
 	Battery   int  // percent
 	Load      int  // percent; 0 if unknown
 	Neighbors int
-	Churn     int // links lost in the last half minute, which stands in for speed
+	Located   bool    // so Speed is known
+	Speed     float64 // m/s
+	Churn     int     // links lost in the last half minute, which otherwise stands in for speed
+	Traffic   int     // bit/s of data, sent and relayed
 	// Blind says that the node cannot see its own traffic, and so would never know to search.
 	Blind bool
 }
 
-// The paper's thresholds, and ours for churn.
+// The papers' thresholds, and ours for churn.
 const (
 	fullBattery = 85
 	halfBattery = 50
 	crowd       = 6
+	fastSpeed   = 20 // m/s
+	areaSpeed   = 3.5
+	areaTraffic = 300_000 // bit/s
 	fastChurn   = 4
 )
 
@@ -83,6 +94,8 @@ const (
 	loadMargin    = 5
 	crowdMargin   = 1
 	churnMargin   = 2
+	speedMargin   = 0.1 // of the threshold
+	trafficMargin = 50_000
 )
 
 // Decision is a behavior and the reason for it.
@@ -94,25 +107,27 @@ type Decision struct {
 // Decide applies the policy. The present mode gives it hysteresis; pass Names if there is none.
 func (s Settings) Decide(c Conditions, present Name) Decision {
 	if c.Blind {
-		return Decision{s.proactive(PM1, s.Radius, Interval), "on-demand routing is unavailable"}
+		return Decision{s.proactive(PM1, s.Radius, 1), "on-demand routing is unavailable"}
 	}
 	switch s.Policy {
 	case Proactive:
-		return Decision{s.proactive(PM1, s.Radius, Interval), "pinned by mode.policy"}
+		return Decision{s.proactive(PM1, s.Radius, 1), "pinned by mode.policy"}
 	case Reactive:
 		return Decision{s.reactive(false), "pinned by mode.policy"}
+	case Area:
+		return s.byArea(c, present)
 	case Load:
 		return s.byLoad(c, present)
 	}
 	return s.byPower(c, present)
 }
 
-func (s Settings) proactive(name Name, radius uint8, interval time.Duration) Behavior {
-	return Behavior{Name: name, Originate: true, Learn: true, PassOn: true, Radius: max(radius, 1), Interval: interval}
+func (s Settings) proactive(name Name, radius uint8, periods int) Behavior {
+	return Behavior{Name: name, Originate: true, Learn: true, PassOn: true, Radius: max(radius, 1), Periods: periods}
 }
 
 func (s Settings) reactive(learn bool) Behavior {
-	return Behavior{Name: RM, Learn: learn, Radius: s.Radius, Interval: 2 * Interval}
+	return Behavior{Name: RM, Learn: learn, Radius: s.Radius, Periods: 2}
 }
 
 // eased lowers a threshold by the margin if the condition holds.
@@ -123,23 +138,31 @@ func eased(threshold, margin int, condition bool) int {
 	return threshold
 }
 
+// faster reports whether the node moves at over the speed. If it did before, a little less will do.
+func (c Conditions) faster(speed float64, before bool) bool {
+	if !c.Located {
+		return c.Churn >= eased(fastChurn, churnMargin, before)
+	}
+	return c.Speed > speed || before && c.Speed > speed*(1-speedMargin)
+}
+
 func (s Settings) byPower(c Conditions, present Name) Decision {
 	between := present == PM2 || present == PRM
 	switch {
 	case !c.OnBattery:
-		return Decision{s.proactive(PM1, s.Radius, Interval), "not running on a battery"}
+		return Decision{s.proactive(PM1, s.Radius, 1), "not running on a battery"}
 	case c.Battery > eased(fullBattery, batteryMargin, present == PM1):
-		return Decision{s.proactive(PM1, s.Radius, Interval), fmt.Sprintf("battery at %d%%", c.Battery)}
+		return Decision{s.proactive(PM1, s.Radius, 1), fmt.Sprintf("battery at %d%%", c.Battery)}
 	case c.Battery < eased(halfBattery, batteryMargin, between):
 		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%", c.Battery)}
-	case c.Churn < eased(fastChurn, churnMargin, between):
+	case !c.faster(fastSpeed, between):
 		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%, and not moving fast", c.Battery)}
 	}
 	reason := fmt.Sprintf("battery at %d%%, moving fast among %d neighbors", c.Battery, c.Neighbors)
 	if c.Neighbors < eased(crowd, crowdMargin, present == PRM) {
-		return Decision{s.proactive(PM2, s.Radius, 2*Interval), reason}
+		return Decision{s.proactive(PM2, s.Radius, 2), reason}
 	}
-	behavior := s.proactive(PRM, s.Radius, 2*Interval)
+	behavior := s.proactive(PRM, s.Radius, 2)
 	behavior.Originate = false
 	return Decision{behavior, reason}
 }
@@ -150,13 +173,24 @@ func (s Settings) byLoad(c Conditions, present Name) Decision {
 	case c.Load > eased(s.LoadHigh, min(loadMargin, s.LoadHigh/2), present == RM):
 		return Decision{s.reactive(true), reason}
 	case c.Load < eased(s.LoadLow, min(loadMargin, s.LoadLow/2), present != PM1 && present != Names):
-		return Decision{s.proactive(PM1, s.Radius, Interval), reason}
-	case c.Churn >= eased(fastChurn, churnMargin, present == PM2):
-		return Decision{s.proactive(PM2, s.Radius-1, Interval), reason + ", and moving fast"}
+		return Decision{s.proactive(PM1, s.Radius, 1), reason}
+	case c.faster(fastSpeed, present == PM2):
+		return Decision{s.proactive(PM2, s.Radius-1, 1), reason + ", and moving fast"}
 	}
 	reason += fmt.Sprintf(", with %d neighbors", c.Neighbors)
 	if c.Neighbors < eased(crowd, crowdMargin, present == PM3) {
-		return Decision{s.proactive(PM2, s.Radius-1, Interval), reason}
+		return Decision{s.proactive(PM2, s.Radius-1, 1), reason}
 	}
-	return Decision{s.proactive(PM3, s.Radius-1, 2*Interval), reason}
+	return Decision{s.proactive(PM3, s.Radius-1, 2), reason}
+}
+
+// byArea only says whether the node wants an area. Package area does the rest.
+func (s Settings) byArea(c Conditions, present Name) Decision {
+	switch {
+	case !c.faster(areaSpeed, present == R1):
+		return Decision{s.proactive(R3, s.Radius, 1), "slow"}
+	case c.Traffic > eased(areaTraffic, trafficMargin, present == R3):
+		return Decision{s.proactive(R3, s.Radius, 1), "busy"}
+	}
+	return Decision{Behavior{Name: R1, Radius: s.Radius, Periods: 1}, "moving"}
 }

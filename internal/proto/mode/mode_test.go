@@ -2,7 +2,6 @@ package mode_test
 
 import (
 	"testing"
-	"time"
 
 	"meshd/internal/proto/mode"
 )
@@ -24,14 +23,19 @@ func load(percent, churn, neighbors int) mode.Conditions {
 	return mode.Conditions{Load: percent, Churn: churn, Neighbors: neighbors}
 }
 
+func moving(c mode.Conditions, speed float64) mode.Conditions {
+	c.Located, c.Speed = true, speed
+	return c
+}
+
 func TestThePapersTable(t *testing.T) {
-	const i = mode.Interval
-	proactive := func(name mode.Name, hops uint8, interval time.Duration) mode.Behavior {
-		return mode.Behavior{Name: name, Originate: true, Learn: true, PassOn: true, Radius: hops, Interval: interval}
+	const i = 1
+	proactive := func(name mode.Name, hops uint8, periods int) mode.Behavior {
+		return mode.Behavior{Name: name, Originate: true, Learn: true, PassOn: true, Radius: hops, Periods: periods}
 	}
 	pm1 := proactive(mode.PM1, radius, i)
-	prm := mode.Behavior{Name: mode.PRM, Learn: true, PassOn: true, Radius: radius, Interval: 2 * i}
-	deaf := mode.Behavior{Name: mode.RM, Radius: radius, Interval: 2 * i}
+	prm := mode.Behavior{Name: mode.PRM, Learn: true, PassOn: true, Radius: radius, Periods: 2 * i}
+	deaf := mode.Behavior{Name: mode.RM, Radius: radius, Periods: 2 * i}
 	listening := deaf
 	listening.Learn = true
 
@@ -52,6 +56,14 @@ func TestThePapersTable(t *testing.T) {
 		{mode.Load, "between, under 6 neighbors or fast", cases{load(30, 0, 5), load(70, fast, 6)}, proactive(mode.PM2, radius-1, i)},
 		{mode.Load, "between, otherwise", cases{load(30, 0, 6), load(70, 0, 60)}, proactive(mode.PM3, radius-1, 2*i)},
 		{mode.Load, "above the high threshold", cases{load(71, 0, 1), load(100, fast, 9)}, listening},
+		{mode.Power, "50-85%, over 20 m/s", cases{moving(battery(70, 0, 5), 20.1)}, proactive(mode.PM2, radius, 2*i)},
+		{mode.Power, "50-85%, 20 m/s or less, whatever the links do", cases{moving(battery(70, fast, 5), 20)}, deaf},
+		{mode.Load, "between, over 20 m/s", cases{moving(load(50, 0, 6), 21)}, proactive(mode.PM2, radius-1, i)},
+		{mode.Area, "slow or busy", cases{{}, moving(load(0, fast, 1), 3.5), {Churn: fast, Traffic: 300_001}}, proactive(mode.R3, radius, i)},
+		{
+			mode.Area, "neither", cases{moving(load(0, 0, 1), 3.6), {Churn: fast, Traffic: 300_000}},
+			mode.Behavior{Name: mode.R1, Radius: radius, Periods: i},
+		},
 		{mode.Proactive, "pinned", cases{battery(1, 0, 1), load(100, fast, 9)}, pm1},
 		{mode.Reactive, "pinned", cases{{}, battery(100, 0, 1)}, deaf},
 		{mode.Reactive, "unable to search", cases{{Blind: true}}, pm1},
@@ -86,6 +98,9 @@ func TestJitterAtAThresholdDoesNotFlap(t *testing.T) {
 		"battery, fast":    {mode.Power, func(x int) mode.Conditions { return battery(x, fast, 3) }, 2},
 		"power, churn":     {mode.Power, func(x int) mode.Conditions { return battery(70, x, 3) }, 1},
 		"power, neighbors": {mode.Power, func(x int) mode.Conditions { return battery(70, fast, x) }, 1},
+		"power, speed":     {mode.Power, func(x int) mode.Conditions { return moving(battery(70, 0, 3), float64(x)) }, 1},
+		"area, speed":      {mode.Area, func(x int) mode.Conditions { return moving(load(0, 0, 3), float64(x)/5) }, 1},
+		"area, traffic":    {mode.Area, func(x int) mode.Conditions { return mode.Conditions{Churn: fast, Traffic: x * 10_000} }, 1},
 		"channel":          {mode.Load, func(x int) mode.Conditions { return load(x, 0, 3) }, 2},
 		"load, churn":      {mode.Load, func(x int) mode.Conditions { return load(50, x, 9) }, 1},
 		"load, neighbors":  {mode.Load, func(x int) mode.Conditions { return load(50, 0, x) }, 1},

@@ -15,6 +15,7 @@ import (
 const (
 	quickGap    = 80 * time.Millisecond
 	quickHellos = 4 // for a newcomer, who believes in a link after three packets
+	lastGap     = 4 * time.Second
 	// While a lossy link is young, hellos come this often to measure it.
 	learningGap  = time.Second
 	learningTime = time.Minute
@@ -24,7 +25,7 @@ const (
 	listEvery   = 4
 )
 
-// greeter paces hellos: a few quick ones when there is news, then gaps that double up to the interval.
+// greeter paces hellos: a few quick ones when there is news, then gaps that double until the periods take over.
 type greeter struct {
 	dueAt, sentAt time.Duration
 	gap           time.Duration
@@ -52,6 +53,12 @@ func (s *Set) Announce(now time.Duration) {
 	g.dueAt = min(g.dueAt, soon)
 }
 
+// FollowUp has a hello or two come well before the period ends, since they show whoever missed an update that it did.
+func (s *Set) FollowUp(now time.Duration) {
+	g := &s.greeter
+	g.gap, g.dueAt = min(g.gap, lastGap/4), min(g.dueAt, now+pace.Between(s.random, lastGap/4, lastGap/3))
+}
+
 // listChanged has the next hellos carry the neighbor list.
 func (s *Set) listChanged(now time.Duration, urgent bool) {
 	s.greeter.repeats = listRepeats
@@ -60,20 +67,24 @@ func (s *Set) listChanged(now time.Duration, urgent bool) {
 	}
 }
 
-// Greet reports whether a hello is to be sent now, and whether with the neighbor list.
-func (s *Set) Greet(now, interval time.Duration) (hello, list bool) {
+// Greet reports whether a hello is to be sent now, and whether with the neighbor list. routine says that a period's is due.
+func (s *Set) Greet(now time.Duration, routine bool) (hello, list bool) {
 	g := &s.greeter
-	if now < g.dueAt {
+	if now < g.dueAt && !routine {
 		return false, false
 	}
 	g.budget.Take(now)
 	if g.quick = max(g.quick-1, 0); g.quick == 0 {
-		g.gap = min(2*g.gap, interval)
+		g.gap = min(2*g.gap, lastGap)
 	}
 	if slices.ContainsFunc(s.All, func(n *Neighbor) bool { return n.unmeasured(now) }) {
 		g.gap = min(g.gap, learningGap)
 	}
 	g.sentAt, g.dueAt = now, max(now+pace.Between(s.random, g.gap-g.gap/8, g.gap), g.budget.ReadyAt())
+	// A node that is alone disturbs nobody, and should be found soon when it is carried into range.
+	if g.gap == lastGap && slices.ContainsFunc(s.All, func(n *Neighbor) bool { return n.Usable() }) {
+		g.dueAt = pace.Never
+	}
 
 	if g.sinceList++; g.repeats == 0 && g.sinceList < listEvery {
 		return true, false

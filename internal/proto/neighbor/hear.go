@@ -150,12 +150,14 @@ func (s *Set) hearHello(now time.Duration, n *Neighbor, hello *wire.Hello) {
 		n.Toll = hello.Toll
 		s.table.LinkChanged(&n.Link)
 	}
-	if old := n.Hello; hello.Toll != old.Toll || hello.PassesOn != old.PassesOn || hello.Announces != old.Announces {
+	if old := n.Hello; hello.Toll != old.Toll || hello.PassesOn != old.PassesOn ||
+		hello.Announces != old.Announces || hello.Area.Founder != old.Area.Founder {
 		s.Generation++
 	}
 	n.Hello = *hello
+	n.sighting.Hear(now, n.interval(), hello.Position)
 	if n.Usable() {
-		s.table.Meet(now, &n.Link, hello.Seq, hello.Originates)
+		s.meet(now, n)
 	}
 }
 

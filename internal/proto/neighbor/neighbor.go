@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"meshd/internal/linkest"
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
@@ -34,7 +35,8 @@ const (
 	forgetAfter = 16
 
 	assumedInterval = 4 * time.Second // until its first hello
-	maxInterval     = 30 * time.Second
+	minInterval     = time.Second
+	maxInterval     = 45 * time.Second
 )
 
 // A node at the edge of range is heard now and then, and must not be greeted as a newcomer each time.
@@ -56,6 +58,8 @@ type Neighbor struct {
 	metAt         time.Duration
 	heardAt       time.Duration // by multicast
 	checkedAt     time.Duration
+	changedAt     time.Duration // when the link last came or went
+	sighting      motion.Sighting
 	number        uint16 // of its latest multicast packet
 	counting      bool
 	lost          bool
@@ -106,7 +110,7 @@ func (n *Neighbor) interval() time.Duration {
 	if n.Hello.Interval == 0 {
 		return assumedInterval
 	}
-	return min(n.Hello.Interval, maxInterval)
+	return min(max(n.Hello.Interval, minInterval), maxInterval)
 }
 
 // suspectAt is when silence has lasted long enough to be worth a probe.

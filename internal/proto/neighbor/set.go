@@ -4,6 +4,7 @@ package neighbor
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -38,6 +39,7 @@ type Set struct {
 	random   *rand.Rand
 	byLink   map[route.LinkID]*Neighbor
 	greeter  greeter
+	area     netip.Addr
 	losses   []time.Duration // the latest moments at which a link failed
 	stirred  time.Duration   // when a link last came or went
 }
@@ -155,8 +157,12 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 	}
 	s.count(now, n, was)
 	if n.Usable() && !wasUsable {
-		s.stirred = now
-		s.table.Meet(now, &n.Link, n.Hello.Seq, n.Hello.Originates)
+		s.meet(now, n)
+	}
+	if n.Usable() != wasUsable {
+		if s.stirred = now; now > startTime {
+			n.changedAt = now
+		}
 	}
 }
 
@@ -171,7 +177,6 @@ func (s *Set) count(now time.Duration, n *Neighbor, was State) {
 		if was == Up && n.InUse() {
 			s.sheet.UnannouncedBreaks++
 		}
-		s.stirred = now
 		s.losses = append(s.losses[max(len(s.losses)-maxLosses+1, 0):], now)
 	}
 }

@@ -35,7 +35,7 @@ func (t *Table) Admissible(e *Entry, offer *Offer) bool {
 // Preview is what Advertise would return. It must not be sent.
 func (t *Table) Preview(e *Entry) Advert {
 	if e.Own {
-		return Advert{Prefix: e.Prefix, Seq: t.Self.Seq, Zoned: t.Self.Originates}
+		return Advert{Prefix: e.Prefix, Seq: t.Self.Seq, Zoned: t.Self.Originates, Border: t.Self.Border}
 	}
 	offer := e.Selected
 	if offer == nil || offer.Total() == Infinite {
@@ -47,6 +47,7 @@ func (t *Table) Preview(e *Entry) Advert {
 		Cost:   offer.Total(),
 		Hops:   min(offer.Hops, 254) + 1,
 		Zoned:  offer.Zoned,
+		Border: offer.Border,
 		Path:   offer.Path.Over(offer.Via).Join(offer.Hops, t.Self.Path),
 	}
 }

@@ -101,6 +101,7 @@ type Advert struct {
 	Cost   Cost // Infinite withdraws the route
 	Hops   uint8
 	Zoned  bool // the origin wants to be known proactively
+	Border bool // the origin is a border of its area
 	Path   Path
 }
 

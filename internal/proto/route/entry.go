@@ -2,6 +2,7 @@ package route
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -54,6 +55,11 @@ type Entry struct {
 
 // Reachable reports whether the node has something to advertise.
 func (e *Entry) Reachable() bool { return e.Own || e.Selected != nil }
+
+// Zoned reports whether the destination is one that the proactive plane keeps.
+func (e *Entry) Zoned() bool {
+	return slices.ContainsFunc(e.Offers, func(offer *Offer) bool { return offer.Zoned && !offer.OnDemand() })
+}
 
 // Cost is the cost of the route in use.
 func (e *Entry) Cost() Cost {

@@ -9,14 +9,14 @@ import (
 )
 
 // Meet takes a neighbor's offer of itself, which lasts as long as the neighbor.
-func (t *Table) Meet(now time.Duration, via *Link, seq Seq, zoned bool) {
+func (t *Table) Meet(now time.Duration, via *Link, seq Seq, zoned, border bool) {
 	if e := t.entries[Host(via.Node)]; e != nil {
-		if offer := e.From(via); offer != nil && offer.Direct && offer.Seq == seq && offer.Zoned == zoned {
+		if o := e.From(via); o != nil && o.Direct && o.Seq == seq && o.Zoned == zoned && o.Border == border {
 			return
 		}
 	}
-	if offer := t.hear(now, via, Advert{Prefix: Host(via.Node), Seq: seq, Zoned: zoned}); offer != nil {
-		offer.Direct, offer.Zoned = true, zoned
+	if offer := t.hear(now, via, Advert{Prefix: Host(via.Node), Seq: seq}); offer != nil {
+		offer.Direct, offer.Zoned, offer.Border = true, zoned, border
 	}
 }
 
@@ -48,11 +48,12 @@ func (t *Table) Listed(via *Link, prefix netip.Prefix) bool {
 	return offer != nil && offer.Listed
 }
 
-// Unlist turns all listed offers over the link into short leases.
-func (t *Table) Unlist(now time.Duration, via *Link) {
+// Unlist turns all listed offers over the link into short leases. zoned says that the neighbor is still in our zone.
+func (t *Table) Unlist(now time.Duration, via *Link, zoned bool) {
 	for _, e := range t.entries {
 		if offer := e.From(via); offer != nil && offer.Listed {
 			offer.unlist(now)
+			offer.Zoned = offer.Zoned && zoned
 			t.touch(e)
 		}
 	}
@@ -126,6 +127,9 @@ func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 	}
 	if advert.Path == (Path{}) {
 		advert.Path = offer.Path // updates carry none
+	}
+	if offer.Direct { // only its hellos say whether a neighbor is in our zone
+		advert.Zoned, advert.Border = offer.Zoned, offer.Border
 	}
 	// An advert under an older number was overtaken on its way here.
 	if advert.Seq == offer.Seq {

@@ -20,6 +20,7 @@ type Self struct {
 	ID         netip.Addr
 	Seq        Seq
 	Originates bool
+	Border     bool
 	Path       Path // what this node adds to the paths through it
 
 	addresses []netip.Addr
@@ -56,9 +57,9 @@ func (t *Table) SetAddresses(now time.Duration, own, local []netip.Addr) {
 	}
 }
 
-// SetOriginates says whether the node wants to be known proactively.
-func (t *Table) SetOriginates(originates bool) {
-	t.Self.Originates = originates
+// SetRole says whether the node wants to be known proactively, and whether as the border of an area.
+func (t *Table) SetRole(originates, border bool) {
+	t.Self.Originates, t.Self.Border = originates, border
 	t.touchOwn()
 }
 

@@ -68,6 +68,17 @@ func (t *Table) Find(prefix netip.Prefix) *Entry { return t.entries[prefix] }
 // Entries returns all entries, sorted by prefix.
 func (t *Table) Entries() []*Entry { return slices.SortedFunc(maps.Values(t.entries), byPrefix) }
 
+// Borders returns the other borders of the node's area, sorted.
+func (t *Table) Borders() (borders []netip.Addr) {
+	for _, e := range t.entries {
+		if e.Selected != nil && e.Selected.Border && e.Zoned() {
+			borders = append(borders, e.Prefix.Addr())
+		}
+	}
+	slices.SortFunc(borders, netip.Addr.Compare)
+	return borders
+}
+
 func byPrefix(a, b *Entry) int { return a.Prefix.Compare(b.Prefix) }
 
 func (t *Table) entry(prefix netip.Prefix) *Entry {

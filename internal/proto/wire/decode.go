@@ -1,9 +1,11 @@
 package wire
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"net/netip"
+	"slices"
 	"time"
 
 	"meshd/internal/proto/route"
@@ -31,7 +33,7 @@ func Decode(packet []byte) (Header, Message, Kind, error) {
 	for r.more() {
 		t, body := r.record()
 		if t == typeSender {
-			h.Sender = body.addr()
+			h.Sender = cmp.Or(body.addr(), h.Sender)
 		} else if grown := m.with(t, &body); !body.foreign {
 			m = grown
 		}
@@ -141,13 +143,14 @@ func (r *reader) prefix() netip.Prefix {
 }
 
 func (r *reader) advert() route.Advert {
-	var withdrawn, zoned bool
-	r.flags(&withdrawn, &zoned)
+	var withdrawn, zoned, border bool
+	r.flags(&withdrawn, &zoned, &border)
 	prefix := r.prefix()
 	if withdrawn {
 		return route.Withdrawal(prefix)
 	}
-	a := route.Advert{Prefix: prefix, Zoned: zoned, Seq: route.Seq(r.u32()), Cost: route.Cost(r.u16()), Hops: r.u8()}
+	a := route.Advert{Prefix: prefix, Zoned: zoned, Border: border}
+	a.Seq, a.Cost, a.Hops = route.Seq(r.u32()), route.Cost(r.u16()), r.u8()
 	r.require(!a.Withdrawn())
 	return a
 }
@@ -160,15 +163,25 @@ func (r *reader) path() route.Path {
 
 func (r *reader) hello() *Hello {
 	var h Hello
-	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Announces)
+	var located, inArea bool
+	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Announces, &located, &inArea)
 	h.Interval = time.Duration(r.u16()) * intervalUnit
 	h.Seq, h.Head, h.Toll, h.Mode = route.Seq(r.u32()), Version(r.u32()), route.Cost(r.u8()), r.u8()
+	h.Beat = Beat{time.Duration(r.u8()) * time.Second, time.Duration(r.u8()) * elapsedUnit, r.u16()}
+	if located {
+		h.Position.Latitude, h.Position.Longitude = int32(r.u32()), int32(r.u32())
+	}
+	if inArea {
+		r.flags(&h.Area.Open, &h.Area.Border)
+		h.Area.Size, h.Area.Founder = r.u8(), r.addr()
+	}
 	return &h
 }
 
 func (r *reader) links() (l Links) {
 	r.flags(&l.More)
 	l.MAC, l.After = [6]byte(r.take(6)), r.optionalAddr()
+	l.Links = slices.Grow(l.Links, len(r.rest)/linkSize)
 	for last := l.After; r.more(); {
 		link := Link{Node: r.addr()}
 		r.flags(&link.Follows)
@@ -208,11 +221,19 @@ func (r *reader) reply() Reply {
 }
 
 func (r *reader) search() (s Search) {
-	r.flags(&s.LastResort)
+	var crossing bool
+	r.flags(&s.LastResort, &crossing)
 	s.ID, s.Target, s.Seq, s.HopLimit = SearchID{r.addr(), r.u16()}, r.addr(), route.Seq(r.u32()), r.u8()
 	s.Hops, s.Cost, s.Path, s.FirstHop = r.u8(), route.Cost(r.u16()), r.path(), r.optionalAddr()
-	for n := r.u8(); n > 0 && !r.broken; n-- {
-		s.Relays = append(s.Relays, r.addr())
+	if s.Relays = r.addrs(); crossing {
+		s.Exits = r.addrs()
 	}
 	return s
+}
+
+func (r *reader) addrs() (list []netip.Addr) {
+	for n := r.u8(); n > 0 && !r.broken; n-- {
+		list = append(list, r.addr())
+	}
+	return list
 }

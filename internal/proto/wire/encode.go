@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/route"
 )
 
@@ -55,9 +56,8 @@ func (p *packer) message(m *Message) {
 		}
 		p.add(typeUpdates, body)
 	}
-	if h := m.Hello; h != nil {
-		p.add(typeHello, w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Announces)).
-			u16(uint16(h.Interval/intervalUnit)).u32(uint32(h.Seq)).u32(uint32(h.Head)).u8(uint8(h.Toll)).u8(h.Mode))
+	if m.Hello != nil {
+		p.add(typeHello, w.hello(m.Hello))
 	}
 	for _, l := range m.Links {
 		p.add(typeLinks, w.links(l))
@@ -110,7 +110,7 @@ func (w writer) addr(a netip.Addr) writer {
 func (w writer) prefix(p netip.Prefix) writer { return w.addr(p.Addr()).u8(uint8(p.Bits())) }
 
 func (w writer) advert(a route.Advert) writer {
-	w = w.u8(flags(a.Withdrawn(), a.Zoned)).prefix(a.Prefix)
+	w = w.u8(flags(a.Withdrawn(), a.Zoned, a.Border)).prefix(a.Prefix)
 	if a.Withdrawn() {
 		return w
 	}
@@ -119,6 +119,20 @@ func (w writer) advert(a route.Advert) writer {
 
 func (w writer) path(p route.Path) writer {
 	return w.u8(p.Energy).u8(uint8(p.Signal)).u16(uint16(p.Bandwidth)).u16(uint16(p.MeanBandwidth))
+}
+
+func (w writer) hello(h *Hello) writer {
+	located, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
+	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Announces, located, inArea)).
+		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).u32(uint32(h.Head)).u8(uint8(h.Toll)).u8(h.Mode).
+		u8(uint8(h.Beat.Period / time.Second)).u8(uint8(h.Beat.Elapsed / elapsedUnit)).u16(h.Beat.Timebase)
+	if located {
+		w = w.u32(uint32(h.Position.Latitude)).u32(uint32(h.Position.Longitude))
+	}
+	if inArea {
+		w = w.u8(flags(h.Area.Open, h.Area.Border)).u8(h.Area.Size).addr(h.Area.Founder)
+	}
+	return w
 }
 
 func (w writer) links(l Links) writer {
@@ -130,10 +144,18 @@ func (w writer) links(l Links) writer {
 }
 
 func (w writer) search(s Search) writer {
-	w = w.u8(flags(s.LastResort)).addr(s.ID.Source).u16(s.ID.Number).addr(s.Target).u32(uint32(s.Seq)).u8(s.HopLimit).
-		u8(s.Hops).u16(uint16(s.Cost)).path(s.Path).addr(s.FirstHop).u8(uint8(len(s.Relays)))
-	for _, relay := range s.Relays {
-		w = w.addr(relay)
+	w = w.u8(flags(s.LastResort, len(s.Exits) > 0)).addr(s.ID.Source).u16(s.ID.Number).addr(s.Target).u32(uint32(s.Seq)).
+		u8(s.HopLimit).u8(s.Hops).u16(uint16(s.Cost)).path(s.Path).addr(s.FirstHop).addrs(s.Relays)
+	if len(s.Exits) > 0 {
+		w = w.addrs(s.Exits)
+	}
+	return w
+}
+
+func (w writer) addrs(list []netip.Addr) writer {
+	w = w.u8(uint8(len(list)))
+	for _, addr := range list {
+		w = w.addr(addr)
 	}
 	return w
 }

@@ -7,6 +7,7 @@ const (
 	version = 1
 
 	headerSize = 8
+	linkSize   = 10 // with an IPv4 address
 	// overhead is the most that a packet spends on its header, its sender and the frame of one record.
 	overhead = headerSize + 7 + 3
 
@@ -16,13 +17,17 @@ const (
 	MaxRelays = 24
 
 	intervalUnit = 10 * time.Millisecond
+	elapsedUnit  = 100 * time.Millisecond
 )
 
 // UpdatesPerRecord is how many IPv4 adverts fit in a packet of the given size.
 func UpdatesPerRecord(room int) int { return (room - overhead - 8) / 16 }
 
 // LinksPerRecord is how many IPv4 links fit in a packet of the given size.
-func LinksPerRecord(room int) int { return (room - overhead - 12) / 10 }
+func LinksPerRecord(room int) int { return (room - overhead - 12) / linkSize }
+
+// ExitsPerSearch is how many IPv4 exits fit in a search with no relays, in a packet of the given size.
+func ExitsPerSearch(room int) int { return min((room-overhead-34)/5, 255) }
 
 type recordType uint8
 

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/route"
 )
 
@@ -45,6 +46,25 @@ type Hello struct {
 	PassesOn   bool // its updates list the routes that it has learned
 	Willing    bool // it would be proactive in proactive company
 	Announces  bool // its updates list more addresses of its own
+
+	Beat     Beat
+	Position motion.Point // none, unless it has changed
+	Area     Area
+}
+
+// Beat says where a node is in its update period. The zero Beat says nothing.
+type Beat struct {
+	Period   time.Duration // whole seconds
+	Elapsed  time.Duration
+	Timebase uint16 // the same among nodes that begin their periods together
+}
+
+// Area is the proactive area that a node is in. A node that seeks one is alone in its own.
+type Area struct {
+	Founder netip.Addr // invalid if it wants none
+	Size    uint8
+	Open    bool // it can reach the founder, so others may join through it
+	Border  bool // it has neighbors outside the area
 }
 
 // Links is a node's neighbor list, or one stretch of it, sorted by node.
@@ -111,6 +131,8 @@ type Search struct {
 	LastResort bool
 	// Relays are to pass it on. None stands for all who hear it.
 	Relays []netip.Addr
+	// Exits are the borders to which it is to be carried, inside an area.
+	Exits []netip.Addr
 
 	// The way so far. FirstHop is invalid while Hops is 0.
 	Hops     uint8

@@ -9,6 +9,7 @@ const (
 	SealSize = 2 + 8 + 4 + TagSize
 
 	handshakeMagic = 0x6e
+	handshakeSize  = 2 + 8 + 8
 )
 
 // Seal is the last record of an authenticated packet. Its size is fixed, so it is found
@@ -47,7 +48,7 @@ func (h Handshake) Encode() []byte {
 // DecodeHandshake reads the packet, if it is a handshake.
 func DecodeHandshake(packet []byte) (Handshake, bool) {
 	r := reader{rest: packet}
-	if r.u8() != handshakeMagic || r.u8() != version {
+	if len(packet) < handshakeSize || r.u8() != handshakeMagic || r.u8() != version {
 		return Handshake{}, false
 	}
 	return Handshake{r.u64(), r.u64()}, true

@@ -10,6 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
@@ -37,19 +38,23 @@ var golden = []struct {
 }{
 	{"hello", wire.KindHello, wire.Message{Hello: &wire.Hello{
 		Interval: 4 * time.Second, Seq: 0x11121314, Head: 0x21222324, Toll: 30, Mode: 3, Originates: true, Willing: true,
-	}}, "02 0d 05 0190 11121314 21222324 1e 03"},
+		Beat: wire.Beat{Period: 3 * time.Second, Elapsed: 700 * time.Millisecond, Timebase: 0x3132},
+	}}, "02 11 05 0190 11121314 21222324 1e 03  03 07 3132"},
+	{"hello with a position and an area", wire.KindHello, wire.Message{Hello: &wire.Hello{
+		Position: motion.Point{Latitude: -2, Longitude: 0x01020304}, Area: wire.Area{Founder: a, Size: 90, Border: true},
+	}}, "02 20 30 0000 00000000 00000000 00 00  00 00 0000  fffffffe 01020304  02 5a 040a000001"},
 	{"goodbye", wire.KindHello, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true}},
-		"02 0d 06 0000 00000000 00000000 00 00"},
+		"02 11 06 0000 00000000 00000000 00 00  00 00 0000"},
 	{"hello that announces", wire.KindHello, wire.Message{Hello: &wire.Hello{Interval: 30 * time.Second, Toll: 255, Announces: true}},
-		"02 0d 08 0bb8 00000000 00000000 ff 00"},
+		"02 11 08 0bb8 00000000 00000000 ff 00  00 00 0000"},
 	{"no links", wire.KindHello, wire.Message{Links: []wire.Links{{}}}, "03 08 00 000000000000 00"},
 	{"a stretch of links", wire.KindHello, wire.Message{Links: []wire.Links{{
 		MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true,
 		Links: []wire.Link{{Node: b, BootTag: 0xb4, Heard: 255, Cost: 10, Follows: true}, {Node: c, Heard: 9, Cost: route.Infinite}},
 	}}}, "03 20 01 020304050607 040a000001  040a000002 01 b4 ff 000a  040a000003 00 00 09 ffff"},
 	{"updates", wire.KindUpdate, wire.Message{Updates: []wire.Updates{{After: 1, Through: 3, Adverts: []route.Advert{
-		{Prefix: subnet, Seq: 0x11121314, Cost: 300, Hops: 4, Zoned: true}, route.Withdrawal(netip.PrefixFrom(a, 32)),
-	}}}}, "04 21 00000001 00000003  05 0e 02 04c0a80500 18 11121314 012c 04  05 07 01 040a000001 20"},
+		{Prefix: subnet, Seq: 0x11121314, Cost: 300, Hops: 4, Zoned: true, Border: true}, route.Withdrawal(netip.PrefixFrom(a, 32)),
+	}}}}, "04 21 00000001 00000003  05 0e 06 04c0a80500 18 11121314 012c 04  05 07 01 040a000001 20"},
 	{"sync", wire.KindSync, wire.Message{Sync: &wire.Sync{Since: 0x21222324}}, "06 04 21222324"},
 	{"busy request", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Seq: 5, Asker: a, HopLimit: 9, Busy: true}}},
 		"07 11 01 04c0a80500 18 00000005 040a000001 09"},
@@ -65,6 +70,9 @@ var golden = []struct {
 		ID: wire.SearchID{Source: a, Number: 7}, Target: c, Seq: 5, HopLimit: 9, LastResort: true,
 		Hops: 2, Cost: 20, Path: path, FirstHop: b, Relays: []netip.Addr{b, c},
 	}}}, "09 2b 01 040a000001 0007 040a000003 00000005 09  02 0014 37 ba 0102 0304 040a000002  02 040a000002 040a000003"},
+	{"search that crosses an area", wire.KindSearch, wire.Message{Searches: []wire.Search{{
+		ID: wire.SearchID{Source: a}, Target: c, Exits: []netip.Addr{b},
+	}}}, "09 23 02 040a000001 0000 040a000003 00000000 00  00 0000 00 00 0000 0000 00  00  01 040a000002"},
 	{"probe", wire.KindProbe, wire.Message{Probe: &wire.Probe{Number: 7}}, probeHex},
 	{"ack", wire.KindProbe, wire.Message{Ack: &wire.Ack{Number: 7, Received: 6}}, "0b 04 0007 0006"},
 	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},

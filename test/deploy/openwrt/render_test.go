@@ -24,7 +24,7 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 	// UCI cannot hold an empty value, so these keys need another.
 	examples := map[string]string{
 		"interfaces": "wlan0", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",
-		"energy.file": "/run/battery", "signal.file": "/run/signal",
+		"energy.file": "/run/battery", "signal.file": "/run/signal", "position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4",
 	}
 	var lines []string
 	defaults := readFile(t, shipped+"meshd.config")
@@ -36,13 +36,16 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 		lines = append(lines, option(name, value))
 		wantText(t, defaults, " "+name)
 	}
-	r := newRouter(t)
+	r, written := newRouter(t), ""
 	r.sh("meshd keygen > /etc/meshd/mesh.key")
-	r.configure(lines...)
-	r.service("start")
-	r.settings()
+	for _, rival := range []string{"position_gpsd", "position_fixed"} { // only one may be set
+		r.configure(slices.DeleteFunc(slices.Clone(lines), func(line string) bool { return strings.Contains(line, rival) })...)
+		r.service("start")
+		r.settings()
+		written += r.read(rendered)
+	}
 	for _, row := range rows {
-		wantText(t, r.read(rendered), "\n"+row[1]+" = ")
+		wantText(t, written, "\n"+row[1]+" = ")
 	}
 }
 

@@ -93,6 +93,7 @@ func (f fields) proactive(m wire.Message) {
 	if h := m.Hello; h != nil {
 		f.add("hello.", "originates passes_on willing announces", h.Originates, h.PassesOn, h.Willing, h.Announces)
 		f.add("hello.", "interval sequence latest battery_cost mode", h.Interval.Milliseconds(), uint32(h.Seq), h.Head, uint16(h.Toll), h.Mode)
+		f.movement(h)
 	}
 	for _, l := range m.Links {
 		f.add("links.", "more mac after", l.More, net.HardwareAddr(l.MAC[:]), l.After)
@@ -102,6 +103,17 @@ func (f fields) proactive(m wire.Message) {
 	}
 	if m.Sync != nil {
 		f.add("sync.", "since", m.Sync.Since)
+	}
+}
+
+func (f fields) movement(h *wire.Hello) {
+	located, inArea := h.Position.Known(), h.Area.Founder.IsValid()
+	f.add("hello.", "period elapsed timebase", h.Beat.Period.Seconds(), h.Beat.Elapsed.Milliseconds()/100, h.Beat.Timebase)
+	if f.add("hello.", "located in_area", located, inArea); located {
+		f.add("hello.", "latitude longitude", h.Position.Latitude, h.Position.Longitude)
+	}
+	if inArea {
+		f.add("area.", "open border size founder", h.Area.Open, h.Area.Border, h.Area.Size, h.Area.Founder)
 	}
 }
 
@@ -122,11 +134,17 @@ func (f fields) onDemand(m wire.Message) {
 		for _, relay := range s.Relays {
 			f.add("search.", "relay", relay)
 		}
+		if f.add("search.", "crossing", s.Exits != nil); s.Exits != nil {
+			f.add("search.", "exits", len(s.Exits))
+		}
+		for _, exit := range s.Exits {
+			f.add("search.", "exit", exit)
+		}
 	}
 }
 
 func (f fields) advert(a route.Advert) {
-	f.add("advert.", "withdrawn proactive prefix prefix_length", a.Withdrawn(), a.Zoned, a.Prefix.Addr(), a.Prefix.Bits())
+	f.add("advert.", "withdrawn proactive border prefix prefix_length", a.Withdrawn(), a.Zoned, a.Border, a.Prefix.Addr(), a.Prefix.Bits())
 	if !a.Withdrawn() {
 		f.add("advert.", "sequence cost hops", uint32(a.Seq), uint16(a.Cost), a.Hops)
 	}

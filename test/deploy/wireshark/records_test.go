@@ -18,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/proto/motion"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
@@ -35,10 +36,14 @@ func everything() []byte {
 	a, b, c := netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), netip.MustParseAddr("fd00::1")
 	subnet := netip.MustParsePrefix("192.168.5.0/24")
 	path := route.Path{Energy: 55, Signal: -70, Bandwidth: 258, MeanBandwidth: 60000}
-	offer := route.Advert{Prefix: subnet, Seq: 0xf1121314, Cost: 511, Hops: 4, Zoned: true, Path: path}
+	offer := route.Advert{Prefix: subnet, Seq: 0xf1121314, Cost: 511, Hops: 4, Zoned: true, Border: true, Path: path}
 	return sealed(encoded(a, wire.Message{
 		Updates: []wire.Updates{{After: 7, Through: 8, Adverts: append(slices.Repeat([]route.Advert{offer}, 7), route.Withdrawal(route.Host(c)))}},
-		Hello:   &wire.Hello{Interval: 4 * time.Second, Seq: 5, Head: 6, Toll: 30, Mode: 3, Originates: true, Willing: true},
+		Hello: &wire.Hello{
+			Interval: 4 * time.Second, Seq: 5, Head: 6, Toll: 30, Mode: 3, Originates: true, Willing: true,
+			Beat:     wire.Beat{Period: 23 * time.Second, Elapsed: 2400 * time.Millisecond, Timebase: 25},
+			Position: motion.At(-33.9, 18.4), Area: wire.Area{Founder: b, Size: 26, Border: true},
+		},
 		Links: []wire.Links{{MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true, Links: []wire.Link{
 			{Node: b, BootTag: 0xb4, Heard: 255, Cost: 10, Follows: true}, {Node: c, Heard: 9, Cost: route.Infinite},
 		}}},
@@ -49,7 +54,7 @@ func everything() []byte {
 		Requests: []wire.Request{{Prefix: subnet, Seq: 13, Asker: a, HopLimit: 14, Starved: true}},
 		Searches: []wire.Search{{
 			ID: wire.SearchID{Source: a, Number: 15}, Target: c, Seq: 16, HopLimit: 17, LastResort: true,
-			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a},
+			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a}, Exits: []netip.Addr{c},
 		}},
 		Probe: &wire.Probe{Number: 20}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
 	}))

@@ -1,0 +1,84 @@
+// Package motion turns positions into movement: the node's own from a noisy receiver, and its neighbors' from their hellos.
+package motion
+
+import (
+	"math"
+	"time"
+)
+
+// Tolerance is how many meters a node may be from its last known position while that still counts as valid.
+const Tolerance = 25
+
+const (
+	perDegree       = 1e7
+	metersPerDegree = 111_195
+	// Anything faster is a receiver's mistake, or a lie.
+	maxSpeed = 350 // m/s
+)
+
+// Point is a place, in ten-millionths of a degree. The zero Point is none:
+// no node is there, and receivers without a fix often claim to be.
+type Point struct{ Latitude, Longitude int32 }
+
+// At returns the point with these coordinates, or none if they are impossible.
+func At(latitude, longitude float64) Point {
+	if math.Abs(latitude) <= 90 && math.Abs(longitude) <= 180 {
+		return Point{int32(math.Round(latitude * perDegree)), int32(math.Round(longitude * perDegree))}
+	}
+	return Point{}
+}
+
+// Degrees returns the point's coordinates.
+func (p Point) Degrees() (latitude, longitude float64) {
+	return float64(p.Latitude) / perDegree, float64(p.Longitude) / perDegree
+}
+
+// Known reports whether the point is a possible place.
+func (p Point) Known() bool { return At(p.Degrees()) != Point{} }
+
+// Meters is the distance to a point that is near enough for the earth to be flat.
+func (p Point) Meters(q Point) float64 {
+	lat, lon := p.Degrees()
+	otherLat, otherLon := q.Degrees()
+	east := math.Remainder(otherLon-lon, 360) * math.Cos(lat*math.Pi/180)
+	return math.Hypot(otherLat-lat, east) * metersPerDegree
+}
+
+type fix struct {
+	Point
+	at time.Duration
+}
+
+// Strays reports whether a node at this speed, in m/s, leaves the tolerance within the time.
+func Strays(speed float64, within time.Duration) bool { return speed*within.Seconds() > Tolerance }
+
+// Sighting is what a neighbor's hellos have told of its movement.
+type Sighting struct {
+	last     fix
+	speed    float64
+	speedTil time.Duration
+}
+
+// Located reports whether the neighbor has ever given a position.
+func (s *Sighting) Located() bool { return s.last.Point != Point{} }
+
+// Hear takes the position from a hello whose successor is due within the interval.
+func (s *Sighting) Hear(now, interval time.Duration, p Point) {
+	elapsed := now - s.last.at
+	if !p.Known() || s.Located() && elapsed < 2*time.Second { // too soon to give a speed
+		return
+	}
+	// It would have spoken up had it moved earlier. One hello may have been lost.
+	if speed := s.last.Meters(p) / min(elapsed, 2*interval).Seconds(); s.Located() && speed <= maxSpeed {
+		s.speed, s.speedTil = speed, now+interval+interval/2
+	}
+	s.last = fix{p, now}
+}
+
+// Speed is in m/s. A neighbor that gives no new position stands still.
+func (s *Sighting) Speed(now time.Duration) float64 {
+	if now >= s.speedTil {
+		return 0
+	}
+	return s.speed
+}

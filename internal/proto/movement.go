@@ -1,0 +1,44 @@
+package proto
+
+import (
+	"time"
+
+	"meshd/internal/proto/motion"
+	"meshd/internal/proto/period"
+	"meshd/internal/proto/wire"
+)
+
+// SetPosition takes a fix, about once a second, or the zero Point when there is none. A fixed position is set once.
+func (e *Engine) SetPosition(now time.Duration, fix motion.Point) {
+	e.tracker.Add(now, fix)
+	e.conditions.Located, e.conditions.Speed = e.tracker.Position().Known(), e.tracker.Speed()
+}
+
+// Movement returns the node's position, which may be none, and its speed in m/s.
+func (e *Engine) Movement() (motion.Point, float64) { return e.tracker.Position(), e.tracker.Speed() }
+
+// Beat is the length of the update period, and how much of it has passed.
+func (e *Engine) Beat(now time.Duration) wire.Beat { return e.clock.Beat(now) }
+
+// keepTime reports whether a routine hello is due.
+func (e *Engine) keepTime(now time.Duration) bool {
+	began := e.clock.Step(now, func(within time.Duration) period.Survey {
+		survey := e.neighbors.Survey(now, within, e.conditions.Located)
+		survey.Adrift = survey.Adrift || motion.Strays(e.tracker.Speed(), within)
+		return survey
+	})
+	e.erbor.Period = e.clock.Length()
+	if began {
+		e.beats++
+	}
+	return began && e.beats%e.decision.Periods == 0
+}
+
+// newPosition is the position for a hello: none, unless it has changed since the last.
+func (e *Engine) newPosition() (p motion.Point) {
+	if e.tracker.Position() != e.toldPosition {
+		p = e.tracker.Position()
+	}
+	e.toldPosition = e.tracker.Position()
+	return p
+}

@@ -1,0 +1,29 @@
+package neighbor
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Area is the founder of the node's area, or invalid if it is in none.
+func (s *Set) Area() netip.Addr { return s.area }
+
+// SetArea confines the node's zone to the neighbors that name the same founder.
+func (s *Set) SetArea(now time.Duration, founder netip.Addr) {
+	s.area = founder
+	for _, n := range s.All {
+		if n.Usable() {
+			s.meet(now, n)
+		}
+	}
+}
+
+// Fellow reports whether the neighbor may be in the node's zone. Outside areas, all may.
+func (s *Set) Fellow(n *Neighbor) bool {
+	return !s.area.IsValid() || n != nil && n.Hello.Area.Founder == s.area
+}
+
+// meet gives the table the neighbor's offer of itself.
+func (s *Set) meet(now time.Duration, n *Neighbor) {
+	s.table.Meet(now, &n.Link, n.Hello.Seq, n.Hello.Originates && s.Fellow(n), n.Hello.Area.Border)
+}

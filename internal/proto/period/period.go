@@ -1,0 +1,176 @@
+// Package period sets the pace of a node's hellos and routine updates, after SARP by Abid, Belghith and Drira.
+//
+// The period grows while what the node knows of its surroundings stays valid, and shrinks when it does not.
+// Neighbors begin their periods together, which they learn from each other's hellos and not from a shared clock.
+package period
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/wire"
+)
+
+// The paper's figures.
+const (
+	Min  = 3 * time.Second
+	Max  = 20 * time.Second
+	step = time.Second
+
+	growAt      = 95 // percent valid
+	shrinkBelow = 80
+)
+
+const (
+	// Hellos are spread over the start of a period, and its length is decided once they have all arrived.
+	maxJitter  = 750 * time.Millisecond
+	decideTime = 2 * time.Second
+
+	// A neighbor that begins earlier by between these two has a shift, which Algorithm 1 mends.
+	minShift = step / 2
+	maxShift = step + step/2
+	// A neighbor whose period differs by more lives in other surroundings, and keeps its own time.
+	maxSpread = 2 * step
+)
+
+// Survey is how much of a node's surroundings moves within a given time.
+type Survey struct {
+	Nodes, Moved int
+	// Adrift says that the node itself does, which makes all that it knows stale.
+	Adrift bool
+	// Quickest is the shortest of the neighbors' periods, or 0.
+	Quickest time.Duration
+}
+
+// Validity is the percentage that has not moved.
+func (s Survey) Validity() int {
+	if s.Adrift {
+		return 0
+	}
+	return 100 - 100*s.Moved/max(s.Nodes, 1)
+}
+
+// Clock is one node's periods.
+type Clock struct {
+	random *rand.Rand
+	length time.Duration
+
+	beganAt, endsAt time.Duration // endsAt is Never until the length is decided
+	helloAt         time.Duration
+	fellAt          time.Duration
+	timebase        uint16
+
+	// Algorithm 1's Shift, Up and freezingPeriods.
+	shift      time.Duration
+	up, frozen bool
+}
+
+// New returns a clock whose first period begins now.
+func New(random *rand.Rand) *Clock {
+	return &Clock{random: random, length: Max / 2, endsAt: Max / 2, helloAt: pace.Never, up: true}
+}
+
+// Length is that of the present period.
+func (c *Clock) Length() time.Duration { return c.length }
+
+// Longest is the most that the next few periods can take.
+func (c *Clock) Longest(periods int) time.Duration { return time.Duration(periods) * (c.length + step) }
+
+// Beat is what a hello says of the period.
+func (c *Clock) Beat(now time.Duration) wire.Beat {
+	return wire.Beat{Period: c.length, Elapsed: now - c.beganAt, Timebase: c.timebase}
+}
+
+// Next is when Step has something to do.
+func (c *Clock) Next() time.Duration {
+	if c.endsAt == pace.Never {
+		return min(c.helloAt, c.beganAt+decideTime)
+	}
+	return min(c.helloAt, c.endsAt)
+}
+
+// Step reports whether a new period's hello is due.
+func (c *Clock) Step(now time.Duration, survey func(within time.Duration) Survey) (hello bool) {
+	if c.length > Min && now >= c.fellAt+step {
+		c.checkCollapse(now, survey(c.length/2))
+	}
+	if c.endsAt == pace.Never && now >= c.beganAt+decideTime {
+		c.decide(survey(c.length))
+	}
+	if now >= c.endsAt {
+		if c.beganAt = c.endsAt; now > c.beganAt+maxJitter { // the node has slept
+			c.beganAt = now
+		}
+		c.endsAt, c.helloAt = pace.Never, c.beganAt+pace.Between(c.random, 0, maxJitter)
+	}
+	if hello = now >= c.helloAt; hello {
+		c.helloAt = pace.Never
+	}
+	return hello
+}
+
+// ceiling keeps the nodes around a mover alert, and leaves those a few hops away in peace.
+func ceiling(s Survey) time.Duration {
+	if s.Quickest == 0 {
+		return Max
+	}
+	return min(2*max(s.Quickest, Min), Max)
+}
+
+// checkCollapse halves a period of which even half is too long. One link that comes or goes is no collapse.
+func (c *Clock) checkCollapse(now time.Duration, half Survey) {
+	length := min(c.length, ceiling(half))
+	if half.Adrift || half.Moved >= 2 && half.Validity() < shrinkBelow {
+		length = max((c.length / 2).Truncate(step), Min)
+	}
+	if length < c.length {
+		c.length, c.fellAt, c.up = length, now, false
+		c.endsAt = min(c.endsAt, max(now, c.beganAt+length))
+	}
+}
+
+// decide is the paper's Algorithm 1. It runs a second sooner than there,
+// so even the shortest period has time left in which to mend a shift.
+func (c *Clock) decide(s Survey) {
+	valid, wasUp, wasFrozen := s.Validity(), c.up, c.frozen
+	c.up, c.frozen = false, false
+	switch {
+	case c.shift == 0 && valid >= growAt:
+		c.length, c.up = min(c.length+step, max(ceiling(s), c.length)), true
+	case c.shift == 0 && valid >= shrinkBelow:
+	case wasUp && !wasFrozen && valid >= growAt: // the neighbors may yet follow us up
+		c.up, c.frozen = true, true
+	default:
+		c.length = max(c.length-step, Min)
+	}
+	c.endsAt, c.shift = c.beganAt+max(c.length-c.shift, decideTime), 0
+}
+
+// Hear takes the beat of a neighbor's hello. Of two neighbors, exactly one is senior.
+//
+// Algorithm 1 assumes that all nodes start together. Here groups that have started apart are told
+// by their timebase, and the one with the older timebase falls in with the other.
+func (c *Clock) Hear(now time.Duration, theirs wire.Beat, senior bool) {
+	length, began, newer := min(max(theirs.Period, Min), Max), now-theirs.Elapsed, int16(theirs.Timebase-c.timebase)
+	if theirs.Period == 0 || theirs.Elapsed >= decideTime || (length-c.length).Abs() > maxSpread || newer < 0 {
+		return
+	}
+	c.timebase = theirs.Timebase
+	lead := c.beganAt - began
+	if c.endsAt != pace.Never && (c.endsAt-began).Abs() < lead.Abs() {
+		lead = c.endsAt - began
+	}
+	switch {
+	case lead.Abs() <= maxShift:
+		if lead >= minShift {
+			c.shift = max(c.shift, lead)
+		}
+	case newer > 0:
+		// A hello goes now, since the next would come later than the last one promised.
+		c.length, c.beganAt, c.endsAt, c.shift = length, began, pace.Never, 0
+		c.helloAt = now + pace.Between(c.random, 0, maxJitter/4)
+	case !senior:
+		c.timebase++
+	}
+}
