@@ -5,7 +5,7 @@ BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 # The race detector needs a C compiler.
 RACE = $(shell command -v "$$($(GO) env CC)" >/dev/null 2>&1 && echo -race)
 
-.PHONY: build test test-radio lint cross
+.PHONY: build test test-radio test-deploy lint dist
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -18,15 +18,17 @@ test:
 
 test-radio:
 	test/radio/install.sh
-	$(GO) test -tags radio -count=1 -v -p 1 ./test/radio/...
+	$(GO) test -tags radio -count=1 -v -p 1 -timeout 20m ./test/radio/...
+
+test-deploy:
+	test/deploy/install.sh
+	$(GO) test -tags deploy -count=1 -p 4 -timeout 20m ./test/deploy/...
 
 lint:
 	@unformatted=$$(gofmt -l cmd internal test); test -z "$$unformatted" || { echo "gofmt: $$unformatted"; exit 1; }
-	golangci-lint run --build-tags radio ./...
-	$(GO) vet -tags radio ./...
+	golangci-lint run --build-tags radio,deploy ./...
+	$(GO) vet -tags radio,deploy ./...
 
-cross:
-	GOARCH=arm GOARM=6 $(BUILD) -o bin/armv6/meshd ./cmd/meshd
-	GOARCH=arm64 $(BUILD) -o bin/arm64/meshd ./cmd/meshd
-	GOARCH=mips GOMIPS=softfloat $(BUILD) -o bin/mips/meshd ./cmd/meshd
-	GOARCH=mipsle GOMIPS=softfloat $(BUILD) -o bin/mipsle/meshd ./cmd/meshd
+# ARCHES picks some of the packages; deploy/dist.sh lists them.
+dist:
+	GO='$(GO)' VERSION='$(VERSION)' deploy/dist.sh $(ARCHES)

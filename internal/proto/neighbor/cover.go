@@ -1,7 +1,6 @@
 package neighbor
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"slices"
 
@@ -13,15 +12,12 @@ import (
 const incumbentSlack = 16
 
 // peer is a node within two hops. Two nodes that share an address must both be covered, or nobody would notice them.
-// It is a number because a moving node spends much of its time hashing these.
-type peer uint64
-
-func peerAt(node netip.Addr, bootTag uint8) peer {
-	bytes := node.As16()
-	return peer(binary.BigEndian.Uint64(bytes[8:])<<8 | uint64(bootTag))
+type peer struct {
+	node    netip.Addr
+	bootTag uint8
 }
 
-func peerOn(link wire.Link) peer { return peerAt(link.Node, link.BootTag) }
+func peerOn(link wire.Link) peer { return peer{link.Node, link.BootTag} }
 
 // Cover chooses few neighbors, from those that are eligible, through which every
 // node two hops away is reached at least cost. Whatever lies further on is then
@@ -59,11 +55,11 @@ func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
 
 // reaches lists, for each eligible neighbor, the nodes to which it gives a least-cost path.
 func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) map[*Neighbor][]peer {
-	direct, relayed := make(map[peer]route.Cost, len(s.All)+1), make(map[peer]route.Cost, 3*len(s.All))
-	direct[peerAt(s.table.Self.ID, uint8(s.Boot))] = 0
+	direct := map[peer]route.Cost{{s.table.Self.ID, uint8(s.Boot)}: 0}
+	relayed := map[peer]route.Cost{}
 	var candidates []*Neighbor
 	for _, n := range s.All {
-		lower(direct, peerAt(n.Node, uint8(n.boot)), n.Cost)
+		lower(direct, peer{n.Node, uint8(n.boot)}, n.Cost)
 		if n.Usable() && eligible(n) {
 			candidates = append(candidates, n)
 			for _, link := range n.Links {
