@@ -15,9 +15,11 @@ mips_24kc ipk mips GOMIPS=softfloat
 mipsel_24kc ipk mipsle GOMIPS=softfloat
 arm_cortex-a7 ipk arm GOARM=5
 arm_cortex-a7_neon-vfpv4 ipk arm GOARM=5
+arm_cortex-a7_vfpv4 ipk arm GOARM=5
 aarch64_generic ipk arm64 GOARM64=v8.0
 aarch64_cortex-a53 ipk arm64 GOARM64=v8.0
-aarch64_cortex-a72 ipk arm64 GOARM64=v8.0'
+aarch64_cortex-a72 ipk arm64 GOARM64=v8.0
+aarch64_cortex-a76 ipk arm64 GOARM64=v8.0'
 max_ipk_bytes=5000000
 
 fail() {
