@@ -241,7 +241,8 @@ func FuzzOpen(f *testing.F) {
 		if v := b.open(a, group, packet); v.Deliver || v.Reply != nil {
 			t.Errorf("without the key: %+v", v)
 		}
-		if sealed := a.Seal(a.addr, group, packet); b.open(a, group, sealed).Deliver && b.open(a, group, sealed).Deliver {
+		sealed := a.Seal(a.addr, group, packet)
+		if b.open(a, group, sealed); b.open(a, group, sealed).Deliver {
 			t.Error("delivered twice")
 		}
 	})

@@ -24,6 +24,7 @@ const (
 	// Every member hears of a change of border, so one that has seen outsiders stays one for a while.
 	borderLinger = 20 * time.Second
 	// Nodes that were pushed out wait for a random time, or they would all come back at once.
+	// It is longer than patience, so that a part which hung on one of them has become an area of its own.
 	firstExile = 10 * time.Second
 	lastExile  = 5 * time.Minute
 )
@@ -39,6 +40,7 @@ type Member struct {
 	faultAt    time.Duration // since when the founder is missing, or this node is one too many
 	borderTil  time.Duration
 	exileTil   time.Duration
+	exiledFrom netip.Addr
 	exiles     int
 }
 
@@ -147,6 +149,7 @@ func (m *Member) exile(now time.Duration) {
 	if now > m.exileTil+lastExile {
 		m.exiles = 0
 	}
+	m.exiledFrom = m.Area.Founder
 	wait := pace.Backoff(firstExile, m.exiles, lastExile)
 	m.exileTil, m.exiles = now+pace.Between(m.random, wait, 2*wait), m.exiles+1
 }
@@ -165,7 +168,7 @@ func (m *Member) choose(now time.Duration, v View) (best netip.Addr) {
 		if (theirs.Size == 1) != (ours.Size == 1) {
 			wins = ours.Size == 1
 		}
-		barred := now < m.exileTil && int(theirs.Size) > v.MaxSize/2
+		barred := now < m.exileTil && theirs.Founder == m.exiledFrom
 		if fits && wins && !barred && (!best.IsValid() || theirs.Founder.Less(best)) {
 			best = theirs.Founder
 		}

@@ -14,9 +14,9 @@ import (
 
 // The paper's figures.
 const (
-	Min  = 3 * time.Second
-	Max  = 20 * time.Second
-	step = time.Second
+	Shortest = 3 * time.Second
+	Longest  = 20 * time.Second
+	step     = time.Second
 
 	growAt      = 95 // percent valid
 	shrinkBelow = 80
@@ -68,14 +68,14 @@ type Clock struct {
 
 // New returns a clock whose first period begins now.
 func New(random *rand.Rand) *Clock {
-	return &Clock{random: random, length: Max / 2, endsAt: Max / 2, helloAt: pace.Never, up: true}
+	return &Clock{random: random, length: Longest / 2, endsAt: Longest / 2, helloAt: pace.Never, up: true}
 }
 
 // Length is that of the present period.
 func (c *Clock) Length() time.Duration { return c.length }
 
-// Longest is the most that the next few periods can take.
-func (c *Clock) Longest(periods int) time.Duration { return time.Duration(periods) * (c.length + step) }
+// AtMost is how long the next few periods can take.
+func (c *Clock) AtMost(periods int) time.Duration { return time.Duration(periods) * (c.length + step) }
 
 // Beat is what a hello says of the period.
 func (c *Clock) Beat(now time.Duration) wire.Beat {
@@ -92,7 +92,7 @@ func (c *Clock) Next() time.Duration {
 
 // Step reports whether a new period's hello is due.
 func (c *Clock) Step(now time.Duration, survey func(within time.Duration) Survey) (hello bool) {
-	if c.length > Min && now >= c.fellAt+step {
+	if c.length > Shortest && now >= c.fellAt+step {
 		c.checkCollapse(now, survey(c.length/2))
 	}
 	if c.endsAt == pace.Never && now >= c.beganAt+decideTime {
@@ -113,16 +113,16 @@ func (c *Clock) Step(now time.Duration, survey func(within time.Duration) Survey
 // ceiling keeps the nodes around a mover alert, and leaves those a few hops away in peace.
 func ceiling(s Survey) time.Duration {
 	if s.Quickest == 0 {
-		return Max
+		return Longest
 	}
-	return min(2*max(s.Quickest, Min), Max)
+	return min(2*max(s.Quickest, Shortest), Longest)
 }
 
 // checkCollapse halves a period of which even half is too long. One link that comes or goes is no collapse.
 func (c *Clock) checkCollapse(now time.Duration, half Survey) {
 	length := min(c.length, ceiling(half))
 	if half.Adrift || half.Moved >= 2 && half.Validity() < shrinkBelow {
-		length = max((c.length / 2).Truncate(step), Min)
+		length = max((c.length / 2).Truncate(step), Shortest)
 	}
 	if length < c.length {
 		c.length, c.fellAt, c.up = length, now, false
@@ -142,7 +142,7 @@ func (c *Clock) decide(s Survey) {
 	case wasUp && !wasFrozen && valid >= growAt: // the neighbors may yet follow us up
 		c.up, c.frozen = true, true
 	default:
-		c.length = max(c.length-step, Min)
+		c.length = max(c.length-step, Shortest)
 	}
 	c.endsAt, c.shift = c.beganAt+max(c.length-c.shift, decideTime), 0
 }
@@ -152,7 +152,7 @@ func (c *Clock) decide(s Survey) {
 // Algorithm 1 assumes that all nodes start together. Here groups that have started apart are told
 // by their timebase, and the one with the older timebase falls in with the other.
 func (c *Clock) Hear(now time.Duration, theirs wire.Beat, senior bool) {
-	length, began, newer := min(max(theirs.Period, Min), Max), now-theirs.Elapsed, int16(theirs.Timebase-c.timebase)
+	length, began, newer := min(max(theirs.Period, Shortest), Longest), now-theirs.Elapsed, int16(theirs.Timebase-c.timebase)
 	if theirs.Period == 0 || theirs.Elapsed >= decideTime || (length-c.length).Abs() > maxSpread || newer < 0 {
 		return
 	}

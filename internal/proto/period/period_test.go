@@ -28,7 +28,7 @@ func TestThePapersSteps(t *testing.T) {
 func TestNoNeighborCanBreakTheLimitsOrThePromise(t *testing.T) {
 	random := rand.New(rand.NewPCG(2, 2))
 	c := period.New(random)
-	dueBy := c.Longest(1)
+	dueBy := c.AtMost(1)
 	for now := time.Duration(0); now < 12*time.Hour; now = min(c.Next(), now+time.Duration(random.IntN(20000))*time.Millisecond) {
 		beat := wire.Beat{
 			Period:   []time.Duration{c.Length() + time.Duration(random.IntN(5)-2)*time.Second, time.Second, 255 * time.Second}[random.IntN(3)],
@@ -39,9 +39,9 @@ func TestNoNeighborCanBreakTheLimitsOrThePromise(t *testing.T) {
 		if c.Step(now, func(time.Duration) period.Survey {
 			return period.Survey{Adrift: random.IntN(100) == 0, Quickest: max(beat.Period, 8*time.Second)}
 		}) {
-			dueBy = now + c.Longest(1) + c.Longest(1)/4
+			dueBy = now + c.AtMost(1) + c.AtMost(1)/4
 		}
-		if c.Length() < period.Min || c.Length() > period.Max || now > dueBy {
+		if c.Length() < period.Shortest || c.Length() > period.Longest || now > dueBy {
 			t.Fatalf("at %v: the period is %v, and a hello was due by %v", now, c.Length(), dueBy)
 		}
 	}
