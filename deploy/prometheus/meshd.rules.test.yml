@@ -81,11 +81,11 @@ tests:
   - name: a stranger that stays, and a flood of recordings
     interval: 1m
     input_series:
-      - {series: 'meshd_auth_failures_total{instance="a", reason="wrong_key"}', values: 0+7x15}
+      - {series: 'meshd_auth_failures_total{instance="a", reason="wrong_key"}', values: 0+1x25}
       - {series: 'meshd_auth_failures_total{instance="a", reason="replay"}', values: 0+6000x15}
     alert_rule_test:
       - alertname: MeshdAuthFailures
-        eval_time: 15m
+        eval_time: 25m
         exp_alerts:
           - exp_labels: {instance: a, reason: wrong_key, severity: warning}
             exp_annotations: {summary: a keeps hearing wrong_key packets; meshd status lists the senders}

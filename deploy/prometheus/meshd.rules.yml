@@ -39,15 +39,15 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} changes routes {{ $value | printf "%.0f" }} times a minute'
 
-      # A stranger in range sends at least 7 hellos a minute.
+      # A stranger in range sends at least 3 hellos in 2 minutes, and some are lost.
       - alert: MeshdAuthFailures
-        expr: 60 * rate(meshd_auth_failures_total{reason=~"unsigned|wrong_key"}[5m]) > 1
-        for: 10m
+        expr: 60 * rate(meshd_auth_failures_total{reason=~"unsigned|wrong_key"}[10m]) > 0.3
+        for: 15m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} keeps hearing {{ $labels.reason }} packets; meshd status lists the senders"
 
-      # Some of these are normal: each neighbor that is heard one way stays unproven, at about 15 a minute.
+      # Some of these are normal: each neighbor that is heard one way stays unproven, at up to about 20 a minute.
       - alert: MeshdReplayFlood
         expr: 60 * rate(meshd_auth_failures_total{reason=~"replay|unproven"}[5m]) > 300
         for: 10m

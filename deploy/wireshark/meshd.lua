@@ -138,13 +138,14 @@ local path = all(
 
 local hello = all(
   flags({ "hello.originates", "Originates" }, { "hello.passes_on", "Passes on" }, { "hello.willing", "Willing" },
-    { "hello.announces", "Has more addresses" }, { "hello.located", "Has a position" }, { "hello.in_area", "Has an area" }),
+    { "hello.announces", "Has more addresses" }, { "hello.moved", "Has a position" }, { "hello.in_area", "Has an area" },
+    { "hello.located", "Knows where it is" }),
   scaled("hello.interval", "Interval (ms; 0 says goodbye)", 10), plain("uint32", "hello.sequence", "Sequence number"),
   plain("uint32", "hello.latest", "Latest change"), plain("uint8", "hello.battery_cost", "Battery cost"),
   plain("uint8", "hello.mode", "Mode", base.DEC, { [0] = "PM1", "PM2", "PM3", "PRM", "RM", "R1", "R2", "R3", "P1", "P2" }),
   plain("uint8", "hello.period", "Period (s)"), plain("uint8", "hello.elapsed", "Time since it began (100 ms)"),
   plain("uint16", "hello.timebase", "Timebase"),
-  when("hello.located", all(plain("int32", "hello.latitude", "Latitude (1e-7 degrees)"),
+  when("hello.moved", all(plain("int32", "hello.latitude", "Latitude (1e-7 degrees)"),
     plain("int32", "hello.longitude", "Longitude (1e-7 degrees)"))),
   when("hello.in_area", all(flags({ "area.open", "Open" }, { "area.border", "Border" }), plain("uint8", "area.size", "Area's size"),
     address("area.founder", "Area's founder"))))

@@ -45,7 +45,7 @@ type Stranger struct {
 
 const (
 	maxStrangers = 8
-	strangerLife = time.Minute
+	strangerLife = 3 * time.Minute // several of the slowest hellos
 )
 
 // Guard stands between the socket and the engine. It is for one goroutine.
@@ -114,6 +114,7 @@ func (g *Guard) Seal(from, to netip.Addr, packet []byte) []byte {
 type Verdict struct {
 	Deliver   bool   // to the engine
 	Handshake bool   // it was one, and has been dealt with
+	Met       bool   // the sender has just proved itself, and what it said before was refused
 	Reply     []byte // if any, to be sealed and sent back by unicast
 }
 
@@ -132,8 +133,9 @@ func (g *Guard) Open(now time.Duration, from route.LinkID, to netip.Addr, packet
 		return Verdict{Deliver: !g.required}
 	}
 	handshake, isHandshake := wire.DecodeHandshake(packet[:len(packet)-wire.SealSize])
+	known := g.peers[from].proven(now, seal)
 	fresh, reply := g.prove(now, from, to.IsMulticast(), seal, handshake)
-	verdict := Verdict{Deliver: !isHandshake && (fresh || !g.required), Handshake: isHandshake}
+	verdict := Verdict{Deliver: !isHandshake && (fresh || !g.required), Handshake: isHandshake, Met: fresh && !known}
 	if reply != (wire.Handshake{}) {
 		verdict.Reply = reply.Encode()
 	}
@@ -153,7 +155,7 @@ func (g *Guard) list(now time.Duration, from route.LinkID, failure Failure) {
 	g.strangers = append(g.strangers, Stranger{from, failure, now})
 }
 
-// Strangers returns the last few that were heard within a minute. Nothing else is kept of them.
+// Strangers returns the last few that were lately heard. Nothing else is kept of them.
 func (g *Guard) Strangers(now time.Duration) []Stranger {
 	return slices.DeleteFunc(slices.Clone(g.strangers), func(s Stranger) bool { return now > s.HeardAt+strangerLife })
 }

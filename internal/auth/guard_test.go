@@ -71,6 +71,16 @@ func TestOneHandshakeProvesBothSides(t *testing.T) {
 	want(t, true, "back", a, b, b.multicast())
 }
 
+func TestOnlyTheAnswerThatProvesASenderIsAMeeting(t *testing.T) {
+	a, b := boot(1, oldKey), boot(2, oldKey)
+	first := b.open(a, group, a.multicast())
+	second := a.open(b, a.addr, b.Seal(b.addr, a.addr, first.Reply))
+	third := b.open(a, b.addr, a.Seal(a.addr, b.addr, second.Reply))
+	if later := b.open(a, group, a.multicast()); first.Met || second.Met || !third.Met || later.Met {
+		t.Errorf("got %+v, %+v, %+v and %+v", first, second, third, later)
+	}
+}
+
 func TestAnyChangeToAPacketOrItsAddressesIsRefused(t *testing.T) {
 	a, b := acquainted(oldKey)
 	packet := a.multicast()

@@ -50,7 +50,7 @@ func (g *Guard) prove(
 		return false, reply
 	case heard.Answer != 0 && heard.Answer == p.nonce && now < p.nonceTil:
 		p.accept(now, seal)
-	case seal.Index != p.index || now >= p.provenTil:
+	case !p.proven(now, seal):
 		// What is proven stays until the challenge is answered, or a recording could undo it.
 		if p.claim != seal.Index {
 			p.claim, p.claimedAt = seal.Index, now
@@ -65,6 +65,10 @@ func (g *Guard) prove(
 	}
 	p.renew(now)
 	return true, wire.Handshake{Answer: heard.Challenge}
+}
+
+func (p *peer) proven(now time.Duration, seal wire.Seal) bool {
+	return p != nil && seal.Index == p.index && now < p.provenTil
 }
 
 func (p *peer) renew(now time.Duration) {

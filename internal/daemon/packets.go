@@ -52,7 +52,7 @@ func (d *daemon) readDatagrams() {
 	}
 }
 
-// receive reports whether the packet reached the engine.
+// receive reports whether the packet has given the engine something to do.
 func (d *daemon) receive(packet datagram) bool {
 	i := slices.IndexFunc(d.interfaces, func(i kernel.Interface) bool { return i.Index == packet.Interface })
 	if i < 0 || d.interfaces[i].State != kernel.Active {
@@ -62,6 +62,9 @@ func (d *daemon) receive(packet datagram) bool {
 	verdict := d.guard.Open(now, from, packet.Destination, packet.data)
 	if verdict.Reply != nil {
 		d.send([]proto.Packet{{To: from, Packet: wire.Packet{Data: verdict.Reply, Kind: wire.KindHandshake}}})
+	}
+	if verdict.Met {
+		d.engine.Introduce(now)
 	}
 	switch {
 	case verdict.Handshake:
@@ -73,7 +76,7 @@ func (d *daemon) receive(packet datagram) bool {
 			count(&d.totals.Received[kind], packet.data)
 		}
 	}
-	return verdict.Deliver
+	return verdict.Deliver || verdict.Met
 }
 
 func (d *daemon) send(packets []proto.Packet) {

@@ -29,11 +29,12 @@ type Prober struct {
 	misses  int // probes since the last ack
 	rtt     time.Duration
 
-	dead   bool
-	diedAt time.Duration
-	deaths int // within flapMemory of each other
-	trials int // probes since it died
-	acks   int // toward revival
+	dead    bool
+	diedAt  time.Duration
+	heardAt time.Duration
+	deaths  int // within flapMemory of each other
+	trials  int // probes since it died
+	acks    int // toward revival
 
 	unicast          Delivery
 	counting         bool
@@ -75,6 +76,14 @@ func (p *Prober) Check() { p.checked = !p.dead }
 
 // Retry cuts short the back-off of a dead link.
 func (p *Prober) Retry() { p.trials = 0 }
+
+// Heard says that a packet has come from the neighbor. The first since the link died suggests that it is back.
+func (p *Prober) Heard(now time.Duration) {
+	if p.dead && p.heardAt < p.diedAt+maxRetry && now >= p.diedAt+maxRetry {
+		p.Retry()
+	}
+	p.heardAt = now
+}
 
 // Next is when to call Step.
 func (p *Prober) Next() time.Duration {

@@ -88,6 +88,6 @@ func (e *Engine) hello(now time.Duration) *wire.Hello {
 		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Head: e.erbor.Head(), Toll: e.toll, Mode: uint8(b.Name),
 		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(),
 		Announces: b.Originate && len(e.table.Self.Addresses()) > 1,
-		Beat:      e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
+		Located:   e.conditions.Located, Beat: e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
 	}
 }

@@ -74,6 +74,9 @@ func (e *Engine) ID() netip.Addr {
 	return e.table.Self.ID
 }
 
+// Introduce greets a node that is known to be in range, though the engine has yet to hear it.
+func (e *Engine) Introduce(now time.Duration) { e.neighbors.Introduce(now) }
+
 // SetStations takes a radio's readings of its peers.
 func (e *Engine) SetStations(now time.Duration, iface int, stations []neighbor.Station) {
 	e.neighbors.Read(now, iface, stations)

@@ -7,7 +7,7 @@ import (
 	"github.com/mdlayher/wifi"
 )
 
-// staleAfter spans several beacons and a hello. The kernel keeps a silent
+// staleAfter spans many beacons. The kernel keeps a silent
 // station's last signal for a minute in ad hoc mode, and half an hour under 802.11s.
 const staleAfter = 5 * time.Second
 

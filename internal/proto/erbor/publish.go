@@ -62,7 +62,9 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 		agenda = &p.urgent
 	case !listable:
 		at += unlistDelay
-	case is.Cost.Differs(was.advert.Cost, majorChange), is.Seq.Era() != was.advert.Seq.Era():
+	case is.Seq.Era() != was.advert.Seq.Era():
+		agenda = &p.urgent
+	case is.Cost.Differs(was.advert.Cost, majorChange):
 	case e.Revision != was.revision: // someone was told otherwise by unicast
 	case is.Cost.Differs(was.advert.Cost, minorChange), is.Hops != was.advert.Hops:
 		at += minorDelay

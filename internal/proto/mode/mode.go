@@ -186,11 +186,12 @@ func (s Settings) byLoad(c Conditions, present Name) Decision {
 
 // byArea only says whether the node wants an area. Package area does the rest.
 func (s Settings) byArea(c Conditions, present Name) Decision {
+	const wholeArea = 255 // members must all see each other; their number is the bound
 	switch {
 	case !c.faster(areaSpeed, present == R1):
-		return Decision{s.proactive(R3, s.Radius, 1), "slow"}
+		return Decision{s.proactive(R3, wholeArea, 1), "slow"}
 	case c.Traffic > eased(areaTraffic, trafficMargin, present == R3):
-		return Decision{s.proactive(R3, s.Radius, 1), "busy"}
+		return Decision{s.proactive(R3, wholeArea, 1), "busy"}
 	}
 	return Decision{Behavior{Name: R1, Radius: s.Radius, Periods: 1}, "moving"}
 }

@@ -59,7 +59,7 @@ func TestThePapersTable(t *testing.T) {
 		{mode.Power, "50-85%, over 20 m/s", cases{moving(battery(70, 0, 5), 20.1)}, proactive(mode.PM2, radius, 2*i)},
 		{mode.Power, "50-85%, 20 m/s or less, whatever the links do", cases{moving(battery(70, fast, 5), 20)}, deaf},
 		{mode.Load, "between, over 20 m/s", cases{moving(load(50, 0, 6), 21)}, proactive(mode.PM2, radius-1, i)},
-		{mode.Area, "slow or busy", cases{{}, moving(load(0, fast, 1), 3.5), {Churn: fast, Traffic: 300_001}}, proactive(mode.R3, radius, i)},
+		{mode.Area, "slow or busy", cases{{}, moving(load(0, fast, 1), 3.5), {Churn: fast, Traffic: 300_001}}, proactive(mode.R3, 255, i)},
 		{
 			mode.Area, "neither", cases{moving(load(0, 0, 1), 3.6), {Churn: fast, Traffic: 300_000}},
 			mode.Behavior{Name: mode.R1, Radius: radius, Periods: i},

@@ -59,17 +59,14 @@ type Sighting struct {
 	speedTil time.Duration
 }
 
-// Located reports whether the neighbor has ever given a position.
-func (s *Sighting) Located() bool { return s.last.Point != Point{} }
-
 // Hear takes the position from a hello whose successor is due within the interval.
 func (s *Sighting) Hear(now, interval time.Duration, p Point) {
 	elapsed := now - s.last.at
-	if !p.Known() || s.Located() && elapsed < 2*time.Second { // too soon to give a speed
+	if !p.Known() || s.last.Known() && elapsed < 2*time.Second { // too soon to give a speed
 		return
 	}
 	// It would have spoken up had it moved earlier. One hello may have been lost.
-	if speed := s.last.Meters(p) / min(elapsed, 2*interval).Seconds(); s.Located() && speed <= maxSpeed {
+	if speed := s.last.Meters(p) / min(elapsed, 2*interval).Seconds(); s.last.Known() && speed <= maxSpeed {
 		s.speed, s.speedTil = speed, now+interval+interval/2
 	}
 	s.last = fix{p, now}

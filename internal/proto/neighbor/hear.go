@@ -27,6 +27,7 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 		return nil
 	}
 	wasTwoWay := n.twoWay()
+	n.prober.Heard(now)
 	if multicast && s.sample(now, n, h.Number) {
 		if m.Hello != nil && m.Hello.Interval == 0 {
 			s.lose(now, n)
@@ -126,8 +127,8 @@ func (s *Set) sample(now time.Duration, n *Neighbor, number uint16) bool {
 		}
 	}
 	if n.lost {
-		// Silence on a good link was an outage. On a poor one it is part of the picture.
-		if n.in.Quality() > linkest.Perfect/4*3 {
+		// A long silence, or any on a good link, was an outage. On a poor one it is part of the picture.
+		if n.in.Quality() > linkest.Perfect/4*3 || now >= n.heardAt+numberLife {
 			n.in, missed = linkest.Delivery{}, 0
 			s.Introduce(now)
 		}

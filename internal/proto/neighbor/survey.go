@@ -20,7 +20,7 @@ func (s *Set) Survey(now, within time.Duration, located bool) (survey period.Sur
 		}
 		survey.Nodes++
 		fit, known := n.Trend(now)
-		guessing := !located || !n.sighting.Located()
+		guessing := !located || !n.Hello.Located
 		if motion.Strays(n.sighting.Speed(now), within) || guessing && (changed || known && fit.Slope != 0) {
 			survey.Moved++
 		}

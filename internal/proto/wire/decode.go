@@ -163,12 +163,12 @@ func (r *reader) path() route.Path {
 
 func (r *reader) hello() *Hello {
 	var h Hello
-	var located, inArea bool
-	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Announces, &located, &inArea)
+	var moved, inArea bool
+	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Announces, &moved, &inArea, &h.Located)
 	h.Interval = time.Duration(r.u16()) * intervalUnit
 	h.Seq, h.Head, h.Toll, h.Mode = route.Seq(r.u32()), Version(r.u32()), route.Cost(r.u8()), r.u8()
 	h.Beat = Beat{time.Duration(r.u8()) * time.Second, time.Duration(r.u8()) * elapsedUnit, r.u16()}
-	if located {
+	if moved {
 		h.Position.Latitude, h.Position.Longitude = int32(r.u32()), int32(r.u32())
 	}
 	if inArea {

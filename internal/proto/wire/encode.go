@@ -122,11 +122,11 @@ func (w writer) path(p route.Path) writer {
 }
 
 func (w writer) hello(h *Hello) writer {
-	located, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
-	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Announces, located, inArea)).
+	moved, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
+	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Announces, moved, inArea, h.Located)).
 		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).u32(uint32(h.Head)).u8(uint8(h.Toll)).u8(h.Mode).
 		u8(uint8(h.Beat.Period / time.Second)).u8(uint8(h.Beat.Elapsed / elapsedUnit)).u16(h.Beat.Timebase)
-	if located {
+	if moved {
 		w = w.u32(uint32(h.Position.Latitude)).u32(uint32(h.Position.Longitude))
 	}
 	if inArea {

@@ -47,6 +47,8 @@ type Hello struct {
 	Willing    bool // it would be proactive in proactive company
 	Announces  bool // its updates list more addresses of its own
 
+	Located bool // it knows where it is, and so would tell if it moved
+
 	Beat     Beat
 	Position motion.Point // none, unless it has changed
 	Area     Area

@@ -41,8 +41,8 @@ var golden = []struct {
 		Beat: wire.Beat{Period: 3 * time.Second, Elapsed: 700 * time.Millisecond, Timebase: 0x3132},
 	}}, "02 11 05 0190 11121314 21222324 1e 03  03 07 3132"},
 	{"hello with a position and an area", wire.KindHello, wire.Message{Hello: &wire.Hello{
-		Position: motion.Point{Latitude: -2, Longitude: 0x01020304}, Area: wire.Area{Founder: a, Size: 90, Border: true},
-	}}, "02 20 30 0000 00000000 00000000 00 00  00 00 0000  fffffffe 01020304  02 5a 040a000001"},
+		Located: true, Position: motion.Point{Latitude: -2, Longitude: 0x01020304}, Area: wire.Area{Founder: a, Size: 90, Border: true},
+	}}, "02 20 70 0000 00000000 00000000 00 00  00 00 0000  fffffffe 01020304  02 5a 040a000001"},
 	{"goodbye", wire.KindHello, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true}},
 		"02 11 06 0000 00000000 00000000 00 00  00 00 0000"},
 	{"hello that announces", wire.KindHello, wire.Message{Hello: &wire.Hello{Interval: 30 * time.Second, Toll: 255, Announces: true}},

@@ -107,9 +107,9 @@ func (f fields) proactive(m wire.Message) {
 }
 
 func (f fields) movement(h *wire.Hello) {
-	located, inArea := h.Position.Known(), h.Area.Founder.IsValid()
+	moved, inArea := h.Position.Known(), h.Area.Founder.IsValid()
 	f.add("hello.", "period elapsed timebase", h.Beat.Period.Seconds(), h.Beat.Elapsed.Milliseconds()/100, h.Beat.Timebase)
-	if f.add("hello.", "located in_area", located, inArea); located {
+	if f.add("hello.", "moved in_area located", moved, inArea, h.Located); moved {
 		f.add("hello.", "latitude longitude", h.Position.Latitude, h.Position.Longitude)
 	}
 	if inArea {
