@@ -14,6 +14,8 @@ const (
 	metersPerDegree = 111_195
 	// Anything faster is a receiver's mistake, or a lie.
 	maxSpeed = 350 // m/s
+	// A position may be a second old when it is sent, so a shorter time gives a poor speed.
+	sightingSpan = 8 * time.Second
 )
 
 // Point is a place, in ten-millionths of a degree. The zero Point is none:
@@ -62,12 +64,11 @@ type Sighting struct {
 // Hear takes the position from a hello whose successor is due within the interval.
 func (s *Sighting) Hear(now, interval time.Duration, p Point) {
 	elapsed := now - s.last.at
-	if !p.Known() || s.last.Known() && elapsed < 2*time.Second { // too soon to give a speed
+	if !p.Known() || s.last.Known() && elapsed < sightingSpan {
 		return
 	}
-	// It would have spoken up had it moved earlier. One hello may have been lost.
-	if speed := s.last.Meters(p) / min(elapsed, 2*interval).Seconds(); s.last.Known() && speed <= maxSpeed {
-		s.speed, s.speedTil = speed, now+interval+interval/2
+	if speed := s.last.Meters(p) / elapsed.Seconds(); s.last.Known() && speed <= maxSpeed {
+		s.speed, s.speedTil = speed, now+sightingSpan+interval
 	}
 	s.last = fix{p, now}
 }
