@@ -1,12 +1,7 @@
 // Command meshd is a routing daemon for Linux mesh nodes, and the commands that ask it what it knows.
 package main
 
-import (
-	"fmt"
-	"os"
-
-	"github.com/alecthomas/kong"
-)
+import "meshd/internal/cli"
 
 type commands struct {
 	Run       runCommand       `cmd:"" help:"Route on the given interfaces until stopped. Needs root."`
@@ -26,20 +21,4 @@ Give each node an address in one subnet, then start it on all of them:
 
     sudo meshd run wlan0`
 
-func main() {
-	parser := kong.Must(&commands{}, kong.Name("meshd"), kong.Description(description),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
-	arguments := os.Args[1:]
-	if len(arguments) == 0 {
-		arguments = []string{"--help"}
-	}
-	command, err := parser.Parse(arguments)
-	if err != nil {
-		fmt.Fprintf(os.Stderr, "meshd: %v (see meshd --help)\n", err)
-		os.Exit(2)
-	}
-	if err := command.Run(); err != nil {
-		fmt.Fprintf(os.Stderr, "meshd: %v\n", err)
-		os.Exit(1)
-	}
-}
+func main() { cli.Main[commands]("meshd", description) }

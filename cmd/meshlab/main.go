@@ -2,11 +2,9 @@
 package main
 
 import (
-	"fmt"
 	"os"
 
-	"github.com/alecthomas/kong"
-
+	"meshd/internal/cli"
 	"meshd/internal/demo"
 	"meshd/internal/lab"
 )
@@ -24,20 +22,4 @@ func (demoCommand) Run() error {
 	return demo.Run(os.Stdout)
 }
 
-func main() {
-	parser := kong.Must(&commands{}, kong.Name("meshlab"), kong.Description("Try meshd without radios."),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
-	arguments := os.Args[1:]
-	if len(arguments) == 0 {
-		arguments = []string{"--help"}
-	}
-	command, err := parser.Parse(arguments)
-	if err != nil {
-		fmt.Fprintf(os.Stderr, "meshlab: %v (see meshlab --help)\n", err)
-		os.Exit(2)
-	}
-	if err := command.Run(); err != nil {
-		fmt.Fprintf(os.Stderr, "meshlab: %v\n", err)
-		os.Exit(1)
-	}
-}
+func main() { cli.Main[commands]("meshlab", "Try meshd without radios.") }

@@ -21,7 +21,6 @@ import (
 const (
 	backlog     = 64   // packets between a reader and the loop; beyond that they wait in the kernel
 	maxDatagram = 2048 // no release sends more than fits 1500 bytes
-	ipAndUDP    = 28
 )
 
 type datagram struct {
@@ -94,5 +93,5 @@ func (d *daemon) send(packets []proto.Packet) {
 
 func count(volume *report.Volume, payload []byte) {
 	volume.Packets++
-	volume.Bytes += uint64(ipAndUDP + len(payload))
+	volume.Bytes += uint64(wire.IPAndUDP + len(payload))
 }

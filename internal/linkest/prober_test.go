@@ -155,6 +155,20 @@ func TestDeadLinkIsTriedWithBackOffAndRevives(t *testing.T) {
 	}
 }
 
+func TestALinkRevivesAfterItsProbeNumbersHaveWrapped(t *testing.T) {
+	l := busyLink()
+	l.run(time.Second, cut)
+	for probes := 0; probes < 40_000; probes++ { // two weeks
+		l.now = l.Next()
+		if number, _ := l.Step(l.now, 6); probes == 0 {
+			l.Acked(l.now, number, l.received) // one stray answer
+		}
+	}
+	if l.run(time.Minute, prompt); l.Dead() {
+		t.Error("still dead a minute after it was mended")
+	}
+}
+
 func TestFlapsAreCountedAndForgiven(t *testing.T) {
 	l := busyLink()
 	for want := range 3 {

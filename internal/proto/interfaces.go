@@ -9,10 +9,7 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-const (
-	ipAndUDP = 28
-	maxMTU   = 1500 // a neighbor's may be no larger, whatever ours is
-)
+const maxMTU = 1500 // a neighbor's may be no larger, whatever ours is
 
 // Interface is one of the node's mesh interfaces. The zero Interface is an inactive one.
 type Interface struct {
@@ -47,7 +44,7 @@ func (e *Engine) SetInterfaces(now time.Duration, interfaces []Interface, local 
 			own = append(own, iface.Address)
 		}
 	}
-	e.out.Room = max(mtu-ipAndUDP-wire.SealSize, wire.MinRoom)
+	e.out.Room = max(mtu-wire.IPAndUDP-wire.SealSize, wire.MinRoom)
 	if len(own) != len(e.table.Self.Addresses()) {
 		e.neighbors.Announce(now)
 	}

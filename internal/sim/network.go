@@ -14,6 +14,7 @@ import (
 	"meshd/internal/config"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
+	"meshd/internal/proto/wire"
 )
 
 // UnicastTries is how often a unicast frame is sent before it is lost. Multicast is sent once.
@@ -115,7 +116,7 @@ func (net *Network) crosses(link Link, unicast bool) bool {
 
 func (net *Network) transmit(from *Node, packet proto.Packet) {
 	from.Sent[packet.Kind].Packets++
-	from.Sent[packet.Kind].Bytes += ipAndUDP + len(packet.Data)
+	from.Sent[packet.Kind].Bytes += wire.IPAndUDP + len(packet.Data)
 	unicast, boot := packet.To.Address.IsValid(), from.boots
 	for _, link := range from.links {
 		if unicast && link.To.Addr != packet.To.Address || !net.crosses(link, unicast) ||

@@ -14,11 +14,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-const (
-	ipAndUDP = 28
-	// An engine that asks to be woken this often without time passing would spin a real CPU.
-	maxSpins = 1000
-)
+// An engine that asks to be woken this often without time passing would spin a real CPU.
+const maxSpins = 1000
 
 // Volume is an amount of control traffic, counted from the IP header.
 type Volume struct{ Packets, Bytes int }

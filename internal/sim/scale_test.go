@@ -79,7 +79,7 @@ func TestTablesAndNeighborListsAreSplitUnderTheMTU(t *testing.T) {
 		net.Join(net.Nodes[0], spoke, 0)
 	}
 	net.Intercept = func(from, _ *sim.Node, packet proto.Packet) bool {
-		if size := 28 + len(packet.Data) + wire.SealSize; size > mtu {
+		if size := wire.IPAndUDP + len(packet.Data) + wire.SealSize; size > mtu {
 			t.Fatalf("%v sent %d bytes", from, size)
 		}
 		return false

@@ -104,6 +104,17 @@ func TestWithoutTUNOrNftablesItRoutesProactively(t *testing.T) {
 	}
 }
 
+func TestATUNDriverThatComesLateIsUsed(t *testing.T) {
+	m, n := chain(t, 1, 16)
+	m.handicapped(t, "no-tun", func() { m.Start(reactive) })
+	complains(t, n[0], "no TUN driver")
+	const device = "/proc/%d/root/dev/net/tun"
+	must(t, os.Symlink(fmt.Sprintf(device, os.Getpid()), fmt.Sprintf(device, n[0].Process().Pid)))
+	n[0].Interfaces[0].Bounce()
+	content(t, n[0])
+	shows(t, n[0], "status", "RM", func(s report.Status) bool { return s.Mode == "RM" })
+}
+
 func TestMissingCapabilityGetsOneSentence(t *testing.T) {
 	m, n := chain(t, 1, 16)
 	m.handicapped(t, "no-capabilities", func() { m.Start() })

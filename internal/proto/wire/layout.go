@@ -11,6 +11,8 @@ const (
 	// overhead is the most that a packet spends on its header, its sender and the frame of one record.
 	overhead = headerSize + 7 + 3
 
+	// IPAndUDP is the size of the headers around a packet.
+	IPAndUDP = 28
 	// MinRoom is the least UDP payload in which every record fits.
 	MinRoom = 228
 	// MaxRelays is the most that a Search may name.
