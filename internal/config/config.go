@@ -13,13 +13,20 @@ const maxFileSize = 256 << 10
 
 // Config is a whole, checked configuration. docs/configuration.md describes each setting.
 type Config struct {
-	Interfaces []string
-	MeshPrefix netip.Prefix // zero: the interface's subnet
-	Socket     string
-	StateDir   string
+	Interfaces  []string
+	MeshPrefix  netip.Prefix // zero: the interface's subnet
+	MeshPrefix6 netip.Prefix // likewise
+	IPv6        bool
+	Announce    []netip.Prefix
+	Socket      string
+	StateDir    string
 
 	Control   Control
 	Kernel    Kernel
+	Import    Import
+	Gateway   Gateway
+	Balance   Balance
+	Multicast Multicast
 	Mode      Mode
 	Discovery Discovery
 	Energy    Energy
@@ -36,11 +43,49 @@ type Control struct {
 	Port  uint16
 }
 
-// Kernel says how meshd marks its routes and whether it sets sysctls.
+// Kernel says how meshd marks its routes, where it puts them, and whether it sets sysctls.
 type Kernel struct {
 	Protocol uint8
 	Sysctls  bool
+	Table    uint32
+	Metric   uint32
 }
+
+// Import says which of other nodes' networks are accepted.
+type Import struct {
+	Allow, Deny  []netip.Prefix
+	DefaultRoute bool
+}
+
+// Gateway says what uplink the node shares, and whose it uses.
+type Gateway struct {
+	Uplink       string  // empty: not a gateway
+	CapacityMbit float64 // 0: unknown
+	Probe        []netip.Addr
+	Pin          netip.Addr
+}
+
+// Balance says what is moved for the sake of load.
+type Balance struct{ Gateways, Paths bool }
+
+// Multicast says which groups cross the mesh, and how.
+type Multicast struct {
+	Groups              []netip.Prefix // none: off
+	Forwarding          Forwarding
+	Port                uint16
+	Zones, Relays       bool
+	MaxPacketsPerSecond int
+}
+
+// Forwarding names the structure that carries group traffic.
+type Forwarding string
+
+// The kinds of forwarding.
+const (
+	ForwardMesh  Forwarding = "mesh"
+	ForwardTree  Forwarding = "tree"
+	ForwardFlood Forwarding = "flood"
+)
 
 // Mode says how a node chooses its behavior.
 type Mode struct {

@@ -28,14 +28,23 @@ func expect(t *testing.T, want, got Config, err error) {
 	}
 }
 
+func networks(s string) []netip.Prefix { return []netip.Prefix{netip.MustParsePrefix(s)} }
+
 func TestEveryKeyReachesItsField(t *testing.T) {
 	got, err := Parse("f", []byte(`
 interfaces = ["a", 'b']
 mesh_prefix = "10.77.0.0/16"
 socket = "/s"
 state_dir = "/d"
+mesh_prefix6 = "fd77::/64"
+ipv6 = false
+announce = ["192.168.5.0/24", "fd77:5::1"]
+import = { allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = false }
+gateway = { uplink = "eth0", capacity_mbit = 2.5, probe = ["192.0.2.1"], pin = "10.77.0.1" }
+balance = { gateways = false, paths = false }
+multicast = { groups = ["239.0.0.0/8"], forwarding = "tree", port = 7, zones = false, relays = false, max_packets_per_second = 9 }
 control = { group = "239.1.2.3", port = 1_000 }
-kernel = { protocol = 0x63, sysctls = false }
+kernel = { protocol = 0x63, sysctls = false, table = 77, metric = 5 }
 mode = { policy = "load", radius = 255, load_low_percent = 80, load_high_percent = 90, area_size = 2 }
 discovery = { min_battery_percent = 0, min_bandwidth_mbit = 2 }
 energy = { sysfs = "/e", file = "/b" }
@@ -45,20 +54,25 @@ auth = { key_files = ["/k"], required = false }
 metrics.listen = ":80"
 log = { level = "warn", format = "json" }`))
 	expect(t, Config{
-		Interfaces: []string{"a", "b"},
-		MeshPrefix: netip.MustParsePrefix("10.77.0.0/16"),
-		Socket:     "/s",
-		StateDir:   "/d",
-		Control:    Control{netip.MustParseAddr("239.1.2.3"), 1000},
-		Kernel:     Kernel{99, false},
-		Mode:       Mode{PolicyLoad, 255, 80, 90, 2},
-		Discovery:  Discovery{0, 2},
-		Energy:     Energy{"/e", "/b"},
-		Signal:     Signal{"/r", false, -110},
-		Position:   Position{Fixed: motion.At(-33.9, 18.4)},
-		Auth:       Auth{[]string{"/k"}, false},
-		Metrics:    Metrics{":80"},
-		Log:        Log{LevelWarn, FormatJSON},
+		Interfaces:  []string{"a", "b"},
+		MeshPrefix:  netip.MustParsePrefix("10.77.0.0/16"),
+		Socket:      "/s",
+		StateDir:    "/d",
+		Control:     Control{netip.MustParseAddr("239.1.2.3"), 1000},
+		Kernel:      Kernel{99, false, 77, 5},
+		MeshPrefix6: netip.MustParsePrefix("fd77::/64"),
+		Announce:    append(networks("192.168.5.0/24"), networks("fd77:5::1/128")...),
+		Import:      Import{networks("10.0.0.0/8"), networks("::/0"), false},
+		Gateway:     Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1")},
+		Multicast:   Multicast{networks("239.0.0.0/8"), ForwardTree, 7, false, false, 9},
+		Mode:        Mode{PolicyLoad, 255, 80, 90, 2},
+		Discovery:   Discovery{0, 2},
+		Energy:      Energy{"/e", "/b"},
+		Signal:      Signal{"/r", false, -110},
+		Position:    Position{Fixed: motion.At(-33.9, 18.4)},
+		Auth:        Auth{[]string{"/k"}, false},
+		Metrics:     Metrics{":80"},
+		Log:         Log{LevelWarn, FormatJSON},
 	}, got, err)
 }
 
@@ -91,8 +105,20 @@ func TestWrongValuesNameFileLineKeyValueAndWhatIsAllowed(t *testing.T) {
 		{`mesh_prefix = "10.0.0.0/7"`, "/8 to /30"},
 		{`mesh_prefix = "10.0.0.0/31"`, "/8 to /30"},
 		{`mesh_prefix = "fd00::/16"`, "IPv4"},
-		{`mesh_prefix = "127.0.0.0/8"`, "not unicast"},
-		{`mesh_prefix = "224.0.0.0/8"`, "not unicast"},
+		{`mesh_prefix = "127.0.0.0/8"`, "is loopback"},
+		{`mesh_prefix = "224.0.0.0/8"`, "is multicast"},
+		{`mesh_prefix6 = "fe80::/64"`, "is link-local"},
+		{`announce = ["192.168.5.1/24"]`, `"192.168.5.1/24" has host bits set (did you mean "192.168.5.0/24"?)`},
+		{`announce = ["10.1.0.0/16", "127.0.0.0/8"]`, `"127.0.0.0/8" is loopback`},
+		{`announce = ["169.254.3.0/24"]`, `"169.254.3.0/24" is link-local`},
+		{`announce = ["ff02::/16"]`, `"ff02::/16" is multicast`},
+		{`announce = ["::/0"]`, "gateway.uplink"},
+		{`announce = ["10.1.0.1", "10.1.0.1/32"]`, "is given twice"},
+		{`import.deny = ["lan"]`, `"lan" is not a prefix`},
+		{`gateway.probe = ["example.org"]`, `"example.org" is not an IP address`},
+		{`gateway.capacity_mbit = -1`, "from 0 to"},
+		{`multicast.groups = ["10.0.0.0/8"]`, "is not IPv4 multicast"},
+		{`multicast.groups = ["224.0.0.251"]`, "is link-local"},
 		{`socket = "/` + strings.Repeat("s", 107) + `"`, "108 bytes long"},
 		{`socket = ""`, "absolute path"},
 		{`energy.file = "battery"`, "absolute path"},
@@ -124,7 +150,11 @@ func TestWrongValuesNameFileLineKeyValueAndWhatIsAllowed(t *testing.T) {
 
 func TestMistakes(t *testing.T) {
 	for data, want := range map[string]string{
-		"":                                   "f: interfaces is required",
+		"":                                      "f: interfaces is required",
+		wlan0 + "gateway.uplink = 'wlan0'":      `f:2: gateway.uplink = "wlan0" is also one of the mesh interfaces`,
+		wlan0 + "gateway.probe = ['192.0.2.1']": "f:2: gateway.probe needs gateway.uplink",
+		wlan0 + "kernel.table = 255":            "f:2: kernel.table = 255 is the kernel's",
+		wlan0 + "multicast = { groups = ['239.1.1.1'], port = 61077 }": "f:2: multicast.port and control.port must differ",
 		`interface = ["a"]`:                  `f:1: interface = ["a"]: unknown key; did you mean interfaces?`,
 		"[mode]\npolcy = 'load'":             "f:2: mode.polcy = 'load': unknown key; did you mean mode.policy?",
 		"\nlog = { lvel = 'warn' }":          "f:2: log.lvel = 'warn': unknown key; did you mean log.level?",
@@ -150,12 +180,19 @@ func TestMistakes(t *testing.T) {
 func TestEveryKeyThatNeedsARestartIsNamed(t *testing.T) {
 	const restart = `interfaces = ["wlan1"]
 mesh_prefix = "10.0.0.0/8"
+mesh_prefix6 = "fd77::/64"
+ipv6 = false
 socket = "/s"
 state_dir = "/d"
 control.group = "224.0.0.253"
 control.port = 1
 kernel.protocol = 78
 kernel.sysctls = false
+kernel.table = 77
+kernel.metric = 5
+multicast.groups = ["239.0.0.0/8"]
+multicast.forwarding = "tree"
+multicast.port = 7
 signal.file = "/f"
 position.gpsd = "localhost:2947"
 `

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"meshd/internal/proto"
+	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
@@ -20,6 +21,10 @@ func (c Config) Engine() proto.Settings {
 		Mode: mode.Settings{
 			Policy: mode.Policy(c.Mode.Policy), Radius: c.Mode.Radius,
 			LoadLow: int(c.Mode.LoadLowPercent), LoadHigh: int(c.Mode.LoadHighPercent), AreaSize: int(c.Mode.AreaSize),
+		},
+		Groups: mcast.Settings{
+			Ranges: c.Multicast.Groups, Forwarding: mcast.Forwarding(c.Multicast.Forwarding),
+			Zones: c.Multicast.Zones, Relays: c.Multicast.Relays, MaxRate: c.Multicast.MaxPacketsPerSecond,
 		},
 		MinBattery: int(c.Discovery.MinBatteryPercent),
 	}

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"path/filepath"
@@ -10,6 +9,7 @@ import (
 	"unicode"
 
 	"meshd/internal/proto/motion"
+	"meshd/internal/proto/route"
 	"meshd/internal/textfile"
 )
 
@@ -19,8 +19,15 @@ const (
 	maxSocketPath = 107 // sun_path, less the NUL
 	maxPath       = 4095
 	maxKeyFiles   = 4 // junk costs one MAC for each
+	mainTable     = 254
+	localTable    = 255
 
 	keyInterfaces = "interfaces"
+	keyPort       = "control.port"
+	keyTable      = "kernel.table"
+	keyUplink     = "gateway.uplink"
+	keyProbe      = "gateway.probe"
+	keyGroupPort  = "multicast.port"
 	keyLoadLow    = "mode.load_low_percent"
 	keyLoadHigh   = "mode.load_high_percent"
 	keyGPSD       = "position.gpsd"
@@ -34,13 +41,33 @@ const (
 func keysOf(c *Config) []key {
 	return []key{
 		bind(keyInterfaces, &c.Interfaces, nil, list(allowedInterfaces, checkInterfaces)),
-		bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, optional(meshPrefix())),
+		bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, optional(meshRange(route.IPv4, 8, 30, "10.77.0.0/16"))),
+		bind("mesh_prefix6", &c.MeshPrefix6, netip.Prefix{}, optional(meshRange(route.IPv6, 16, 126, "fd77::/64"))),
+		bind("ipv6", &c.IPv6, true, boolean()),
+		bind("announce", &c.Announce, nil, announced()),
 		bind("socket", &c.Socket, "/run/meshd/meshd.sock", path(maxSocketPath)),
 		bind("state_dir", &c.StateDir, "/var/lib/meshd", path(maxPath)),
 		bind("control.group", &c.Control.Group, netip.AddrFrom4([4]byte{224, 0, 0, 254}), group()),
-		bind("control.port", &c.Control.Port, 61077, integer[uint16](1, 65535)),
+		bind(keyPort, &c.Control.Port, 61077, integer[uint16](1, 65535)),
 		bind("kernel.protocol", &c.Kernel.Protocol, 77, integer[uint8](5, 255).because("the kernel and ip use 0 to 4")),
 		bind("kernel.sysctls", &c.Kernel.Sysctls, true, boolean()),
+		bind(keyTable, &c.Kernel.Table, mainTable, integer[uint32](1, 1<<31-1)),
+		bind("kernel.metric", &c.Kernel.Metric, 7700, integer[uint32](1, 1<<31-1)),
+		bind("import.allow", &c.Import.Allow, nil, filter()),
+		bind("import.deny", &c.Import.Deny, nil, filter()),
+		bind("import.default_route", &c.Import.DefaultRoute, true, boolean()),
+		bind(keyUplink, &c.Gateway.Uplink, "", optional(interfaceName())),
+		bind("gateway.capacity_mbit", &c.Gateway.CapacityMbit, 0, number(0, 100_000)),
+		bind(keyProbe, &c.Gateway.Probe, nil, probeTargets()),
+		bind("gateway.pin", &c.Gateway.Pin, netip.Addr{}, optional(nodeAddress())),
+		bind("balance.gateways", &c.Balance.Gateways, true, boolean()),
+		bind("balance.paths", &c.Balance.Paths, true, boolean()),
+		bind("multicast.groups", &c.Multicast.Groups, nil, groupRanges()),
+		bind("multicast.forwarding", &c.Multicast.Forwarding, ForwardMesh, oneOf(ForwardMesh, ForwardTree, ForwardFlood)),
+		bind(keyGroupPort, &c.Multicast.Port, 61078, integer[uint16](1, 65535)),
+		bind("multicast.zones", &c.Multicast.Zones, true, boolean()),
+		bind("multicast.relays", &c.Multicast.Relays, true, boolean()),
+		bind("multicast.max_packets_per_second", &c.Multicast.MaxPacketsPerSecond, 2000, integer(1, 100_000)),
 		bind("mode.policy", &c.Mode.Policy, PolicyPower, oneOf(PolicyPower, PolicyLoad, PolicyArea, PolicyProactive, PolicyReactive)),
 		bind("mode.radius", &c.Mode.Radius, 64, integer[uint8](1, 255)),
 		bind(keyLoadLow, &c.Mode.LoadLowPercent, 30, integer[uint8](0, 100)),
@@ -93,22 +120,6 @@ func checkKeyFiles(paths []string) error {
 
 func absolute(path string) bool {
 	return filepath.IsAbs(path) && !strings.ContainsFunc(path, unicode.IsControl)
-}
-
-func meshPrefix() kind[netip.Prefix] {
-	return text(`a unicast IPv4 prefix from /8 to /30, such as "10.77.0.0/16"`, func(s string) (netip.Prefix, error) {
-		p, err := netip.ParsePrefix(s)
-		if err != nil || !p.Addr().Is4() || p.Bits() < 8 || p.Bits() > 30 {
-			return p, errValue
-		}
-		if first := p.Addr().As4()[0]; first == 0 || first == 127 || first >= 224 {
-			return p, errors.New("not unicast")
-		}
-		if p != p.Masked() {
-			return p, fmt.Errorf("host bits are set (did you mean %q?)", p.Masked())
-		}
-		return p, nil
-	})
 }
 
 func group() kind[netip.Addr] {

@@ -25,7 +25,7 @@ type key struct {
 
 // setting lists the types that a field of Config can have.
 type setting interface {
-	~string | ~bool | ~int | ~uint8 | ~uint16 | ~float64 | []string |
+	~string | ~bool | ~int | ~uint8 | ~uint16 | ~uint32 | ~float64 | []string | []netip.Addr | []netip.Prefix |
 		netip.Addr | netip.Prefix | netip.AddrPort | motion.Point
 }
 
@@ -97,7 +97,7 @@ func boolean() kind[bool] {
 	return scalar("true or false", strconv.ParseBool, unstable.Bool)
 }
 
-func integer[T ~int | ~uint8 | ~uint16](least, most T) kind[T] {
+func integer[T ~int | ~uint8 | ~uint16 | ~uint32](least, most T) kind[T] {
 	return scalar(fmt.Sprintf("a whole number from %d to %d", least, most), func(s string) (T, error) {
 		n, err := strconv.ParseInt(s, 0, 64)
 		return T(n), valid(err == nil && n >= int64(least) && n <= int64(most))
@@ -112,17 +112,21 @@ func number(least, most float64) kind[float64] {
 }
 
 func list(allowed string, check func([]string) error) kind[[]string] {
-	return kind[[]string]{allowed, func(n *unstable.Node) ([]string, error) {
+	return listOf(allowed, func(items []string) ([]string, error) { return items, check(items) })
+}
+
+func listOf[T setting](allowed string, parse func([]string) (T, error)) kind[T] {
+	return kind[T]{allowed, func(n *unstable.Node) (zero T, _ error) {
 		if n.Kind != unstable.Array {
-			return nil, wrongType(n)
+			return zero, wrongType(n)
 		}
 		var items []string
 		for it := n.Children(); it.Next(); {
 			if it.Node().Kind != unstable.String {
-				return nil, wrongType(it.Node())
+				return zero, wrongType(it.Node())
 			}
 			items = append(items, string(it.Node().Data))
 		}
-		return items, check(items)
+		return parse(items)
 	}}
 }

@@ -33,12 +33,8 @@ func parse(file, text string) (Config, error) {
 	if len(c.Interfaces) == 0 {
 		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
 	}
-	if low, high := c.Mode.LoadLowPercent, c.Mode.LoadHighPercent; low >= high {
-		return Config{}, d.at(max(d.lines[keyLoadLow], d.lines[keyLoadHigh]),
-			fmt.Sprintf("%s = %d must be below %s = %d", keyLoadLow, low, keyLoadHigh, high))
-	}
-	if c.Position.GPSD.IsValid() && c.Position.Fixed.Known() {
-		return Config{}, d.at(max(d.lines[keyGPSD], d.lines[keyFixed]), fmt.Sprintf("set %s or %s, not both", keyGPSD, keyFixed))
+	if keys, problem := c.conflict(); problem != "" {
+		return Config{}, d.at(max(d.lines[keys[0]], d.lines[keys[1]]), problem)
 	}
 	return c, nil
 }

@@ -59,6 +59,7 @@ type daemon struct {
 	catching    netip.Prefix
 	pinned      map[route.LinkID]kernel.Neighbor
 	sensors     sensors
+	groups      groups
 	totals      report.Totals
 	problems    map[topic]string
 	watchdog    watchdog
@@ -149,6 +150,10 @@ func (d *daemon) loop(ctx context.Context) {
 			d.takeRadios(radios)
 		case fix := <-d.fixes:
 			d.takeFix(fix)
+		case event := <-d.groups.events:
+			if !d.takeGroupEvent(event) {
+				continue
+			}
 		case r := <-d.reloads:
 			d.takeReload(r)
 		case asker := <-d.askers:
@@ -184,7 +189,7 @@ func (d *daemon) stop() error {
 	for range 3 {
 		d.send(d.engine.Goodbye())
 	}
-	var errs []error
+	errs := []error{d.stopGroups()}
 	if d.metrics != nil {
 		errs = append(errs, d.metrics.Close())
 	}

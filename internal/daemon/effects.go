@@ -23,6 +23,7 @@ func (d *daemon) advance() {
 		d.changeRoute(change)
 	}
 	d.send(effects.Packets)
+	d.carryGroups(effects.Groups)
 	if d.catcher != nil {
 		for _, packet := range effects.Released {
 			d.failed(report.PartTUN, d.catcher.Send(packet))

@@ -40,6 +40,7 @@ func (d *daemon) report() report.Report {
 		r.Routes = append(r.Routes, line)
 	}
 	r.Status.Routes = len(r.Routes)
+	d.describeGroups(now, &r)
 	return r
 }
 

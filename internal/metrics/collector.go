@@ -34,6 +34,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.routes(r.Routes, &r.Totals)
 	s.searches(&r.Totals)
 	s.traffic(&r.Totals)
+	s.groups(r.Groups, &r.Totals.Groups)
 }
 
 type scrape chan<- prometheus.Metric

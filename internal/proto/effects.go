@@ -16,6 +16,7 @@ type Effects struct {
 	Packets  []Packet
 	Released [][]byte // held data packets that now have a route
 	Refused  [][]byte // held data packets to answer with ICMP unreachable
+	Groups   GroupEffects
 	Notices  []tally.Notice
 	Next     time.Duration
 }

@@ -13,6 +13,7 @@ import (
 	"meshd/internal/proto/aomdv"
 	"meshd/internal/proto/area"
 	"meshd/internal/proto/erbor"
+	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/motion"
 	"meshd/internal/proto/neighbor"
@@ -28,6 +29,7 @@ type Settings struct {
 	Routes route.Settings
 	Links  neighbor.Settings
 	Mode   mode.Settings
+	Groups mcast.Settings
 	// MinBattery is the percentage under which the node relays searches only as a last resort.
 	MinBattery int
 }
@@ -43,6 +45,7 @@ type Engine struct {
 	exchange  *request.Exchange
 	erbor     *erbor.Plane
 	aomdv     *aomdv.Plane
+	groups    groups
 	clock     *period.Clock
 	member    *area.Member
 
@@ -77,6 +80,7 @@ func New(settings Settings, seed uint64) *Engine {
 	e.erbor = erbor.New(e.table, e.neighbors, &e.out, &e.sheet, random)
 	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
 	e.clock, e.member = period.New(random), area.New(random)
+	e.openGroups(random)
 	return e
 }
 
@@ -86,6 +90,7 @@ func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
 	e.table.TouchAll()
 	e.neighbors.Reconfigure(now, settings.Links)
 	e.governor.Reconfigure(settings.Mode)
+	e.reconfigureGroups(now)
 	e.SetBattery(now, e.conditions.OnBattery, e.conditions.Battery)
 }
 
@@ -111,8 +116,10 @@ func (e *Engine) Advance(now time.Duration) Effects {
 		e.out.All.Hello = e.hello(now)
 	}
 
+	groups, groupsAt := e.stepGroups(now, hello)
+
 	effects := Effects{
-		Routes: e.routeChanges(), Packets: e.packets(list),
+		Routes: e.routeChanges(), Packets: e.packets(list), Groups: groups,
 		Released: e.aomdv.Released, Refused: e.aomdv.Refused, Notices: e.sheet.Notices,
 	}
 	e.aomdv.Released, e.aomdv.Refused, e.sheet.Notices = nil, nil, nil
@@ -121,7 +128,7 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	}
 	effects.Next = max(now, min(
 		e.neighbors.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now),
-		e.table.Next(), e.erbor.Next(), e.exchange.Next(), e.aomdv.Next()))
+		e.table.Next(), e.erbor.Next(), e.exchange.Next(), e.aomdv.Next(), groupsAt))
 	return effects
 }
 

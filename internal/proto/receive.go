@@ -34,6 +34,7 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 		e.clock.Hear(now, m.Hello.Beat, n.Node.Less(e.table.Self.ID))
 	}
 	e.erbor.Hear(now, n, m)
+	e.hearGroups(now, n, m)
 	if m.Sync != nil && n.In() > 0 {
 		e.erbor.Sync(now, n, *m.Sync)
 	}

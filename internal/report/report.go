@@ -16,6 +16,7 @@ type Report struct {
 	Status    Status     `json:"status"`
 	Neighbors []Neighbor `json:"neighbors"`
 	Routes    []Route    `json:"routes"`
+	Groups    []Group    `json:"groups"`
 	Totals    Totals     `json:"-"`
 }
 
@@ -142,11 +143,12 @@ const (
 	PartSocket
 	PartTUN
 	PartMeter
+	PartGroups
 	Parts // how many there are
 )
 
 func (p Part) String() string {
-	return [Parts]string{"routes", "neighbors", "interfaces", "sysctls", "socket", "tun", "nftables"}[p]
+	return [Parts]string{"routes", "neighbors", "interfaces", "sysctls", "socket", "tun", "nftables", "groups"}[p]
 }
 
 // Totals only ever grow.
@@ -155,6 +157,7 @@ type Totals struct {
 	Sent, Received  [wire.Kinds]Volume
 	AuthFailures    [auth.Failures]uint64
 	Errors, Repairs [Parts]uint64
+	Groups          GroupTotals
 }
 
 // version is set by the linker in a release.

@@ -44,7 +44,8 @@ type Network struct {
 	Loops []Loop
 
 	clock
-	flows []*Flow
+	flows  []*Flow
+	groups networkGroups
 }
 
 // New returns a network of nodes with default settings, switched off and out of each other's range.
@@ -127,6 +128,15 @@ func (net *Network) transmit(from *Node, packet proto.Packet) {
 		net.After(pace.Between(net.Random, net.Delay, net.Delay+net.Jitter), arrive)
 		if net.Duplication > 0 && net.Random.Float64() < net.Duplication {
 			net.After(pace.Between(net.Random, net.Delay, net.Delay+2*net.Jitter), arrive)
+		}
+	}
+}
+
+// broadcast sends one frame of group data, of so many bytes from the IP header on, to all in range.
+func (net *Network) broadcast(from *Node, _ int, arrive func(to *Node)) {
+	for _, link := range from.links {
+		if net.crosses(link, false) {
+			net.After(pace.Between(net.Random, net.Delay, net.Delay+net.Jitter), func() { arrive(link.To) })
 		}
 	}
 }

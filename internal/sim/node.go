@@ -45,6 +45,7 @@ type Node struct {
 	senders   map[netip.Addr]nextHop // who was last heard from each address
 	metered   map[netip.Addr]int
 	meterNext time.Duration
+	groups    nodeGroups
 }
 
 // nextHop is a neighbor in one of its lives.
@@ -71,6 +72,7 @@ func (n *Node) Start() {
 		iface.MTU = n.MTU
 	}
 	n.Engine.SetInterfaces(0, []proto.Interface{iface}, []netip.Addr{n.Addr})
+	n.startGroups()
 	n.SetBattery(n.battery)
 }
 
@@ -129,6 +131,7 @@ func (n *Node) advance() {
 	for _, packet := range effects.Refused {
 		n.net.unpack(packet).flow.Refused++
 	}
+	n.carryGroups(effects.Groups)
 	n.Notices = append(n.Notices, effects.Notices...)
 
 	if n.spins++; effects.Next > n.Uptime() {

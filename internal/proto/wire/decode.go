@@ -69,6 +69,8 @@ func (m Message) with(t recordType, r *reader) Message {
 		m.Ack = &Ack{Number: r.u16(), Received: r.u16()}
 	case typeConflict:
 		m.Conflicts = append(m.Conflicts, r.addr())
+	default:
+		m.Group = m.Group.with(t, r)
 	}
 	return m
 }

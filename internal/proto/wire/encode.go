@@ -84,6 +84,7 @@ func (p *packer) message(m *Message) {
 	for _, addr := range m.Conflicts {
 		p.add(typeConflict, w.addr(addr))
 	}
+	p.group(&m.Group)
 }
 
 // writer appends big-endian fields.

@@ -64,7 +64,7 @@ func (t recordType) kind() Kind {
 	case typeSearch:
 		return KindSearch
 	}
-	return KindHello
+	return t.groupKind()
 }
 
 // An address opens with its family.

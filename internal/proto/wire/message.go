@@ -32,6 +32,7 @@ type Message struct {
 	Ack      *Ack
 	// Conflicts are addresses that two of the sender's neighbors both claim.
 	Conflicts []netip.Addr
+	Group     Group
 }
 
 // Hello says that a node is there, and how it behaves.
@@ -164,10 +165,11 @@ const (
 	KindReply
 	KindUpdate
 	KindSearch
+	KindGroup
 	KindHandshake
 	Kinds // how many there are
 )
 
 func (k Kind) String() string {
-	return [Kinds]string{"hello", "probe", "sync", "request", "reply", "update", "search", "handshake"}[k]
+	return [Kinds]string{"hello", "probe", "sync", "request", "reply", "update", "search", "group", "handshake"}[k]
 }

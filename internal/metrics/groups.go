@@ -1,0 +1,5 @@
+package metrics
+
+import "meshd/internal/report"
+
+func (s scrape) groups([]report.Group, *report.GroupTotals) {}
