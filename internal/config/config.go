@@ -7,6 +7,7 @@ import (
 
 	"meshd/internal/proto/motion"
 	"meshd/internal/textfile"
+	"meshd/internal/tomlkeys"
 )
 
 const maxFileSize = 256 << 10
@@ -173,9 +174,7 @@ const (
 // Default returns every setting at its default. Interfaces has none and is empty.
 func Default() Config {
 	var c Config
-	for _, k := range keysOf(&c) {
-		k.reset()
-	}
+	tomlkeys.Reset(c.Keys())
 	return c
 }
 
@@ -205,4 +204,19 @@ func Parse(name string, data []byte) (Config, error) {
 		return Config{}, fmt.Errorf("%s: %w", name, err)
 	}
 	return parse(name, text)
+}
+
+func parse(file, text string) (Config, error) {
+	var c Config
+	lines, err := tomlkeys.Read(file, text, c.Keys())
+	if err != nil {
+		return Config{}, err
+	}
+	if len(c.Interfaces) == 0 {
+		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
+	}
+	if keys, problem := c.Conflict(); problem != "" {
+		return Config{}, lines.Refuse(problem, keys[:]...)
+	}
+	return c, nil
 }

@@ -261,9 +261,9 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for _, k := range keysOf(&Config{}) {
-			if !strings.Contains(string(data), fmt.Sprintf(format, k.name)) {
-				t.Errorf("%s lacks %s", path, k.name)
+		for _, k := range new(Config).Keys() {
+			if !strings.Contains(string(data), fmt.Sprintf(format, k.Name)) {
+				t.Errorf("%s lacks %s", path, k.Name)
 			}
 		}
 	}

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// conflict finds settings that are each allowed but do not go together, and returns their keys.
-func (c Config) conflict() (keys [2]string, problem string) {
+// Conflict finds settings that are each allowed but do not go together, and returns their keys.
+func (c Config) Conflict() (keys [2]string, problem string) {
 	switch low, high := c.Mode.LoadLowPercent, c.Mode.LoadHighPercent; {
 	case low >= high:
 		return [2]string{keyLoadLow, keyLoadHigh}, fmt.Sprintf("%s = %d must be below %s = %d", keyLoadLow, low, keyLoadHigh, high)

@@ -8,6 +8,7 @@ import (
 
 	"meshd/internal/proto/route"
 	"meshd/internal/textfile"
+	"meshd/internal/tomlkeys"
 )
 
 const (
@@ -36,8 +37,8 @@ func each[T netip.Prefix | netip.Addr](most int, items []string, parse func(stri
 }
 
 // prefixes takes a bare address for a prefix that holds only it.
-func prefixes(most int, example string, check func(netip.Prefix) error) kind[[]netip.Prefix] {
-	return listOf(fmt.Sprintf("up to %d %s", most, example), func(items []string) ([]netip.Prefix, error) {
+func prefixes(most int, example string, check func(netip.Prefix) error) tomlkeys.Kind[[]netip.Prefix] {
+	return tomlkeys.ListOf(fmt.Sprintf("up to %d %s", most, example), func(items []string) ([]netip.Prefix, error) {
 		return each(most, items, func(s string) (netip.Prefix, error) {
 			prefix, err := netip.ParsePrefix(s)
 			if addr, bare := netip.ParseAddr(s); bare == nil && addr.Zone() == "" {
@@ -51,7 +52,7 @@ func prefixes(most int, example string, check func(netip.Prefix) error) kind[[]n
 	})
 }
 
-func announced() kind[[]netip.Prefix] {
+func announced() tomlkeys.Kind[[]netip.Prefix] {
 	return prefixes(maxAnnounced, `unicast prefixes, such as ["192.168.5.0/24", "fd77:5::/64"]`, func(p netip.Prefix) error {
 		if p.Bits() == 0 {
 			return errors.New("is a default route, which gateway.uplink offers")
@@ -60,11 +61,11 @@ func announced() kind[[]netip.Prefix] {
 	})
 }
 
-func filter() kind[[]netip.Prefix] {
+func filter() tomlkeys.Kind[[]netip.Prefix] {
 	return prefixes(maxFilters, `unicast prefixes, such as ["192.168.0.0/16"]`, route.Check)
 }
 
-func groupRanges() kind[[]netip.Prefix] {
+func groupRanges() tomlkeys.Kind[[]netip.Prefix] {
 	return prefixes(maxRanges, `IPv4 multicast ranges, such as ["239.1.0.0/16"]`, func(p netip.Prefix) error {
 		switch {
 		case !route.Within(p, netip.MustParsePrefix("224.0.0.0/4")):
@@ -78,9 +79,9 @@ func groupRanges() kind[[]netip.Prefix] {
 	})
 }
 
-func probeTargets() kind[[]netip.Addr] {
+func probeTargets() tomlkeys.Kind[[]netip.Addr] {
 	allowed := fmt.Sprintf(`up to %d unicast addresses, such as ["192.0.2.1", "2001:db8::1"]`, maxProbes)
-	return listOf(allowed, func(items []string) ([]netip.Addr, error) {
+	return tomlkeys.ListOf(allowed, func(items []string) ([]netip.Addr, error) {
 		return each(maxProbes, items, func(s string) (netip.Addr, error) {
 			addr, err := netip.ParseAddr(s)
 			if err != nil || addr.Zone() != "" {
@@ -91,26 +92,26 @@ func probeTargets() kind[[]netip.Addr] {
 	})
 }
 
-func nodeAddress() kind[netip.Addr] {
-	return text(`a node's IPv4 address, such as "10.77.0.1"`, func(s string) (netip.Addr, error) {
+func nodeAddress() tomlkeys.Kind[netip.Addr] {
+	return tomlkeys.Text(`a node's IPv4 address, such as "10.77.0.1"`, func(s string) (netip.Addr, error) {
 		addr, err := netip.ParseAddr(s)
-		return addr, valid(err == nil && addr.Is4() && route.Check(route.Host(addr)) == nil)
+		return addr, tomlkeys.Valid(err == nil && addr.Is4() && route.Check(route.Host(addr)) == nil)
 	})
 }
 
-func interfaceName() kind[string] {
-	return text(`a Linux interface name, such as "eth0"`, func(s string) (string, error) {
+func interfaceName() tomlkeys.Kind[string] {
+	return tomlkeys.Text(`a Linux interface name, such as "eth0"`, func(s string) (string, error) {
 		return s, checkInterfaces([]string{s})
 	})
 }
 
 // meshRange takes a prefix of one family, with a length from shortest to longest.
-func meshRange(family route.Family, shortest, longest int, example string) kind[netip.Prefix] {
+func meshRange(family route.Family, shortest, longest int, example string) tomlkeys.Kind[netip.Prefix] {
 	allowed := fmt.Sprintf("a unicast %s prefix from /%d to /%d, such as %q", [...]string{"IPv4", "IPv6"}[family], shortest, longest, example)
-	return text(allowed, func(s string) (netip.Prefix, error) {
+	return tomlkeys.Text(allowed, func(s string) (netip.Prefix, error) {
 		p, err := netip.ParsePrefix(s)
 		if err != nil || route.FamilyOf(p.Addr()) != family || p.Bits() < shortest || p.Bits() > longest {
-			return p, errValue
+			return p, tomlkeys.ErrValue
 		}
 		if err := route.Check(p); err != nil {
 			return p, fmt.Errorf("it %w", err)

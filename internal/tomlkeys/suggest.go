@@ -1,4 +1,4 @@
-package config
+package tomlkeys
 
 import (
 	"slices"
@@ -8,8 +8,8 @@ import (
 func (d *document) keysUnder(table string) []string {
 	var names []string
 	for _, k := range d.keys {
-		if strings.HasPrefix(k.name, table+".") {
-			names = append(names, k.name)
+		if strings.HasPrefix(k.Name, table+".") {
+			names = append(names, k.Name)
 		}
 	}
 	return names
@@ -18,30 +18,33 @@ func (d *document) keysUnder(table string) []string {
 func (d *document) tables() []string {
 	var names []string
 	for _, k := range d.keys {
-		if table, _, ok := strings.Cut(k.name, "."); ok && !slices.Contains(names, table) {
+		if table := tableOf(k.Name); table != "" && !slices.Contains(names, table) {
 			names = append(names, table)
 		}
 	}
 	return names
 }
 
+func tableOf(name string) string { return name[:max(strings.LastIndex(name, "."), 0)] }
+
 func (d *document) suggestKey(name string) string {
 	var all, misplaced []string
 	for _, k := range d.keys {
-		if strings.HasSuffix(name, "."+k.name) {
-			return "did you mean " + k.name + "? Move it above the first [table]"
+		if strings.HasSuffix(name, "."+k.Name) {
+			return "did you mean " + k.Name + "? Move it above the first [table]"
 		}
-		if strings.HasSuffix(k.name, "."+name) {
-			misplaced = append(misplaced, k.name)
+		if strings.HasSuffix(k.Name, "."+name) {
+			misplaced = append(misplaced, k.Name)
 		}
-		all = append(all, k.name)
+		all = append(all, k.Name)
 	}
 	if len(misplaced) > 0 {
 		return "did you mean " + strings.Join(misplaced, " or ") + "?"
 	}
-	table, _, _ := strings.Cut(name, ".")
-	if siblings := d.keysUnder(table); len(siblings) > 0 {
-		return suggest(name, siblings)
+	for table := tableOf(name); table != ""; table = tableOf(table) {
+		if siblings := d.keysUnder(table); len(siblings) > 0 {
+			return suggest(name, siblings)
+		}
 	}
 	return suggest(name, all)
 }

@@ -1,4 +1,4 @@
-package config
+package tomlkeys
 
 import (
 	"errors"
@@ -15,28 +15,28 @@ import (
 
 // A document walks TOML's syntax tree, which unlike a decoded struct knows the line of every value.
 type document struct {
-	file  string
-	text  string
-	keys  []key
-	lines map[string]int // of the keys seen so far
+	file   string
+	text   string
+	keys   []Key
+	lines  Lines // of the keys outside lists
+	open   map[*list]entry
+	counts map[*list]int
 }
 
-func parse(file, text string) (Config, error) {
-	c := Default()
-	d := document{file: file, text: text, keys: keysOf(&c), lines: map[string]int{}}
+// entry is the latest table of a list.
+type entry struct {
+	keys  []Key
+	lines Lines
+}
+
+// Read sets every key: to its value in the text, or else to its default. Errors call the text file.
+func Read(file, text string, keys []Key) (Lines, error) {
+	Reset(keys)
+	d := document{file, text, keys, Lines{file, 0, map[string]int{}}, map[*list]entry{}, map[*list]int{}}
 	if err := d.checkSyntax(); err != nil {
-		return Config{}, err
+		return Lines{}, err
 	}
-	if err := d.walk(); err != nil {
-		return Config{}, err
-	}
-	if len(c.Interfaces) == 0 {
-		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
-	}
-	if keys, problem := c.conflict(); problem != "" {
-		return Config{}, d.at(max(d.lines[keys[0]], d.lines[keys[1]]), problem)
-	}
-	return c, nil
+	return d.lines, d.walk()
 }
 
 func (d *document) at(line int, problem string) error {
@@ -67,7 +67,7 @@ func (d *document) checkSyntax() error {
 	// The usual cause is a value without its quotes or brackets.
 	name, _, _ := strings.Cut(line, "=")
 	for _, k := range d.keys {
-		if strings.HasSuffix("."+k.name, "."+strings.TrimSpace(name)) {
+		if strings.HasSuffix("."+k.Name, "."+strings.TrimSpace(name)) {
 			return d.at(number, problem+"; allowed: "+k.allowed)
 		}
 	}
@@ -86,7 +86,13 @@ func (d *document) walk() error {
 			continue
 		}
 		name, line, _ := d.locate("", n)
-		switch {
+		switch l := d.listNamed(name); {
+		case l != nil && n.Kind == unstable.ArrayTable:
+			if err := d.extend(l, line); err != nil {
+				return err
+			}
+		case l != nil:
+			return d.at(line, fmt.Sprintf("[%s]: a list of tables; write [[%[1]s]]", name))
 		case len(d.keysUnder(name)) == 0:
 			return d.at(line, fmt.Sprintf("[%s]: unknown table; %s", printable(name), suggest(name, d.tables())))
 		case n.Kind == unstable.ArrayTable:
@@ -95,6 +101,29 @@ func (d *document) walk() error {
 		table = name + "."
 	}
 	return p.Error()
+}
+
+func indexOf(keys []Key, name string) int {
+	return slices.IndexFunc(keys, func(k Key) bool { return k.Name == name })
+}
+
+func (d *document) listNamed(name string) *list {
+	for _, k := range d.keys {
+		if k.list != nil && k.list.name == name {
+			return k.list
+		}
+	}
+	return nil
+}
+
+// extend begins the next table of a list.
+func (d *document) extend(l *list, line int) error {
+	if d.counts[l]++; d.counts[l] > l.most {
+		return d.at(line, fmt.Sprintf("[[%s]]: too many; allowed: up to %d", l.name, l.most))
+	}
+	lines := Lines{d.file, line, map[string]int{}}
+	d.open[l] = entry{l.add(lines), lines}
+	return nil
 }
 
 // assign stores one key = value, or all of those in an inline table.
@@ -106,12 +135,21 @@ func (d *document) assign(table string, n *unstable.Node) error {
 		return d.at(line, fmt.Sprintf("%s = %s: %s", printable(name), printable(written), problem))
 	}
 
-	if i := slices.IndexFunc(d.keys, func(k key) bool { return k.name == name }); i >= 0 {
-		d.lines[name] = line
-		if err := d.keys[i].set(value); err != nil {
-			return refuse(fmt.Sprintf("%v; allowed: %s", err, d.keys[i].allowed))
+	if i := indexOf(d.keys, name); i >= 0 {
+		k, in := d.keys[i], entry{d.keys, d.lines}
+		if k.list != nil {
+			if in = d.open[k.list]; in.keys == nil {
+				return refuse(fmt.Sprintf("belongs under a [[%s]]", k.list.name))
+			}
+		}
+		in.lines.of[name] = line
+		if err := in.keys[indexOf(in.keys, name)].set(value); err != nil {
+			return refuse(fmt.Sprintf("%v; allowed: %s", err, k.allowed))
 		}
 		return nil
+	}
+	if l := d.listNamed(name); l != nil {
+		return refuse(fmt.Sprintf("a list of tables; write each as [[%s]]", name))
 	}
 	members := d.keysUnder(name)
 	if len(members) == 0 {

@@ -1,0 +1,106 @@
+// Package tomlkeys reads a TOML file into typed fields. Its errors give the line, the key, the value and what is allowed.
+package tomlkeys
+
+import (
+	"fmt"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+)
+
+// A Key is one setting, bound to its field.
+type Key struct {
+	Name    string // in full, with dots
+	allowed string
+	reset   func()
+	set     func(*unstable.Node) error
+	field   any // the pointer that Bind was given
+	copy    func(from Key)
+	list    *list // the list of tables that the key belongs in, if any
+}
+
+// Bind ties a name to a field, its default and its kind.
+func Bind[T any](name string, field *T, byDefault T, k Kind[T]) Key {
+	return Key{
+		Name: name, allowed: k.allowed, field: field,
+		reset: func() { *field = byDefault },
+		copy:  func(from Key) { *field = *from.field.(*T) },
+		set: func(n *unstable.Node) (err error) {
+			*field, err = k.parse(n)
+			return err
+		},
+	}
+}
+
+// Under moves keys into a table.
+func Under(table string, keys []Key) []Key {
+	for i := range keys {
+		keys[i].Name = table + "." + keys[i].Name
+	}
+	return keys
+}
+
+// Reset gives every field its default.
+func Reset(keys []Key) {
+	for _, k := range keys {
+		k.reset()
+	}
+}
+
+// Lines says where the keys of a file, or of one table in a list, were given.
+type Lines struct {
+	file  string
+	start int
+	of    map[string]int
+}
+
+// Has reports whether the key was given.
+func (l Lines) Has(name string) bool { return l.of[name] != 0 }
+
+// Refuse returns an error at the last of the keys that were given, or else at the table's head.
+func (l Lines) Refuse(problem string, names ...string) error {
+	line := l.start
+	for _, name := range names {
+		line = max(line, l.of[name])
+	}
+	if line == 0 {
+		return fmt.Errorf("%s: %s", l.file, problem)
+	}
+	return fmt.Errorf("%s:%d: %s", l.file, line, problem)
+}
+
+// Overlay copies the values that were given, between two bindings of the same keys.
+func (l Lines) Overlay(to, from []Key) {
+	for i, k := range from {
+		if l.Has(k.Name) {
+			to[i].copy(k)
+		}
+	}
+}
+
+// Table is one of a list of tables.
+type Table[T any] struct {
+	Value T
+	Lines
+}
+
+type list struct {
+	name string
+	most int
+	add  func(Lines) []Key
+}
+
+// Tables returns the keys of a list of tables, each written as [[name]]. Those from keysOf are already under the name.
+func Tables[T any](name string, most int, tables *[]*Table[T], keysOf func(*T) []Key) []Key {
+	l := &list{name, most, func(lines Lines) []Key {
+		table := &Table[T]{Lines: lines}
+		*tables = append(*tables, table)
+		keys := keysOf(&table.Value)
+		Reset(keys)
+		return keys
+	}}
+	keys := keysOf(new(T))
+	for i := range keys {
+		keys[i].list = l
+	}
+	return keys
+}
