@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -17,23 +18,84 @@ type GroupEffects struct {
 	Delivered [][]byte // IPv4 packets for this host's own sockets
 }
 
-type groups struct{}
+// groups is nil while no group is carried.
+type groups = *mcast.Plane
 
 // SetMemberships lists the groups that this host's sockets have joined.
-func (e *Engine) SetMemberships(now time.Duration, joined []netip.Addr) {}
+func (e *Engine) SetMemberships(now time.Duration, joined []netip.Addr) {
+	if e.groups != nil {
+		e.groups.SetMemberships(now, joined)
+	}
+}
 
 // SendGroup takes an IPv4 packet, or a fragment, that this host has sent to a group. The engine keeps the slice.
-func (e *Engine) SendGroup(now time.Duration, packet []byte) {}
+func (e *Engine) SendGroup(now time.Duration, packet []byte) {
+	if e.groups != nil && e.ID().IsValid() {
+		e.groups.Send(now, packet)
+	}
+}
 
 // ReceiveGroup takes a neighbor's frame. The engine keeps the slice.
-func (e *Engine) ReceiveGroup(now time.Duration, from route.LinkID, frame []byte) {}
+func (e *Engine) ReceiveGroup(now time.Duration, from route.LinkID, frame []byte) {
+	if e.groups != nil {
+		e.groups.Receive(now, e.neighbors.Find(from), frame)
+	}
+}
 
-func (e *Engine) openGroups(*rand.Rand) {}
+// Groups describes the groups that the node knows of.
+func (e *Engine) Groups(now time.Duration) mcast.Snapshot {
+	if e.groups == nil {
+		return mcast.Snapshot{}
+	}
+	return e.groups.Snapshot(now)
+}
 
-func (e *Engine) reconfigureGroups(now time.Duration) {}
+// GroupCounts returns the running totals of group traffic.
+func (e *Engine) GroupCounts() mcast.Counts {
+	if e.groups == nil {
+		return mcast.Counts{}
+	}
+	return e.groups.Counts
+}
 
-func (e *Engine) hearGroups(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {}
+// groupRate is how many packets a second the link is to be probed for, on behalf of groups.
+func (e *Engine) groupRate(n *neighbor.Neighbor) int {
+	if e.groups == nil {
+		return 0
+	}
+	return e.groups.Watched[n]
+}
+
+// groupsBusy reports whether a stream depends on one of the node's links.
+func (e *Engine) groupsBusy() bool { return e.groups != nil && len(e.groups.Watched) > 0 }
+
+func (e *Engine) openGroups(random *rand.Rand) {
+	if len(e.settings.Groups.Ranges) > 0 {
+		e.groups = mcast.New(e.settings.Groups, e.table, e.neighbors, &e.out, random)
+	}
+}
+
+func (e *Engine) reconfigureGroups(now time.Duration) {
+	if e.groups != nil {
+		e.groups.Reconfigure(now, e.settings.Groups)
+	}
+}
+
+func (e *Engine) hearGroups(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
+	if e.groups != nil {
+		e.groups.Hear(now, n, &m.Group)
+	}
+}
 
 func (e *Engine) stepGroups(now time.Duration, hello bool) (GroupEffects, time.Duration) {
-	return GroupEffects{}, pace.Never
+	p := e.groups
+	if p == nil || !e.ID().IsValid() {
+		return GroupEffects{}, pace.Never
+	}
+	if rewatched := p.Step(now, e.decision.Behavior, hello); rewatched {
+		e.spreadRates()
+	}
+	effects := GroupEffects{p.Frames, p.Delivered}
+	p.Frames, p.Delivered = nil, nil
+	return effects, p.Next()
 }
