@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 )
 
@@ -18,6 +19,8 @@ func (c Config) Conflict() (keys [2]string, problem string) {
 		return [2]string{keyUplink, keyInterfaces}, fmt.Sprintf("%s = %q is also one of the mesh %s", keyUplink, c.Gateway.Uplink, keyInterfaces)
 	case len(c.Gateway.Probe) > 0 && c.Gateway.Uplink == "":
 		return [2]string{keyProbe}, fmt.Sprintf("%s needs %s, the interface to probe through", keyProbe, keyUplink)
+	case !c.IPv6 && slices.ContainsFunc(c.Announce, func(p netip.Prefix) bool { return p.Addr().Is6() }):
+		return [2]string{"ipv6", "announce"}, "announce holds an IPv6 prefix, but ipv6 = false"
 	case len(c.Multicast.Groups) > 0 && c.Multicast.Port == c.Control.Port:
 		return [2]string{keyGroupPort, keyPort}, fmt.Sprintf("%s and %s must differ, and both are %d", keyGroupPort, keyPort, c.Control.Port)
 	}

@@ -2,8 +2,10 @@ package config
 
 import (
 	"math"
+	"net/netip"
 
 	"meshd/internal/proto"
+	"meshd/internal/proto/balance"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
@@ -14,9 +16,12 @@ import (
 func (c Config) Engine() proto.Settings {
 	return proto.Settings{
 		Routes: route.Settings{
-			Mesh:         c.MeshPrefix,
-			MinBandwidth: route.Bandwidth(min(math.Round(10*c.Discovery.MinBandwidthMbit), math.MaxUint16)),
+			Mesh:         [route.Families]netip.Prefix{c.MeshPrefix, c.MeshPrefix6},
+			Filter:       route.Filter{Allow: c.Import.Allow, Deny: c.Import.Deny, NoDefault: !c.Import.DefaultRoute},
+			MinBandwidth: bandwidth(c.Discovery.MinBandwidthMbit),
 		},
+		Balance:  balance.Settings{Gateways: c.Balance.Gateways, Paths: c.Balance.Paths, Pin: c.Gateway.Pin},
+		Announce: c.Announce, Capacity: bandwidth(c.Gateway.CapacityMbit),
 		Links: neighbor.Settings{Predict: c.Signal.Predict, Floor: float64(c.Signal.FloorDBm)},
 		Mode: mode.Settings{
 			Policy: mode.Policy(c.Mode.Policy), Radius: c.Mode.Radius,
@@ -28,4 +33,8 @@ func (c Config) Engine() proto.Settings {
 		},
 		MinBattery: int(c.Discovery.MinBatteryPercent),
 	}
+}
+
+func bandwidth(mbit float64) route.Bandwidth {
+	return route.Bandwidth(min(math.Round(10*mbit), math.MaxUint16))
 }

@@ -1,7 +1,6 @@
 package proto
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -19,6 +18,9 @@ func (e *Engine) SetBattery(now time.Duration, onBattery bool, percent int) {
 		percent = 100
 	}
 	e.conditions.OnBattery, e.conditions.Battery = onBattery, percent
+	if e.settings.Baseline.PlainAOMDV {
+		return
+	}
 	e.table.Self.Path.Energy = uint8(min(max(percent, 1), 100))
 	e.aomdv.Spent = percent < e.settings.MinBattery
 	if toll := mode.Toll(e.conditions, e.toll); toll != e.toll {
@@ -30,7 +32,10 @@ func (e *Engine) SetBattery(now time.Duration, onBattery bool, percent int) {
 // SetChannel gives the percentage of time that the busiest channel is in use, and the bit/s that it has left.
 func (e *Engine) SetChannel(busyPercent int, spare uint64) {
 	e.conditions.Load = busyPercent
-	e.table.Self.Path.Bandwidth = route.Bandwidth(min(max(spare/100_000, 1), math.MaxUint16))
+	e.balancer.SetChannel(busyPercent, spare)
+	if !e.settings.Baseline.PlainAOMDV {
+		e.table.Self.Path.Bandwidth = route.BandwidthOf(spare)
+	}
 }
 
 // SetBlind says that the host cannot catch or meter traffic, which keeps the node proactive.
@@ -85,9 +90,8 @@ func (e *Engine) Area() wire.Area { return e.member.Area }
 func (e *Engine) hello(now time.Duration) *wire.Hello {
 	b := e.decision.Behavior
 	return &wire.Hello{
-		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Head: e.erbor.Head(), Toll: e.toll, Mode: uint8(b.Name),
+		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Heads: e.heads(), Toll: e.toll, Mode: uint8(b.Name),
 		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(),
-		Announces: b.Originate && len(e.table.Self.Addresses()) > 1,
-		Located:   e.conditions.Located, Beat: e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
+		Located: e.conditions.Located, Beat: e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
 	}
 }

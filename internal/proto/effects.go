@@ -23,9 +23,13 @@ type Effects struct {
 
 // RouteChange installs, moves or removes one route.
 type RouteChange struct {
-	Prefix netip.Prefix
-	Via    route.LinkID // zero to remove it
-	Rate   int          // of the data that it carries, in packets a second
+	Prefix  netip.Prefix
+	Via     route.LinkID // zero to remove it
+	NextHop netip.Addr   // the neighbor's address in the prefix's family
+	// Held makes a network that has just been lost unreachable. A shorter prefix could
+	// otherwise take its packets to a neighbor that has yet to hear, and sends them back.
+	Held bool
+	Rate int // of the data that it carries, in packets a second
 }
 
 // Packet is a control packet to send.
@@ -34,26 +38,36 @@ type Packet struct {
 	To route.LinkID // with no Address, the group on that interface
 }
 
-func (e *Engine) routeChanges() (changes []RouteChange) {
+// installed is what the kernel has for a prefix.
+type installed struct {
+	link    *route.Link
+	nextHop netip.Addr
+	held    bool
+}
+
+func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 	for _, prefix := range e.touched {
-		var is *route.Link
+		var is installed
 		if entry := e.table.Find(prefix); entry != nil && entry.Selected != nil {
-			is = entry.Selected.Via
+			is = installed{link: entry.Selected.Via, nextHop: entry.Selected.Via.NextHop(prefix.Addr())}
+		} else if entry != nil {
+			is.held = e.table.Held(now, entry)
 		}
 		was := e.installed[prefix]
-		switch is {
-		case was:
+		if is == was {
 			continue
-		case nil:
+		}
+		if e.installed[prefix] = is; is == (installed{}) {
 			delete(e.installed, prefix)
-			changes = append(changes, RouteChange{Prefix: prefix, Rate: e.rates[prefix]})
-		default:
-			e.installed[prefix] = is
-			changes = append(changes, RouteChange{prefix, is.LinkID, e.rates[prefix]})
-			if was != nil && was.Fading && e.rates[prefix] > 0 {
+		}
+		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, Held: is.held, Rate: e.rates[prefix]}
+		if is.link != nil {
+			change.Via = is.link.LinkID
+			if was.link != nil && was.link.Fading && change.Rate > 0 {
 				e.sheet.EarlyMoves++
 			}
 		}
+		changes = append(changes, change)
 		e.sheet.RouteChanges++
 	}
 	e.touched = e.touched[:0]

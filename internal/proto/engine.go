@@ -12,6 +12,7 @@ import (
 
 	"meshd/internal/proto/aomdv"
 	"meshd/internal/proto/area"
+	"meshd/internal/proto/balance"
 	"meshd/internal/proto/erbor"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
@@ -26,12 +27,25 @@ import (
 
 // Settings are a node's choices.
 type Settings struct {
-	Routes route.Settings
-	Links  neighbor.Settings
-	Mode   mode.Settings
-	Groups mcast.Settings
+	Routes  route.Settings
+	Links   neighbor.Settings
+	Mode    mode.Settings
+	Groups  mcast.Settings
+	Balance balance.Settings
+	// Announce lists the attached networks that the node offers.
+	Announce []netip.Prefix
+	// Capacity is that of the node's uplink, or 0 if it is unknown.
+	Capacity route.Bandwidth
 	// MinBattery is the percentage under which the node relays searches only as a last resort.
 	MinBattery int
+	Baseline   Baseline
+}
+
+// Baseline turns features off, so that a simulation can show what they are worth. The daemon never sets it.
+type Baseline struct {
+	FullTables  bool          // every neighbor is followed, and each period repeats every route
+	FixedPeriod time.Duration // if set, the period does not follow movement; 3 to 20 s
+	PlainAOMDV  bool          // batteries and bandwidth weigh on no route
 }
 
 // Engine is one node. After any events, call Advance, and call it again by the deadline that it gives.
@@ -44,6 +58,8 @@ type Engine struct {
 	neighbors *neighbor.Set
 	exchange  *request.Exchange
 	erbor     *erbor.Plane
+	networks  *erbor.Plane
+	balancer  *balance.Balancer
 	aomdv     *aomdv.Plane
 	groups    groups
 	clock     *period.Clock
@@ -60,9 +76,11 @@ type Engine struct {
 	toldPosition motion.Point
 	beats        int // periods begun
 
+	uplink uplink
+
 	rates     map[netip.Prefix]int // data packets a second
 	ratesAt   time.Duration
-	installed map[netip.Prefix]*route.Link
+	installed map[netip.Prefix]installed
 	touched   []netip.Prefix // since the last Advance
 }
 
@@ -70,23 +88,29 @@ type Engine struct {
 func New(settings Settings, seed uint64) *Engine {
 	e := &Engine{
 		settings: settings, governor: mode.Governor{Settings: settings.Mode},
-		out: wire.Outbox{Room: wire.MinRoom}, installed: map[netip.Prefix]*route.Link{},
+		out: wire.Outbox{Room: wire.MinRoom}, installed: map[netip.Prefix]installed{},
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	// A random era lets others tell apart two nodes that share an address.
 	e.table = route.NewTable(settings.Routes, route.Seq(1+random.Uint32N(1<<12))<<16, &e.sheet)
 	e.neighbors = neighbor.NewSet(settings.Links, e.table, &e.out, &e.sheet, random)
 	e.exchange = request.New(e.table, &e.out, &e.sheet, random)
-	e.erbor = erbor.New(e.table, e.neighbors, &e.out, &e.sheet, random)
+	e.erbor = erbor.New(wire.Nodes, e.table, e.neighbors, &e.out, &e.sheet, random)
+	e.networks = erbor.New(wire.Networks, e.table, e.neighbors, &e.out, &e.sheet, random)
+	e.balancer = balance.New(settings.Balance, e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
 	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
 	e.clock, e.member = period.New(random), area.New(random)
+	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
 	e.openGroups(random)
 	return e
 }
 
-// Reconfigure changes the settings, other than the mesh prefix, and keeps all routes.
+// Reconfigure changes the settings, other than the mesh prefixes and the baseline, and keeps all routes.
 func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
 	e.settings, e.table.MinBandwidth = settings, settings.Routes.MinBandwidth
+	e.balancer.Settings = settings.Balance
+	e.table.SetFilter(now, settings.Routes.Filter)
+	e.announce(now)
 	e.table.TouchAll()
 	e.neighbors.Reconfigure(now, settings.Links)
 	e.governor.Reconfigure(settings.Mode)
@@ -99,18 +123,14 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	e.neighbors.Step(now)
 	e.govern(now)
 	e.erbor.Follow(now)
+	e.networks.Follow(now)
 	e.settle(now)
 	e.exchange.Step(now)
 	e.aomdv.Step(now)
+	e.balancer.Step(now)
 	e.settle(now)
 	hello, list := e.neighbors.Greet(now, e.keepTime(now))
-	head := e.erbor.Head()
-	if e.erbor.Publish(now, hello); e.erbor.Head() != head {
-		e.member.Recount()
-		if !hello {
-			e.neighbors.FollowUp(now)
-		}
-	}
+	e.publish(now, hello)
 	e.settle(now)
 	if hello {
 		e.out.All.Hello = e.hello(now)
@@ -119,7 +139,7 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	groups, groupsAt := e.stepGroups(now, hello)
 
 	effects := Effects{
-		Routes: e.routeChanges(), Packets: e.packets(list), Groups: groups,
+		Routes: e.routeChanges(now), Packets: e.packets(list), Groups: groups,
 		Released: e.aomdv.Released, Refused: e.aomdv.Refused, Notices: e.sheet.Notices,
 	}
 	e.aomdv.Released, e.aomdv.Refused, e.sheet.Notices = nil, nil, nil
@@ -128,8 +148,25 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	}
 	effects.Next = max(now, min(
 		e.neighbors.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now),
-		e.table.Next(), e.erbor.Next(), e.exchange.Next(), e.aomdv.Next(), groupsAt))
+		e.table.Next(), e.erbor.Next(), e.networks.Next(), e.exchange.Next(), e.aomdv.Next(), e.balancer.Next(), groupsAt))
 	return effects
+}
+
+// publish sends the updates that are due. hello says that one is leaving too.
+func (e *Engine) publish(now time.Duration, hello bool) {
+	was := e.heads()
+	e.erbor.Publish(now, hello)
+	e.networks.Publish(now, hello)
+	if e.erbor.Head() != was[wire.Nodes] {
+		e.member.Recount()
+	}
+	if e.heads() != was && !hello {
+		e.neighbors.FollowUp(now)
+	}
+}
+
+func (e *Engine) heads() [wire.Streams]wire.Version {
+	return [...]wire.Version{wire.Nodes: e.erbor.Head(), wire.Networks: e.networks.Head()}
 }
 
 // settle has the table choose anew, and shows each part what changed.
@@ -139,6 +176,8 @@ func (e *Engine) settle(now time.Duration) {
 		e.aomdv.Changed(now, entry)
 		e.exchange.Changed(now, entry)
 		e.erbor.Changed(now, entry)
+		e.networks.Changed(now, entry)
+		e.balancer.Changed(now, entry)
 		if e.rates[entry.Prefix] > 0 {
 			e.aomdv.Detour(now, entry)
 		}

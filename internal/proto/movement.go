@@ -31,7 +31,11 @@ func (e *Engine) keepTime(now time.Duration) bool {
 	if began {
 		e.beats++
 	}
-	return began && e.beats%e.decision.Periods == 0
+	due := began && e.beats%e.decision.Periods == 0
+	if due {
+		e.erbor.Repeat(now)
+	}
+	return due
 }
 
 // newPosition is the position for a hello: none, unless it has changed since the last.

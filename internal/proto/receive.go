@@ -35,9 +35,8 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 	}
 	e.erbor.Hear(now, n, m)
 	e.hearGroups(now, n, m)
-	if m.Sync != nil && n.In() > 0 {
-		e.erbor.Sync(now, n, *m.Sync)
-	}
+	e.networks.Hear(now, n, m)
+	e.balancer.Hear(now, n, m.Loads)
 	for _, reply := range m.Replies {
 		// Nothing would put right a listed offer that an older reply had overwritten.
 		stale := overtaken && e.table.Listed(&n.Link, reply.Prefix)
@@ -46,12 +45,16 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 			e.exchange.Reply(now, &n.Link, reply)
 		}
 	}
-	if !n.Usable() || len(m.Replies)+len(m.Requests)+len(m.Searches) == 0 {
+	if !n.Usable() || len(m.Replies)+len(m.Requests)+len(m.Moves)+len(m.Searches) == 0 {
 		return
 	}
 	e.settle(now) // answers must rest on what was just heard
 	for _, reply := range m.Replies {
 		e.aomdv.Reply(now, &n.Link, reply)
+		e.exchange.Cleared(now, &n.Link, reply)
+	}
+	for _, move := range m.Moves {
+		e.exchange.Vouch(now, &n.Link, move)
 	}
 	for _, request := range m.Requests {
 		e.exchange.Request(now, &n.Link, request)

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/balance"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
@@ -37,6 +38,34 @@ func (e *Engine) Routes() iter.Seq[Route] {
 			}
 		}
 	}
+}
+
+// Gateway is an origin of a default route: this node, or one to which a neighbor leads.
+type Gateway struct {
+	route.Advert             // as this node would pass it on
+	Via          *route.Link // nil for this node
+	Chosen       bool
+	Reason       balance.Reason // if it is chosen
+}
+
+// Gateways returns those of one family: the chosen one, and then the others, best first.
+func (e *Engine) Gateways(family route.Family) (gateways []Gateway) {
+	entry := e.table.Find(family.Default())
+	if entry == nil {
+		return nil
+	}
+	if entry.Reachable() {
+		gateways = []Gateway{{Advert: e.table.Preview(entry), Chosen: true, Reason: e.balancer.Why(entry)}}
+		if !entry.Own {
+			gateways[0].Via = entry.Selected.Via
+		}
+	}
+	for _, offer := range e.table.Rivals(entry) {
+		g := Gateway{Advert: offer.Advert, Via: offer.Via}
+		g.Cost, g.Hops = offer.Total(), min(offer.Hops, 254)+1
+		gateways = append(gateways, g)
+	}
+	return gateways
 }
 
 // TimeLeft is how long the neighbor's signal is expected to last, if it is falling.

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/balance"
 	"meshd/internal/proto/route"
 )
 
@@ -33,11 +34,13 @@ func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
 		e.conditions.Traffic = bitRate(traffic, elapsed)
 	}
 	e.settle(now)
-	for _, t := range traffic {
-		entry := e.table.Find(route.Host(t.Destination))
-		if entry == nil || t.Packets == 0 || partial && e.rates[entry.Prefix] > 0 {
+	var flows []balance.Flow
+	for _, t := range e.byRoute(traffic) {
+		entry := t.entry
+		if partial && e.rates[entry.Prefix] > 0 {
 			continue
 		}
+		flows = append(flows, balance.Flow{Entry: entry, Rate: uint64(bitRate([]Traffic{t.Traffic}, elapsed))})
 		rate := (time.Duration(t.Packets)*time.Second + elapsed/2) / elapsed
 		if !entry.Busy { // a flow that has just begun is taken to be fast
 			rate = max(rate, 5)
@@ -47,7 +50,33 @@ func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
 		e.exchange.Keep(now, entry)
 		e.aomdv.Detour(now, entry)
 	}
+	if !partial {
+		e.balancer.SetFlows(now, flows)
+	}
 	e.spreadRates()
+}
+
+type routedTraffic struct {
+	Traffic
+	entry *route.Entry
+}
+
+// byRoute sums the traffic that each entry carries.
+func (e *Engine) byRoute(traffic []Traffic) (sums []routedTraffic) {
+	places := map[*route.Entry]int{}
+	for _, t := range traffic {
+		entry := e.table.Match(t.Destination)
+		if entry == nil || t.Packets == 0 {
+			continue
+		}
+		if i, seen := places[entry]; !seen {
+			places[entry], sums = len(sums), append(sums, routedTraffic{t, entry})
+		} else {
+			sums[i].Packets += min(t.Packets, math.MaxInt32-sums[i].Packets)
+			sums[i].Bytes += min(t.Bytes, math.MaxInt32-sums[i].Bytes)
+		}
+	}
+	return sums
 }
 
 func bitRate(traffic []Traffic, elapsed time.Duration) int {
@@ -62,7 +91,7 @@ func bitRate(traffic []Traffic, elapsed time.Duration) int {
 func (e *Engine) spreadRates() {
 	carried := map[*route.Link]int{}
 	for prefix, rate := range e.rates {
-		carried[e.installed[prefix]] += rate
+		carried[e.installed[prefix].link] += rate
 	}
 	for _, n := range e.neighbors.All {
 		n.Carry(carried[&n.Link])

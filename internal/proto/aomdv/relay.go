@@ -48,7 +48,7 @@ type arrival struct {
 
 // Search takes a copy of a search.
 func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
-	if search.ID.Source == p.table.Self.ID || search.Hops == 255 {
+	if search.ID.Source == p.table.Self.ID || search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
 		return
 	}
 	c := &arrival{Search: search, from: &n.Link}
@@ -163,7 +163,7 @@ func (p *Plane) onward(t *trail) wire.Search {
 // The table must already hold its offer. It goes on even if it has not improved our own route.
 func (p *Plane) Reply(now time.Duration, from *route.Link, reply wire.Reply) {
 	t, e := p.byID[reply.Search], p.table.Find(reply.Prefix)
-	if t == nil || e == nil || t.sent == nil || t.target != reply.Prefix.Addr() {
+	if t == nil || e == nil || e.Network || t.sent == nil || t.target != reply.Prefix.Addr() {
 		return
 	}
 	var back *arrival
@@ -179,7 +179,7 @@ func (p *Plane) Reply(now time.Duration, from *route.Link, reply wire.Reply) {
 }
 
 func (p *Plane) answer(now time.Duration, e *route.Entry, c *arrival, seq route.Seq) {
-	if advert, ok := p.table.Answer(now, e, seq, c.from.Node); ok {
+	if advert, ok := p.table.Answer(now, e, netip.Addr{}, seq, c.from.Node); ok {
 		c.answered = true
 		p.exchange.Grant(now, e, c.from, wire.Reply{Advert: advert, Search: c.ID, FirstHop: c.FirstHop})
 	}

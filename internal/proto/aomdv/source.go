@@ -181,7 +181,7 @@ func troubled(e *route.Entry) bool {
 
 // Detour searches for a better way while a troubled route still carries data. Call it as long as data flows.
 func (p *Plane) Detour(now time.Duration, e *route.Entry) {
-	if !troubled(e) {
+	if !troubled(e) || e.Network { // every neighbor's offer of a network is known already
 		return
 	}
 	b, begun := p.detours[e.Prefix]

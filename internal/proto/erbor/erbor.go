@@ -2,6 +2,9 @@
 //
 // A node multicasts only the changes to its routes, and numbers them. It follows
 // only its essential neighbors, and asks them by unicast for whatever it has missed.
+//
+// Announced networks travel in the same way, in a stream of their own. Since no search
+// would find them, every node takes part in that one, and follows all of its neighbors.
 package erbor
 
 import (
@@ -18,11 +21,14 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Plane is one node's part in ERBOR.
+// Plane is one node's part in one stream.
 type Plane struct {
 	// Period is the present length of the update period.
 	Period time.Duration
+	// FullTables does without ERBOR's savings, for comparison: all neighbors are followed, and each period repeats every route.
+	FullTables bool
 
+	stream    wire.Stream
 	table     *route.Table
 	neighbors *neighbor.Set
 	out       *wire.Outbox
@@ -43,15 +49,18 @@ type Plane struct {
 	repairs    pace.Bucket
 
 	// Whom we follow.
-	streams    []*stream
-	generation uint64 // of the neighbors, when the streams were chosen
+	feeds      []*feed
+	generation uint64 // of the neighbors, when the feeds were chosen
+	reopened   uint64 // likewise, of the table
 	chosenAt   time.Duration
 }
 
-// New returns a plane that does nothing until it has a behavior.
-func New(table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand) *Plane {
+// New returns a plane. The one for nodes does nothing until it has a behavior.
+func New(
+	stream wire.Stream, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand,
+) *Plane {
 	return &Plane{
-		table: table, neighbors: neighbors, out: out, sheet: sheet, random: random,
+		stream: stream, table: table, neighbors: neighbors, out: out, sheet: sheet, random: random,
 		records:  map[netip.Prefix]*record{},
 		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
 		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},
@@ -67,13 +76,15 @@ func (p *Plane) Behave(now time.Duration, behavior mode.Behavior) {
 	p.table.TouchAll()
 }
 
+func (p *Plane) networks() bool { return p.stream == wire.Networks }
+
 // Head is the number of our latest change.
 func (p *Plane) Head() wire.Version { return p.head }
 
-// Zone returns the other nodes' addresses that our updates list, sorted.
+// Zone returns the other nodes' IPv4 addresses that our updates list, sorted.
 func (p *Plane) Zone() (zone []netip.Addr) {
 	for prefix, r := range p.records {
-		if r.advert.Zoned && r.advert.Cost > 0 {
+		if r.advert.Zoned && r.advert.Cost > 0 && prefix.Addr().Is4() {
 			zone = append(zone, prefix.Addr())
 		}
 	}
@@ -87,7 +98,7 @@ func (p *Plane) Next() time.Duration {
 	if p.generation != p.neighbors.Generation {
 		next = min(next, p.chosenAt+chooseGap)
 	}
-	for _, s := range p.streams {
+	for _, s := range p.feeds {
 		next = min(next, s.askAt, s.confirmedAt+route.MaxUnconfirmed)
 	}
 	return next

@@ -27,6 +27,8 @@ const (
 	minorChange = 50
 	minorDelay  = 30 * time.Second
 
+	uplinkChange = 20 // points of load; the uplink's users hear of less, by unicast
+
 	maxRepairPackets = 16 // in one answer; the neighbor then asks for more
 )
 
@@ -39,8 +41,13 @@ type record struct {
 
 // listable reports whether our updates should offer the route.
 func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
-	if e.Own { // hellos speak for the first address
-		return advert.Zoned && e.Prefix.Addr() != p.table.Self.ID
+	switch {
+	case e.Network != p.networks():
+		return false
+	case e.Network:
+		return !advert.Withdrawn()
+	case e.Own: // hellos and neighbor lists speak for these
+		return false
 	}
 	// A route known only from a search stays out, so that it does not ripple through every table.
 	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius && e.Zoned()
@@ -48,7 +55,11 @@ func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
 
 // Changed works out when, if at all, the entry must be told.
 func (p *Plane) Changed(now time.Duration, e *route.Entry) {
-	is, was := p.table.Preview(e), p.records[e.Prefix]
+	was := p.records[e.Prefix]
+	if was == nil && e.Network != p.networks() {
+		return
+	}
+	is := p.table.Preview(e)
 	listable, listed := p.listable(e, is), was != nil && was.advert.Zoned
 	agenda, at := &p.routine, now
 	switch {
@@ -62,9 +73,9 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 		agenda = &p.urgent
 	case !listable:
 		at += unlistDelay
-	case is.Seq.Era() != was.advert.Seq.Era():
+	case is.Seq.Era() != was.advert.Seq.Era(), is.Origin != was.advert.Origin:
 		agenda = &p.urgent
-	case is.Cost.Differs(was.advert.Cost, majorChange):
+	case is.Cost.Differs(was.advert.Cost, majorChange), is.Uplink.Differs(was.advert.Uplink, uplinkChange):
 	case e.Revision != was.revision: // someone was told otherwise by unicast
 	case is.Cost.Differs(was.advert.Cost, minorChange), is.Hops != was.advert.Hops:
 		at += minorDelay
@@ -87,6 +98,16 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 
 func (p *Plane) triggerAt() time.Duration {
 	return max(p.urgent.Next(), p.urgentAt+triggerGap, p.triggers.ReadyAt())
+}
+
+// Repeat has the next routine update hold every route, if FullTables is set.
+func (p *Plane) Repeat(now time.Duration) {
+	if p.FullTables {
+		for prefix := range p.records {
+			p.routine.By(prefix, now)
+		}
+		p.routineAt = now
+	}
 }
 
 // Publish multicasts the changes that are due. greeting says that a hello is leaving anyway.
@@ -127,7 +148,7 @@ func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) []*record {
 	if !listable && (was == nil || !was.advert.Zoned) {
 		return nil
 	}
-	if e != nil {
+	if e != nil && e.Network == p.networks() {
 		r.advert = p.table.Advertise(e)
 		r.advert.Zoned, r.revision = listable, e.Revision
 	}
@@ -143,11 +164,13 @@ func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) []*record {
 
 // pack cuts all the records after a version, which are in order, into runs that each fit a packet.
 func (p *Plane) pack(after wire.Version, records []*record) []wire.Updates {
-	runs := []wire.Updates{{After: after}}
+	runs, used := []wire.Updates{{Stream: p.stream, After: after}}, 0
 	for i, r := range records {
-		if i > 0 && i%wire.UpdatesPerRecord(p.out.Room) == 0 {
+		size := wire.AdvertSize(r.advert)
+		if used += size; used > wire.UpdatesRoom(p.out.Room) {
+			used = size
 			runs[len(runs)-1].Through = records[i-1].version
-			runs = append(runs, wire.Updates{After: records[i-1].version})
+			runs = append(runs, wire.Updates{Stream: p.stream, After: records[i-1].version})
 		}
 		last := &runs[len(runs)-1]
 		last.Adverts = append(last.Adverts, r.advert)
@@ -156,8 +179,8 @@ func (p *Plane) pack(after wire.Version, records []*record) []wire.Updates {
 	return runs
 }
 
-// Sync sends a neighbor what it has missed. A route that has changed many times goes once.
-func (p *Plane) Sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
+// sync sends a neighbor what it has missed. A route that has changed many times goes once.
+func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 	if sync.Since >= p.head {
 		return
 	}
@@ -177,7 +200,8 @@ func (p *Plane) Sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 	for sent < min(len(runs), maxRepairPackets) && p.repairs.Take(now) {
 		sent++
 	}
-	p.out.To(&n.Link).Updates = runs[:sent]
+	m := p.out.To(&n.Link)
+	m.Updates = append(m.Updates, runs[:sent]...)
 	if sync.Since == 0 {
 		p.sheet.TablesSent++
 	} else {

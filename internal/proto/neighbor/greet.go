@@ -119,10 +119,15 @@ func (s *Set) List(iface int, mac [6]byte, room int) []wire.Links {
 		lines[n.Node] = line
 	}
 	rest := slices.SortedFunc(maps.Values(lines), func(a, b wire.Link) int { return a.Node.Compare(b.Node) })
-	var stretches []wire.Links
-	var after netip.Addr
-	for size := wire.LinksPerRecord(room); len(rest) > size; after, rest = rest[size-1].Node, rest[size:] {
-		stretches = append(stretches, wire.Links{MAC: mac, After: after, More: true, Links: rest[:size]})
+	stretch := wire.Links{MAC: mac, LinkLocal: s.linkLocals[iface]}
+	if own := s.table.Self.Addresses(); len(own) > 1 {
+		stretch.Addresses = own[1:]
 	}
-	return append(stretches, wire.Links{MAC: mac, After: after, Links: rest})
+	var stretches []wire.Links
+	for size := wire.LinksPerRecord(room, stretch); ; stretch.After, rest = rest[size-1].Node, rest[size:] {
+		stretch.More, stretch.Links = len(rest) > size, rest[:min(size, len(rest))]
+		if stretches = append(stretches, stretch); !stretch.More {
+			return stretches
+		}
+	}
 }

@@ -67,7 +67,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *Nei
 	case slices.Contains(s.table.Self.Addresses(), node):
 		s.sheet.Note(tally.DuplicateAddress, node, "a neighbor sends from this address")
 		return nil
-	case !s.table.Routable(route.Host(node)) || !link.Address.IsGlobalUnicast() && !link.Address.IsLinkLocalUnicast():
+	case !node.Is4() || !s.table.Routable(route.Host(node)) || !link.Address.IsGlobalUnicast() && !link.Address.IsLinkLocalUnicast():
 		s.sheet.Drop(tally.BadSender)
 		return nil
 	case old != nil && old.oldBoot == h.Boot && now < old.metAt+stragglerTime:
@@ -151,8 +151,7 @@ func (s *Set) hearHello(now time.Duration, n *Neighbor, hello *wire.Hello) {
 		n.Toll = hello.Toll
 		s.table.LinkChanged(&n.Link)
 	}
-	if old := n.Hello; hello.Toll != old.Toll || hello.PassesOn != old.PassesOn ||
-		hello.Announces != old.Announces || hello.Area.Founder != old.Area.Founder {
+	if old := n.Hello; hello.Toll != old.Toll || hello.PassesOn != old.PassesOn || hello.Area.Founder != old.Area.Founder {
 		s.Generation++
 	}
 	n.Hello = *hello
@@ -174,6 +173,7 @@ func (s *Set) hearLinks(now time.Duration, n *Neighbor, stretches []wire.Links) 
 			s.Generation++
 		}
 	}
+	s.hearAddresses(now, n, stretches[0])
 	us := n.lineFor(s.table.Self.ID, s.Boot)
 	if us.Heard == 0 && n.Out != 0 {
 		s.Introduce(now)

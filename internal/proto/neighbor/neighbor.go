@@ -53,6 +53,8 @@ type Neighbor struct {
 	// Follows says that it follows our updates, and Essential that we follow its.
 	Follows, Essential bool
 
+	addresses     []netip.Addr // its own, other than Node
+	linkLocal     netip.Addr   // as it has told us
 	boot, oldBoot uint32
 	flips         int // times that the boot id has gone back to the one before
 	metAt         time.Duration

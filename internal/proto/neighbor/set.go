@@ -32,16 +32,17 @@ type Set struct {
 	Generation uint64
 	Boot       uint32
 
-	settings Settings
-	table    *route.Table
-	out      *wire.Outbox
-	sheet    *tally.Sheet
-	random   *rand.Rand
-	byLink   map[route.LinkID]*Neighbor
-	greeter  greeter
-	area     netip.Addr
-	losses   []time.Duration // the latest moments at which a link failed
-	stirred  time.Duration   // when a link last came or went
+	settings   Settings
+	table      *route.Table
+	out        *wire.Outbox
+	sheet      *tally.Sheet
+	random     *rand.Rand
+	byLink     map[route.LinkID]*Neighbor
+	greeter    greeter
+	area       netip.Addr
+	linkLocals []netip.Addr    // of our interfaces
+	losses     []time.Duration // the latest moments at which a link failed
+	stirred    time.Duration   // when a link last came or went
 }
 
 // NewSet returns an empty set.

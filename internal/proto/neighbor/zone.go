@@ -25,5 +25,9 @@ func (s *Set) Fellow(n *Neighbor) bool {
 
 // meet gives the table the neighbor's offer of itself.
 func (s *Set) meet(now time.Duration, n *Neighbor) {
-	s.table.Meet(now, &n.Link, n.Hello.Seq, n.Hello.Originates && s.Fellow(n), n.Hello.Area.Border)
+	zoned := n.Hello.Originates && s.Fellow(n)
+	s.table.Meet(now, &n.Link, n.Node, n.Hello.Seq, zoned, n.Hello.Area.Border)
+	for _, addr := range n.addresses {
+		s.table.Meet(now, &n.Link, addr, n.Hello.Seq, zoned, false)
+	}
 }

@@ -53,6 +53,9 @@ func (s Survey) Validity() int {
 
 // Clock is one node's periods.
 type Clock struct {
+	// Fixed, if it is set, is the length of every period, for comparison.
+	Fixed time.Duration
+
 	random *rand.Rand
 	length time.Duration
 
@@ -92,7 +95,9 @@ func (c *Clock) Next() time.Duration {
 
 // Step reports whether a new period's hello is due.
 func (c *Clock) Step(now time.Duration, survey func(within time.Duration) Survey) (hello bool) {
-	if c.length > Shortest && now >= c.fellAt+step {
+	if c.Fixed != 0 {
+		c.length, c.endsAt = c.Fixed, c.beganAt+c.Fixed
+	} else if c.length > Shortest && now >= c.fellAt+step {
 		c.checkCollapse(now, survey(c.length/2))
 	}
 	if c.endsAt == pace.Never && now >= c.beganAt+decideTime {

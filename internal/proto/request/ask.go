@@ -2,6 +2,7 @@ package request
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"meshd/internal/proto/pace"
@@ -16,7 +17,7 @@ const (
 	idleWorse        // a better offer is inadmissible
 	idleStarved      // all offers are
 	busyWorse
-	urgent // starved, and busy or just cut off
+	urgent // starved, and busy, just cut off or within reach of another origin
 )
 
 // An inadmissible offer that looks good is often stale, and about to be
@@ -28,21 +29,23 @@ var pacing = [...]struct{ wait, firstRetry, lastRetry time.Duration }{
 	urgent:      {0, 50 * time.Millisecond, 8 * time.Second},
 }
 
+const nativeTries = 2
+
 type ask struct {
 	need  need
 	tries int
 }
 
 func (x *Exchange) need(e *route.Entry) need {
-	blocked := len(x.table.Blocked(e)) > 0
+	blocked := x.table.Blocked(e)
 	switch {
-	case !blocked && lagging(e) == nil:
+	case len(blocked) == 0 && lagging(e) == nil:
 		return content
-	case !blocked || e.Reachable() && !e.Busy:
+	case len(blocked) == 0 || e.Reachable() && !e.Busy:
 		return idleWorse
 	case e.Reachable():
 		return busyWorse
-	case e.Busy || e.Repairing():
+	case e.Busy || e.Repairing() || slices.ContainsFunc(blocked, e.Foreign): // each hop of a change of origin waits for the last
 		return urgent
 	}
 	return idleStarved
@@ -52,7 +55,8 @@ func (x *Exchange) need(e *route.Entry) need {
 // That cannot go on unless two nodes share the address, and a request makes them find out.
 func lagging(e *route.Entry) *route.Offer {
 	for _, offer := range e.Offers {
-		if s := e.Selected; s != nil && !offer.OnDemand() && offer.Seq.After(s.Seq) && offer.Seq.Era() != s.Seq.Era() {
+		if s := e.Selected; s != nil && offer.Origin == s.Origin && !offer.OnDemand() &&
+			offer.Seq.After(s.Seq) && offer.Seq.Era() != s.Seq.Era() {
 			return offer
 		}
 	}
@@ -88,12 +92,19 @@ func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
 		x.send(now, e.Selected.Via, x.request(e, e.Selected, lagging(e).Seq))
 		return
 	}
+	// A change of origin breaks connections, so the old one gets the first tries.
+	if native := slices.DeleteFunc(slices.Clone(blocked), e.Foreign); len(native) > 0 && tries < nativeTries {
+		blocked = native
+	}
 	atOnce := 1
 	if need == urgent && e.Busy {
 		atOnce = min(2, len(blocked))
 	}
 	for i := range atOnce {
-		offer := blocked[(tries*atOnce+i)%len(blocked)]
-		x.send(now, offer.Via, x.request(e, offer, e.NeededSeq(offer)))
+		if offer := blocked[(tries*atOnce+i)%len(blocked)]; e.Foreign(offer) {
+			x.Move(now, e, offer, false)
+		} else {
+			x.send(now, offer.Via, x.request(e, offer, e.NeededSeq(offer)))
+		}
 	}
 }

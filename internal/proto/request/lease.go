@@ -18,11 +18,14 @@ const (
 	relayMargin = 25 * time.Second
 
 	maxSpares  = 2
+	maxRivals  = 3
 	maxTenants = 32 // for each destination
 
-	// Tenants hear of a cost that moves by this fraction, or of this many points of energy.
+	// Tenants hear of a cost that moves by this fraction, or of this many points of energy or load.
 	costNews   = 8
 	energyNews = 10
+	loadNews   = 15
+	uplinkNews = 8
 	// The old route still works, so there is time to find a better one first, and then there may be no news.
 	noticeDelay = 400 * time.Millisecond
 )
@@ -43,14 +46,23 @@ func (x *Exchange) Grant(now time.Duration, e *route.Entry, link *route.Link, re
 	x.tenants[e.Prefix] = append(others[max(len(others)+1-maxTenants, 0):], tenant{link, now + fullLease, reply.Advert})
 }
 
-// Keep renews the leases on a route that carries data, and on its best spares. Listed
-// offers need none to last, but a lease has warnings come by unicast, which is surer.
+// Keep renews the leases on a route that carries data, its best spares and other origins.
+// Listed offers need none to last, but a lease has warnings come by unicast, which is surer.
 func (x *Exchange) Keep(now time.Duration, e *route.Entry) {
 	x.renew(now, e, e.Selected, userMargin)
 	spares := x.table.Spares(e)
 	for _, spare := range spares[:min(len(spares), maxSpares)] {
 		x.renew(now, e, spare, userMargin)
 	}
+	rivals := x.table.Rivals(e)
+	for _, rival := range rivals[:min(len(rivals), maxRivals)] {
+		x.renew(now, e, rival, userMargin)
+	}
+}
+
+// Solicit asks a neighbor for its route to a busy node, which its updates have not given us.
+func (x *Exchange) Solicit(now time.Duration, e *route.Entry, link *route.Link) {
+	x.send(now, link, x.request(e, e.Selected, e.Selected.Seq))
 }
 
 func (x *Exchange) renew(now time.Duration, e *route.Entry, offer *route.Offer, margin time.Duration) {
@@ -60,8 +72,9 @@ func (x *Exchange) renew(now time.Duration, e *route.Entry, offer *route.Offer, 
 }
 
 func (t tenant) misled(advert route.Advert) bool {
-	drained := advert.Path.Drained() - t.told.Path.Drained()
-	return advert.Cost.Differs(t.told.Cost, costNews) || max(drained, -drained) >= energyNews
+	drained, load := advert.Path.Drained()-t.told.Path.Drained(), int(advert.Path.Load)-int(t.told.Path.Load)
+	return advert.Cost.Differs(t.told.Cost, costNews) || max(drained, -drained) >= energyNews || max(load, -load) >= loadNews ||
+		advert.Origin != t.told.Origin || advert.Uplink.Differs(t.told.Uplink, uplinkNews)
 }
 
 func (x *Exchange) reviewTenants(now time.Duration, e *route.Entry) {
@@ -78,7 +91,7 @@ func (x *Exchange) reviewTenants(now time.Duration, e *route.Entry) {
 		case !t.misled(advert):
 		case advert.Withdrawn():
 			at = min(at, max(now, e.WithdrawAt()))
-		case t.told.Withdrawn():
+		case t.told.Withdrawn(), advert.Origin != t.told.Origin:
 			at = now
 		default:
 			at = min(at, aligned(now, noticeDelay))

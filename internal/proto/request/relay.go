@@ -24,14 +24,15 @@ type relayed struct {
 }
 
 type waiter struct {
-	link *route.Link
-	seq  route.Seq
-	busy bool
+	link   *route.Link
+	origin netip.Addr
+	seq    route.Seq
+	busy   bool
 }
 
 // Request answers a neighbor's request, or passes it toward the origin, over an inadmissible offer if need be.
 func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) {
-	e, w := x.table.Find(q.Prefix), waiter{from, q.Seq, q.Busy}
+	e, w := x.table.Find(q.Prefix), waiter{from, q.Origin, q.Seq, q.Busy}
 	if e == nil {
 		x.out.Reply(from, wire.Reply{Advert: route.Withdrawal(q.Prefix)})
 		return
@@ -40,7 +41,13 @@ func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) 
 		x.answer(now, e, w)
 		return
 	}
-	onward := func(offer *route.Offer) bool { return offer.Via.Node != from.Node && offer.Via.Node != q.Asker }
+	if !e.Serves(q.Origin) {
+		x.correct(e, from)
+		return
+	}
+	onward := func(offer *route.Offer) bool {
+		return offer.Origin == q.Origin && offer.Via.Node != from.Node && offer.Via.Node != q.Asker
+	}
 	next := e.Selected
 	if next != nil && !onward(next) && !q.Busy && !q.Starved {
 		return // it is chasing its own route, and our next update will show it so
@@ -50,7 +57,7 @@ func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) 
 	}
 	if next == nil {
 		if !e.Reachable() {
-			x.out.Reply(from, wire.Reply{Advert: x.table.Advertise(e)})
+			x.correct(e, from)
 		}
 		return
 	}
@@ -68,6 +75,11 @@ func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) 
 	x.passOn(now, next.Via, q, w)
 }
 
+// correct tells a neighbor that has asked us for something else what we do offer.
+func (x *Exchange) correct(e *route.Entry, link *route.Link) {
+	x.out.Reply(link, wire.Reply{Advert: x.table.Advertise(e), Lease: route.ShortLease})
+}
+
 func (x *Exchange) passOn(now time.Duration, link *route.Link, q wire.Request, w waiter) {
 	if q.HopLimit <= 1 {
 		return
@@ -77,11 +89,10 @@ func (x *Exchange) passOn(now time.Duration, link *route.Link, q wire.Request, w
 		r = &relayed{sentAt: -mergeTime}
 		x.relayed[q.Prefix] = r
 	}
-	x.giveUpAt.Cancel(q.Prefix)
-	x.giveUpAt.By(q.Prefix, now+waitTime)
+	x.remember(now, q.Prefix)
 	r.waiting = slices.DeleteFunc(r.waiting, func(old waiter) bool { return old.link == w.link })
 	r.waiting = append(r.waiting[max(len(r.waiting)+1-maxWaiting, 0):], w)
-	if now >= r.sentAt+mergeTime || q.Seq.After(r.sent.Seq) || q.Busy && !r.sent.Busy {
+	if now >= r.sentAt+mergeTime || q.Seq.After(r.sent.Seq) || q.Origin != r.sent.Origin || q.Busy && !r.sent.Busy {
 		q.HopLimit--
 		r.sent, r.sentAt = q, now
 		x.send(now, link, q)
@@ -103,7 +114,7 @@ func (x *Exchange) answerWaiting(now time.Duration, prefix netip.Prefix) {
 }
 
 func (x *Exchange) answer(now time.Duration, e *route.Entry, w waiter) bool {
-	advert, ok := x.table.Answer(now, e, w.seq, w.link.Node)
+	advert, ok := x.table.Answer(now, e, w.origin, w.seq, w.link.Node)
 	switch {
 	case ok && w.busy:
 		x.Grant(now, e, w.link, wire.Reply{Advert: advert})

@@ -1,6 +1,6 @@
 // Package request is the unicast exchange of routes that both planes rely on:
 // asking for a newer sequence number, passing such requests toward the origin,
-// and the leases under which answers are given.
+// the leases under which answers are given, and moves from one origin to another.
 package request
 
 import (
@@ -34,6 +34,11 @@ type Exchange struct {
 
 	tenants  map[netip.Prefix][]tenant
 	noticeAt pace.Agenda
+
+	number   uint16
+	moves    map[netip.Prefix][]move
+	passed   map[netip.Prefix][]passed
+	arrivals pace.Bucket // of laden nodes
 }
 
 // New returns an idle exchange.
@@ -42,11 +47,13 @@ func New(table *route.Table, out *wire.Outbox, sheet *tally.Sheet, random *rand.
 		table: table, out: out, sheet: sheet, random: random,
 		budget: pace.Bucket{Every: 5 * time.Millisecond, Burst: 1000},
 		asks:   map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, tenants: map[netip.Prefix][]tenant{},
+		moves: map[netip.Prefix][]move{}, passed: map[netip.Prefix][]passed{}, arrivals: pace.Bucket{Every: arrivalGap, Burst: 1},
 	}
 }
 
 // Changed takes note of a changed entry.
 func (x *Exchange) Changed(now time.Duration, e *route.Entry) {
+	x.reviewMoves(e)
 	x.reviewNeed(now, e)
 	x.reviewTenants(now, e)
 }
@@ -58,6 +65,8 @@ func (x *Exchange) Step(now time.Duration) {
 	}
 	for _, prefix := range x.giveUpAt.Take(now) {
 		delete(x.relayed, prefix)
+		delete(x.passed, prefix)
+		delete(x.moves, prefix)
 	}
 	for _, prefix := range x.noticeAt.Take(now) {
 		x.notify(now, prefix)
@@ -73,22 +82,36 @@ func (x *Exchange) Next() time.Duration {
 }
 
 func (x *Exchange) send(now time.Duration, link *route.Link, request wire.Request) {
+	if x.afford(now, request.Busy) {
+		m := x.out.To(link)
+		m.Requests = append(m.Requests, request)
+	}
+}
+
+func (x *Exchange) afford(now time.Duration, busy bool) bool {
 	reserve := busyReserve
-	if request.Busy {
+	if busy {
 		reserve = 0
 	}
-	if !x.budget.TakeAbove(now, reserve) {
+	ok := x.budget.TakeAbove(now, reserve)
+	if !ok {
 		x.sheet.Drop(tally.RequestBudget)
-		return
 	}
-	m := x.out.To(link)
-	m.Requests = append(m.Requests, request)
+	return ok
 }
+
+// remember keeps what is known of the prefix's requests and moves until they must have been answered.
+func (x *Exchange) remember(now time.Duration, prefix netip.Prefix) {
+	x.giveUpAt.Cancel(prefix)
+	x.giveUpAt.By(prefix, now+waitTime)
+}
+
+func hopLimit(offer *route.Offer) uint8 { return uint8(min(2*int(offer.Hops)+8, 255)) }
 
 // request is one of our own, for the neighbor that made the offer.
 func (x *Exchange) request(e *route.Entry, offer *route.Offer, seq route.Seq) wire.Request {
 	return wire.Request{
-		Prefix: e.Prefix, Seq: seq, Asker: x.table.Self.ID, HopLimit: uint8(min(2*int(offer.Hops)+8, 255)),
+		Prefix: e.Prefix, Origin: offer.Origin, Seq: seq, Asker: x.table.Self.ID, HopLimit: hopLimit(offer),
 		Busy: e.Busy, Starved: !e.Reachable(),
 	}
 }

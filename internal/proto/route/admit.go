@@ -20,20 +20,34 @@ func Downhill(theirs, ours Cost, neighbor, self netip.Addr) bool {
 // it has said. So the bound improves strictly from each node to its next hop,
 // and no path can return to where it began. The destination itself forwards
 // nothing, so it is always admissible.
+//
+// Different origins' numbers do not compare. A node changes origin only with its
+// next hop, which leaves the way as it was, or by Cross.
 func (t *Table) Admissible(e *Entry, offer *Offer) bool {
 	switch {
 	case offer.Total() == Infinite:
 		return false
 	case offer.Direct:
 		return true
-	case offer.Seq == e.bound.seq:
-		return t.rule(offer.floor, e.bound.cost, offer.Via.Node, t.Self.ID)
+	case e.Foreign(offer) && offer != e.Selected:
+		return false
 	}
-	return offer.Seq.After(e.bound.seq)
+	return t.withinBound(e, offer)
+}
+
+func (t *Table) withinBound(e *Entry, offer *Offer) bool {
+	b := e.boundFor(offer.Origin)
+	if offer.Seq == b.seq {
+		return t.rule(offer.floor, b.cost, offer.Via.Node, t.Self.ID)
+	}
+	return offer.Seq.After(b.seq)
 }
 
 // Preview is what Advertise would return. It must not be sent.
 func (t *Table) Preview(e *Entry) Advert {
+	if e.Own && e.Network {
+		return t.ownNetwork(e.Prefix)
+	}
 	if e.Own {
 		return Advert{Prefix: e.Prefix, Seq: t.Self.Seq, Zoned: t.Self.Originates, Border: t.Self.Border}
 	}
@@ -43,12 +57,14 @@ func (t *Table) Preview(e *Entry) Advert {
 	}
 	return Advert{
 		Prefix: e.Prefix,
-		Seq:    Newer(offer.Seq, e.bound.seq), // a neighbor that restarted may be behind on its own number
+		Origin: offer.Origin,
+		Seq:    Newer(offer.Seq, e.boundFor(offer.Origin).seq), // a neighbor that restarted may be behind on its own number
 		Cost:   offer.Total(),
 		Hops:   min(offer.Hops, 254) + 1,
 		Zoned:  offer.Zoned,
 		Border: offer.Border,
 		Path:   offer.Path.Over(offer.Via).Join(offer.Hops, t.Self.Path),
+		Uplink: offer.Uplink,
 	}
 }
 
@@ -56,27 +72,34 @@ func (t *Table) Preview(e *Entry) Advert {
 // every next hop to it. Nothing may be said about a route except through here.
 func (t *Table) Advertise(e *Entry) Advert {
 	advert := t.Preview(e)
-	if advert.Cost != e.told {
+	turned := !advert.Withdrawn() && e.turnTo(advert.Origin)
+	if advert.Cost != e.told || turned {
 		e.told = advert.Cost
 		e.Revision++
 		t.touch(e)
 	}
-	if said := (distance{advert.Seq, advert.Cost}); said.better(e.bound) {
-		e.bound = said
+	if said := (distance{advert.Seq, advert.Cost}); said.better(e.bound.distance) {
+		e.bound.distance = said
 		t.touch(e)
 	}
 	return advert
 }
 
-// Answer advertises a route that is at least as new as seq and does not lead
-// back to the asking node. It moves to such a route if it has to.
-func (t *Table) Answer(now time.Duration, e *Entry, seq Seq, asker netip.Addr) (Advert, bool) {
+// Answer advertises a route that is at least as new as the origin's number seq and
+// does not lead back to the asking node. It moves to such a route if it has to.
+func (t *Table) Answer(now time.Duration, e *Entry, origin netip.Addr, seq Seq, asker netip.Addr) (Advert, bool) {
+	if !e.Serves(origin) {
+		return Advert{}, false
+	}
 	if e.Own {
-		t.Renew(now, seq)
+		if !e.Network || origin == t.Self.ID {
+			t.Renew(now, seq)
+		}
 		return t.Advertise(e), true
 	}
 	fits := func(offer *Offer) bool {
-		return offer.Via.Node != asker && t.Admissible(e, offer) && Newer(offer.Seq, e.bound.seq).AtLeast(seq)
+		return offer.Origin == origin && offer.Via.Node != asker &&
+			t.Admissible(e, offer) && Newer(offer.Seq, e.boundFor(origin).seq).AtLeast(seq)
 	}
 	if e.Selected == nil || !fits(e.Selected) {
 		offer := t.Best(e, fits)

@@ -47,6 +47,16 @@ func (c Cost) Differs(d Cost, oneIn Cost) bool { return max(c, d)-min(c, d) > mi
 // Bandwidth is in units of 100 kbit/s.
 type Bandwidth uint16
 
+const bandwidthUnit = 100_000
+
+// BandwidthOf converts a known rate in bit/s, which is clamped to what a Bandwidth can hold.
+func BandwidthOf(rate uint64) Bandwidth { return Bandwidth(min(max(rate/bandwidthUnit, 1), 0xffff)) }
+
+// Percent is the share of a known bandwidth that a rate in bit/s takes, up to 10,000.
+func (b Bandwidth) Percent(rate uint64) int {
+	return int(min(rate/(uint64(b)*bandwidthUnit/100), 10_000))
+}
+
 // Path describes the weakest points of a path. It only ever ranks next hops
 // that are already admissible. In every field, 0 means unknown.
 type Path struct {
@@ -54,6 +64,7 @@ type Path struct {
 	Signal        int8  // dBm, of the weakest link
 	Bandwidth     Bandwidth
 	MeanBandwidth Bandwidth
+	Load          uint8 // percent of the time that the busiest relay's channel is in use
 }
 
 // Join is the path p, which has the given number of relays, with one more.
@@ -67,6 +78,7 @@ func (p Path) Join(relays uint8, relay Path) Path {
 		Signal:        leastKnown(p.Signal, relay.Signal),
 		Bandwidth:     leastKnown(p.Bandwidth, relay.Bandwidth),
 		MeanBandwidth: mean,
+		Load:          max(p.Load, relay.Load),
 	}
 }
 
@@ -97,12 +109,15 @@ func leastKnown[T uint8 | int8 | Bandwidth](a, b T) T {
 // Advert is what one node tells another about its route to a destination.
 type Advert struct {
 	Prefix netip.Prefix
+	// Origin is the node that announces a network. It is invalid for a node's own address.
+	Origin netip.Addr
 	Seq    Seq
 	Cost   Cost // Infinite withdraws the route
 	Hops   uint8
 	Zoned  bool // the origin wants to be known proactively
 	Border bool // the origin is a border of its area
 	Path   Path
+	Uplink Uplink // of a gateway
 }
 
 // Withdrawal says that the sender has no route to the prefix.
@@ -121,19 +136,29 @@ type LinkID struct {
 	Address   netip.Addr
 }
 
-// Link is what routing needs to know of a link. Whoever changes its Cost or
-// Toll calls Table.LinkChanged.
+// Link is what routing needs to know of a link. Whoever changes its Cost,
+// Toll or LinkLocal calls Table.LinkChanged.
 type Link struct {
 	LinkID
-	Node   netip.Addr // the neighbor's identity
-	Cost   Cost
-	Toll   Cost // what the neighbor adds for relaying
-	Signal int8 // dBm; 0 if unknown
-	Fading bool
+	Node netip.Addr // the neighbor's identity
+	// LinkLocal is the neighbor's IPv6 address on the link. It is invalid unless both ends have one.
+	LinkLocal netip.Addr
+	Cost      Cost
+	Toll      Cost // what the neighbor adds for relaying
+	Signal    int8 // dBm; 0 if unknown
+	Fading    bool
 }
 
 // Usable reports whether the link may carry data.
 func (l *Link) Usable() bool { return l.Cost != Infinite }
+
+// NextHop is the neighbor's address in the destination's family. It is invalid if the link cannot carry that.
+func (l *Link) NextHop(to netip.Addr) netip.Addr {
+	if to.Is4() {
+		return l.Address
+	}
+	return l.LinkLocal
+}
 
 // Reach is the cost of a destination that the neighbor reaches at the given cost.
 func (l *Link) Reach(beyond Cost) Cost {

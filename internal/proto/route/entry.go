@@ -19,7 +19,12 @@ type Offer struct {
 }
 
 // Total is the cost from this node.
-func (o *Offer) Total() Cost { return o.Via.Reach(o.Cost) }
+func (o *Offer) Total() Cost {
+	if !o.Via.NextHop(o.Prefix.Addr()).IsValid() {
+		return Infinite
+	}
+	return o.Via.Reach(o.Cost)
+}
 
 // OnDemand reports whether only a lease keeps the offer.
 func (o *Offer) OnDemand() bool { return !o.Direct && !o.Listed }
@@ -34,19 +39,28 @@ func (d distance) better(than distance) bool {
 	return d.seq.After(than.seq) || d.seq == than.seq && d.cost < than.cost
 }
 
+// bound is the best that we have ever advertised for one origin.
+type bound struct {
+	origin netip.Addr
+	distance
+}
+
 // Entry is all that is known about one destination. Only Table changes it.
 type Entry struct {
 	Prefix   netip.Prefix
-	Own      bool // one of this node's addresses
+	Network  bool // it is announced, by one origin or several, and not a node's address
+	Own      bool // one of this node's addresses, or a network that it announces
 	Offers   []*Offer
 	Selected *Offer // nil if there is no route
 	// Busy says that data is going there, or that a neighbor counts on us for it.
 	Busy bool
-	// Revision grows whenever an advert gives a different cost than the one before.
+	// Revision grows whenever an advert gives a different cost or origin than the one before.
 	Revision uint32
 
-	bound     distance // the best that we have ever advertised
-	told      Cost     // the last that we advertised
+	bound     bound   // for the origin that we advertised last
+	former    []bound // for those before it, the latest first
+	told      Cost    // the last that we advertised
+	preferred *Link
 	busyUntil time.Duration
 	lostAt    time.Duration
 	cut       bool // the route was lost to a failure of our own link
@@ -102,10 +116,11 @@ func (e *Entry) FreshSeq() Seq {
 	return e.bound.seq.Next()
 }
 
-// NeededSeq is the lowest number under which the offer would be admissible at its present cost.
+// NeededSeq is the lowest number under which the offer would be within our bound at its present cost.
 func (e *Entry) NeededSeq(offer *Offer) Seq {
-	if e.bound.seq.After(offer.Seq) && offer.Cost < e.bound.cost {
-		return e.bound.seq
+	b := e.boundFor(offer.Origin)
+	if b.seq == 0 || b.seq.After(offer.Seq) && offer.Cost < b.cost {
+		return b.seq
 	}
-	return e.FreshSeq()
+	return b.seq.Next()
 }

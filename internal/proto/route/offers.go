@@ -4,19 +4,22 @@ import (
 	"net/netip"
 	"slices"
 	"time"
-
-	"meshd/internal/proto/tally"
 )
 
-// Meet takes a neighbor's offer of itself, which lasts as long as the neighbor.
-func (t *Table) Meet(now time.Duration, via *Link, seq Seq, zoned, border bool) {
-	if e := t.entries[Host(via.Node)]; e != nil {
-		if o := e.From(via); o != nil && o.Direct && o.Seq == seq && o.Zoned == zoned && o.Border == border {
-			return
-		}
+// Meet takes a neighbor's offer of one of its addresses, which lasts as long as the neighbor.
+func (t *Table) Meet(now time.Duration, via *Link, addr netip.Addr, seq Seq, zoned, border bool) {
+	if o := t.offer(via, Host(addr)); o != nil && o.Direct && o.Seq == seq && o.Zoned == zoned && o.Border == border {
+		return
 	}
-	if offer := t.hear(now, via, Advert{Prefix: Host(via.Node), Seq: seq}); offer != nil {
+	if offer := t.hear(now, via, Advert{Prefix: Host(addr), Seq: seq}); offer != nil {
 		offer.Direct, offer.Zoned, offer.Border = true, zoned, border
+	}
+}
+
+// Part removes the offer of an address that the neighbor no longer has.
+func (t *Table) Part(now time.Duration, via *Link, addr netip.Addr) {
+	if e := t.entries[Host(addr)]; e != nil {
+		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via })
 	}
 }
 
@@ -48,10 +51,11 @@ func (t *Table) Listed(via *Link, prefix netip.Prefix) bool {
 	return offer != nil && offer.Listed
 }
 
-// Unlist turns all listed offers over the link into short leases. zoned says that the neighbor is still in our zone.
-func (t *Table) Unlist(now time.Duration, via *Link, zoned bool) {
+// Unlist turns the link's listed offers, of networks or of nodes, into short leases.
+// zoned says that the neighbor is still in our zone.
+func (t *Table) Unlist(now time.Duration, via *Link, networks, zoned bool) {
 	for _, e := range t.entries {
-		if offer := e.From(via); offer != nil && offer.Listed {
+		if offer := e.From(via); offer != nil && offer.Listed && e.Network == networks {
 			offer.unlist(now)
 			offer.Zoned = offer.Zoned && zoned
 			t.touch(e)
@@ -91,7 +95,9 @@ func (t *Table) offer(via *Link, prefix netip.Prefix) *Offer {
 // hearRelayed is hear for what does not come in a hello.
 func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
-	if !advert.Withdrawn() {
+	if advert.Origin.IsValid() && advert.Origin == t.Self.ID { // it leads back here
+		t.Overhear(now, advert.Seq)
+	} else if !advert.Withdrawn() {
 		offer := t.hear(now, via, advert)
 		if offer != nil && offer.Direct {
 			return nil
@@ -107,23 +113,22 @@ func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer 
 // hear stores an advert and returns its offer, or nil if it is refused.
 func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
-	if e != nil && e.Own {
+	if e != nil && e.Own && !e.Network && !advert.Origin.IsValid() {
 		t.Overhear(now, advert.Seq)
 		return nil
 	}
-	if !t.Routable(advert.Prefix) || advert.Seq == 0 {
-		t.sheet.Drop(tally.BadRoute)
+	offer := t.offer(via, advert.Prefix)
+	if reason, refused := t.refuses(e, advert, offer == nil); refused {
+		t.sheet.Drop(reason)
 		return nil
 	}
-	offer := t.offer(via, advert.Prefix)
 	if offer == nil {
-		if t.offers >= maxOffers || e == nil && len(t.entries) >= MaxEntries {
-			t.sheet.Drop(tally.TableFull)
-			return nil
-		}
-		e, offer = t.entry(advert.Prefix), &Offer{Via: via}
+		e, offer = t.entry(advert.Prefix, advert.Origin.IsValid()), &Offer{Via: via}
 		e.Offers = append(e.Offers, offer)
-		t.offers++
+		t.shelf(e.Network).offers++
+	}
+	if advert.Origin != offer.Origin {
+		offer.Advert = Advert{}
 	}
 	if advert.Path == (Path{}) {
 		advert.Path = offer.Path // updates carry none
@@ -147,7 +152,7 @@ func (t *Table) removeOffers(now time.Duration, e *Entry, doomed func(*Offer) bo
 	}
 	before := len(e.Offers)
 	if e.Offers = slices.DeleteFunc(e.Offers, doomed); len(e.Offers) < before {
-		t.offers -= before - len(e.Offers)
+		t.shelf(e.Network).offers -= before - len(e.Offers)
 		t.touch(e)
 	}
 }

@@ -76,20 +76,46 @@ func (t *Table) Spares(e *Entry) []*Offer {
 }
 
 // Blocked returns the offers that we would rather use, if only they were admissible, best first.
+// Another origin's count only while there is no route.
 func (t *Table) Blocked(e *Entry) []*Offer {
 	gain := sweepGain
 	if e.Busy {
 		gain = promptGain
 	}
 	return t.Ranked(e, func(offer *Offer) bool {
-		return !t.Admissible(e, offer) && (e.Selected == nil || t.gains(e, offer, e.Selected, gain))
+		return !e.Own && e.Serves(offer.Origin) && !t.Admissible(e, offer) && (e.Selected == nil || t.gains(e, offer, e.Selected, gain))
 	})
+}
+
+// Prefer has the link carry a busy destination for as long as its offer stays admissible and Fair.
+func (t *Table) Prefer(e *Entry, link *Link) {
+	e.preferred = link
+	t.touch(e)
+}
+
+// Fair reports whether an offer is near enough to the best one to be worth taking for its load.
+func Fair(offer, best *Offer) bool {
+	return !offer.Via.Fading && offer.Total() <= best.Total().Plus(max(2*Hop, best.Total()/2))
 }
 
 // choose returns the offer to use, which is the present one unless another gains enough.
 func (t *Table) choose(e *Entry, gain int) *Offer {
-	best := t.Best(e, func(offer *Offer) bool { return t.Admissible(e, offer) })
-	if held := e.Selected; held != nil && t.Admissible(e, held) && !t.gains(e, best, held, gain) {
+	if e.Own {
+		return nil
+	}
+	held := e.Selected
+	if held != nil && !t.Admissible(e, held) {
+		held = nil
+	}
+	fits := func(offer *Offer) bool { return t.Admissible(e, offer) && (held == nil || offer.Origin == held.Origin) }
+	best := t.Best(e, fits)
+	if e.preferred != nil {
+		if offer := e.From(e.preferred); e.Busy && offer != nil && fits(offer) && Fair(offer, best) {
+			return offer
+		}
+		e.preferred = nil
+	}
+	if held != nil && !t.gains(e, best, held, gain) {
 		return held
 	}
 	return best

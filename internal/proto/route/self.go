@@ -24,6 +24,8 @@ type Self struct {
 	Path       Path // what this node adds to the paths through it
 
 	addresses []netip.Addr
+	networks  []netip.Prefix
+	uplink    Uplink
 	local     []netip.Addr
 	jumps     pace.Bucket
 }
@@ -35,26 +37,86 @@ func (s *Self) Addresses() []netip.Addr { return s.addresses }
 // identity, and which others the host has. No route to either kind is accepted.
 func (t *Table) SetAddresses(now time.Duration, own, local []netip.Addr) {
 	for _, addr := range t.Self.addresses {
-		if e := t.entries[Host(addr)]; e != nil && !slices.Contains(own, addr) {
-			e.Own, e.lostAt, e.cut = false, now, false
-			t.touch(e)
+		if !slices.Contains(own, addr) {
+			t.disown(now, Host(addr))
 		}
 	}
+	changed := !slices.Equal(own, t.Self.addresses) || !slices.Equal(local, t.Self.local)
 	t.Self.addresses, t.Self.local = own, local
-	if len(own) > 0 {
+	if len(own) > 0 && own[0] != t.Self.ID {
 		t.Self.ID = own[0]
+		t.touchOwn()
 	}
-	for _, addr := range slices.Concat(own, local) {
-		if e := t.entries[Host(addr)]; e != nil {
-			t.removeOffers(now, e, func(*Offer) bool { return true })
-		}
+	if changed {
+		t.refilter(now)
 	}
 	for _, addr := range own {
-		if e := t.entry(Host(addr)); !e.Own {
-			e.Own = true
-			t.touch(e)
+		t.own(now, Host(addr), false)
+	}
+}
+
+// SetNetworks says which networks the node announces.
+func (t *Table) SetNetworks(now time.Duration, networks []netip.Prefix) {
+	kept := make(map[netip.Prefix]bool, len(networks))
+	for _, prefix := range networks {
+		kept[prefix] = true
+	}
+	for _, prefix := range t.Self.networks {
+		if e := t.entries[prefix]; !kept[prefix] && e != nil && e.Network {
+			t.disown(now, prefix)
 		}
 	}
+	t.Self.networks = networks
+	for _, prefix := range networks {
+		if e := t.entries[prefix]; e == nil || !e.Own {
+			t.Self.Seq = t.Self.Seq.Next() // or a neighbor that remembers us from before could not follow
+			break
+		}
+	}
+	for _, prefix := range networks {
+		if !prefix.IsSingleIP() || !slices.Contains(t.Self.addresses, prefix.Addr()) {
+			t.own(now, prefix, true)
+		}
+	}
+}
+
+func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
+	if e := t.entries[prefix]; e != nil && e.Network != network {
+		t.removeOffers(now, e, func(*Offer) bool { return true })
+		t.shelve(e, -1)
+		e.Network, e.Own = network, false
+		t.shelve(e, +1)
+	}
+	if e := t.entry(prefix, network); !e.Own {
+		e.Own, e.Selected = true, nil
+		t.touch(e)
+	}
+}
+
+func (t *Table) disown(now time.Duration, prefix netip.Prefix) {
+	if e := t.entries[prefix]; e != nil && e.Own {
+		e.Own, e.lostAt, e.cut = false, now, false
+		t.touch(e)
+	}
+}
+
+// SetUplink says how large and how loaded the node's uplink is.
+func (t *Table) SetUplink(uplink Uplink) {
+	if uplink == t.Self.uplink {
+		return
+	}
+	t.Self.uplink = uplink
+	for family := range Families {
+		t.Touch(family.Default())
+	}
+}
+
+func (t *Table) ownNetwork(prefix netip.Prefix) Advert {
+	advert := Advert{Prefix: prefix, Origin: t.Self.ID, Seq: t.Self.Seq, Zoned: true}
+	if prefix.Bits() == 0 {
+		advert.Uplink = t.Self.uplink
+	}
+	return advert
 }
 
 // SetRole says whether the node wants to be known proactively, and whether as the border of an area.
@@ -89,15 +151,9 @@ func (t *Table) Overhear(now time.Duration, seq Seq) {
 
 func (t *Table) touchOwn() {
 	for _, addr := range t.Self.addresses {
-		t.touch(t.entries[Host(addr)])
+		t.Touch(Host(addr))
 	}
-}
-
-// Routable reports whether the prefix is one that another node could own.
-func (t *Table) Routable(prefix netip.Prefix) bool {
-	addr := prefix.Addr()
-	return addr.Is4() && prefix.IsSingleIP() && addr.IsGlobalUnicast() &&
-		addr.As4()[0] != 0 && addr.As4()[0] < 240 &&
-		(!t.Mesh.IsValid() || t.Mesh.Contains(addr)) &&
-		!slices.Contains(t.Self.local, addr) && !slices.Contains(t.Self.addresses, addr)
+	for _, prefix := range t.Self.networks {
+		t.Touch(prefix)
+	}
 }

@@ -13,10 +13,6 @@ import (
 )
 
 const (
-	// MaxEntries bounds the table. When it is full it refuses what is new.
-	MaxEntries = 4096
-	maxOffers  = 8 * MaxEntries
-
 	// MaxLease is the longest that an offer outlives its last advert, unless it is listed.
 	MaxLease = time.Minute
 	// ShortLease keeps an offer long enough for something better to be arranged.
@@ -32,7 +28,8 @@ const (
 
 // Settings say what a Table accepts and prefers.
 type Settings struct {
-	Mesh         netip.Prefix // if valid, nothing outside it is accepted
+	Mesh         [Families]netip.Prefix // if valid, no node outside it is accepted
+	Filter       Filter
 	MinBandwidth Bandwidth
 	Rule         Rule // nil means Downhill; tests weaken it to show that they would notice
 }
@@ -41,15 +38,19 @@ type Settings struct {
 type Table struct {
 	Settings
 	Self Self
+	// Reopened grows whenever networks that were refused might now be accepted.
+	Reopened uint64
 
-	rule    Rule
-	sheet   *tally.Sheet
-	entries map[netip.Prefix]*Entry
-	offers  int
-	dirty   []*Entry
-	reviews pace.Agenda
-	sweepAt time.Duration
-	idleAt  time.Duration // when the last busy destination stops being so
+	host            Surroundings
+	nodes, networks shelf
+	lengths         [Families][129]uint16 // how many networks have each prefix length
+	rule            Rule
+	sheet           *tally.Sheet
+	entries         map[netip.Prefix]*Entry
+	dirty           []*Entry
+	reviews         pace.Agenda
+	sweepAt         time.Duration
+	idleAt          time.Duration // when the last busy destination stops being so
 }
 
 // NewTable returns an empty table for a node whose numbers start at seq.
@@ -65,13 +66,31 @@ func NewTable(settings Settings, seq Seq, sheet *tally.Sheet) *Table {
 // Find returns the entry for the prefix, or nil.
 func (t *Table) Find(prefix netip.Prefix) *Entry { return t.entries[prefix] }
 
+// Match returns the entry whose route carries packets for the address. Failing that, it is the address's own, or nil.
+func (t *Table) Match(addr netip.Addr) *Entry {
+	host := t.entries[Host(addr)]
+	if host != nil && host.Selected != nil {
+		return host
+	}
+	for bits := addr.BitLen() - 1; bits >= 0; bits-- {
+		if t.lengths[FamilyOf(addr)][bits] == 0 {
+			continue
+		}
+		prefix, _ := addr.Prefix(bits)
+		if e := t.entries[prefix]; e != nil && e.Selected != nil {
+			return e
+		}
+	}
+	return host
+}
+
 // Entries returns all entries, sorted by prefix.
 func (t *Table) Entries() []*Entry { return slices.SortedFunc(maps.Values(t.entries), byPrefix) }
 
 // Borders returns the other borders of the node's area, sorted.
 func (t *Table) Borders() (borders []netip.Addr) {
 	for _, e := range t.entries {
-		if e.Selected != nil && e.Selected.Border && e.Zoned() {
+		if e.Selected != nil && e.Selected.Border && e.Zoned() && e.Prefix.Addr().Is4() {
 			borders = append(borders, e.Prefix.Addr())
 		}
 	}
@@ -81,9 +100,10 @@ func (t *Table) Borders() (borders []netip.Addr) {
 
 func byPrefix(a, b *Entry) int { return a.Prefix.Compare(b.Prefix) }
 
-func (t *Table) entry(prefix netip.Prefix) *Entry {
+func (t *Table) entry(prefix netip.Prefix, network bool) *Entry {
 	if t.entries[prefix] == nil {
-		t.entries[prefix] = &Entry{Prefix: prefix, told: Infinite}
+		t.entries[prefix] = &Entry{Prefix: prefix, Network: network, told: Infinite}
+		t.shelve(t.entries[prefix], +1)
 	}
 	return t.entries[prefix]
 }
@@ -95,10 +115,26 @@ func (t *Table) touch(e *Entry) {
 	}
 }
 
+// Touch has Settle report the prefix's entry, if there is one.
+func (t *Table) Touch(prefix netip.Prefix) {
+	if e := t.entries[prefix]; e != nil {
+		t.touch(e)
+	}
+}
+
 // TouchAll has Settle report every entry.
 func (t *Table) TouchAll() {
 	for _, e := range t.entries {
 		t.touch(e)
+	}
+}
+
+// TouchBusy has Settle report every busy entry.
+func (t *Table) TouchBusy(now time.Duration) {
+	for _, e := range t.entries {
+		if now < e.busyUntil {
+			t.touch(e)
+		}
 	}
 }
 
@@ -163,10 +199,14 @@ func (t *Table) review(now time.Duration, e *Entry) {
 		t.reviews.By(e.Prefix, e.lostAt+Memory)
 	case len(e.Offers) == 0:
 		delete(t.entries, e.Prefix)
+		t.shelve(e, -1)
 		return
 	default:
-		e.bound = distance{}
+		e.bound, e.former = bound{}, nil
 		e.Selected = t.choose(e, promptGain)
+	}
+	if t.Held(now, e) {
+		t.reviews.By(e.Prefix, e.lostAt+holdTime)
 	}
 	if e.Busy {
 		t.reviews.By(e.Prefix, e.busyUntil)

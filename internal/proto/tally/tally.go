@@ -24,6 +24,8 @@ const (
 	RelayBudget
 	QueueFull
 	NoRoute
+	Filtered
+	NetworksFull
 	Drops // how many reasons there are
 )
 
@@ -31,6 +33,7 @@ func (d Drop) String() string {
 	return [Drops]string{
 		"malformed", "unknown_version", "bad_sender", "old_boot", "bad_route", "neighbors_full", "table_full",
 		"request_budget", "sync_budget", "search_budget", "relay_budget", "queue_full", "no_route",
+		"filtered", "networks_full",
 	}[d]
 }
 
@@ -44,8 +47,10 @@ var SearchBuckets = [...]time.Duration{
 type Counts struct {
 	Dropped [Drops]uint64
 
-	RouteChanges uint64
-	ModeChanges  uint64
+	RouteChanges   uint64
+	ModeChanges    uint64
+	GatewayChanges uint64
+	PathMoves      uint64 // routes moved for the sake of load
 
 	UpdatesProcessed uint64 // route changes read from neighbors' updates
 	UpdatesSkipped   uint64
@@ -85,6 +90,7 @@ const (
 	ModeChanged // Detail is the new mode
 	DuplicateAddress
 	SearchFailed
+	GatewayChanged // Node is the new one; Detail is the family
 )
 
 // Notice is something that an operator may want to read about.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
+	"math"
 	"net/netip"
 	"slices"
 	"time"
@@ -54,9 +55,17 @@ func (m Message) with(t recordType, r *reader) Message {
 	case typeLinks:
 		m.Links = append(m.Links, r.links())
 	case typeUpdates:
-		m.Updates = append(m.Updates, r.updates())
+		m.Updates = append(m.Updates, r.updates(Nodes))
+	case typeNetworks:
+		m.Updates = append(m.Updates, r.updates(Networks))
 	case typeSync:
-		m.Sync = &Sync{Since: Version(r.u32())}
+		m.Syncs = append(m.Syncs, Sync{Nodes, Version(r.u32())})
+	case typeNetworkSync:
+		m.Syncs = append(m.Syncs, Sync{Networks, Version(r.u32())})
+	case typeMove:
+		m.Moves = append(m.Moves, r.move())
+	case typeLoad:
+		m.Loads = append(m.Loads, Load{r.addr(), min(r.u8(), MaxLoad), route.Bandwidth(r.u16())})
 	case typeRequest:
 		m.Requests = append(m.Requests, r.request())
 	case typeReply:
@@ -100,6 +109,15 @@ func (r *reader) take(n int) []byte {
 func (r *reader) u8() uint8   { return r.take(1)[0] }
 func (r *reader) u16() uint16 { return binary.BigEndian.Uint16(r.take(2)) }
 func (r *reader) u32() uint32 { return binary.BigEndian.Uint32(r.take(4)) }
+
+func (r *reader) version() Version {
+	v, n := binary.Uvarint(r.rest)
+	if r.require(n > 0 && v <= math.MaxUint32); r.broken || r.foreign {
+		return 0
+	}
+	r.rest = r.rest[n:]
+	return Version(v)
+}
 
 func (r *reader) flags(bits ...*bool) {
 	packed := r.u8()
@@ -145,8 +163,8 @@ func (r *reader) prefix() netip.Prefix {
 }
 
 func (r *reader) advert() route.Advert {
-	var withdrawn, zoned, border bool
-	r.flags(&withdrawn, &zoned, &border)
+	var withdrawn, zoned, border, announced, metered bool
+	r.flags(&withdrawn, &zoned, &border, &announced, &metered)
 	prefix := r.prefix()
 	if withdrawn {
 		return route.Withdrawal(prefix)
@@ -154,21 +172,28 @@ func (r *reader) advert() route.Advert {
 	a := route.Advert{Prefix: prefix, Zoned: zoned, Border: border}
 	a.Seq, a.Cost, a.Hops = route.Seq(r.u32()), route.Cost(r.u16()), r.u8()
 	r.require(!a.Withdrawn())
+	if announced {
+		a.Origin = r.addr()
+	}
+	if metered {
+		a.Uplink = route.Uplink{Capacity: route.Bandwidth(r.u16()), Load: min(r.u8(), route.MaxUplinkLoad)}
+	}
 	return a
 }
 
 func (r *reader) path() route.Path {
 	return route.Path{
 		Energy: r.u8(), Signal: int8(r.u8()), Bandwidth: route.Bandwidth(r.u16()), MeanBandwidth: route.Bandwidth(r.u16()),
+		Load: min(r.u8(), MaxLoad),
 	}
 }
 
 func (r *reader) hello() *Hello {
 	var h Hello
 	var moved, inArea bool
-	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Announces, &moved, &inArea, &h.Located)
+	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Located, &moved, &inArea)
 	h.Interval = time.Duration(r.u16()) * intervalUnit
-	h.Seq, h.Head, h.Toll, h.Mode = route.Seq(r.u32()), Version(r.u32()), route.Cost(r.u8()), r.u8()
+	h.Seq, h.Heads, h.Toll, h.Mode = route.Seq(r.u32()), [Streams]Version{r.version(), r.version()}, route.Cost(r.u8()), r.u8()
 	h.Beat = Beat{time.Duration(r.u8()) * time.Second, time.Duration(r.u8()) * elapsedUnit, r.u16()}
 	if moved {
 		h.Position.Latitude, h.Position.Longitude = int32(r.u32()), int32(r.u32())
@@ -181,8 +206,18 @@ func (r *reader) hello() *Hello {
 }
 
 func (r *reader) links() (l Links) {
-	r.flags(&l.More)
-	l.MAC, l.After = [6]byte(r.take(6)), r.optionalAddr()
+	var usual, other, more bool
+	r.flags(&l.More, &usual, &other, &more)
+	if l.MAC = [6]byte(r.take(6)); other {
+		l.LinkLocal = linkLocal([8]byte(r.take(8)))
+	} else if usual {
+		l.LinkLocal = usualLinkLocal(l.MAC)
+	}
+	if more {
+		l.Addresses = r.addrs()
+		r.require(len(l.Addresses) <= MaxAddresses)
+	}
+	l.After = r.optionalAddr()
 	l.Links = slices.Grow(l.Links, len(r.rest)/linkSize)
 	for last := l.After; r.more(); {
 		link := Link{Node: r.addr()}
@@ -195,8 +230,8 @@ func (r *reader) links() (l Links) {
 	return l
 }
 
-func (r *reader) updates() Updates {
-	u := Updates{After: Version(r.u32()), Through: Version(r.u32())}
+func (r *reader) updates(stream Stream) Updates {
+	u := Updates{Stream: stream, After: Version(r.u32()), Through: Version(r.u32())}
 	r.require(u.After <= u.Through)
 	for r.more() {
 		if t, body := r.record(); t == typeAdvert {
@@ -210,9 +245,19 @@ func (r *reader) updates() Updates {
 }
 
 func (r *reader) request() (q Request) {
-	r.flags(&q.Busy, &q.Starved)
+	var announced bool
+	r.flags(&q.Busy, &q.Starved, &announced)
 	q.Prefix, q.Seq, q.Asker, q.HopLimit = r.prefix(), route.Seq(r.u32()), r.addr(), r.u8()
+	if announced {
+		q.Origin = r.addr()
+	}
 	return q
+}
+
+func (r *reader) move() (v Move) {
+	r.flags(&v.Laden)
+	v.ID, v.Prefix, v.Origin, v.Seq, v.HopLimit = SearchID{r.addr(), r.u16()}, r.prefix(), r.addr(), route.Seq(r.u32()), r.u8()
+	return v
 }
 
 func (r *reader) reply() Reply {

@@ -17,7 +17,7 @@ type Packet struct {
 }
 
 // Encode packs the messages' records, in order, into as few packets of at most room bytes as will hold
-// them. It calls header once for each packet. Lists must already be cut to size: see UpdatesPerRecord.
+// them. It calls header once for each packet. Lists must already be cut to size: see UpdatesRoom.
 func Encode(room int, header func() Header, messages ...*Message) []Packet {
 	p := packer{room: room, header: header}
 	for _, m := range messages {
@@ -54,7 +54,7 @@ func (p *packer) message(m *Message) {
 		for _, advert := range u.Adverts {
 			body = body.record(typeAdvert, w.advert(advert))
 		}
-		p.add(typeUpdates, body)
+		p.add([Streams]recordType{typeUpdates, typeNetworks}[u.Stream], body)
 	}
 	if m.Hello != nil {
 		p.add(typeHello, w.hello(m.Hello))
@@ -62,15 +62,22 @@ func (p *packer) message(m *Message) {
 	for _, l := range m.Links {
 		p.add(typeLinks, w.links(l))
 	}
-	if m.Sync != nil {
-		p.add(typeSync, w.u32(uint32(m.Sync.Since)))
+	for _, s := range m.Syncs {
+		p.add([Streams]recordType{typeSync, typeNetworkSync}[s.Stream], w.u32(uint32(s.Since)))
 	}
 	for _, r := range m.Replies {
 		p.add(typeReply, w.advert(r.Advert).path(r.Path).u8(uint8(r.Lease/time.Second)).
 			addr(r.Search.Source).u16(r.Search.Number).addr(r.FirstHop))
 	}
 	for _, r := range m.Requests {
-		p.add(typeRequest, w.u8(flags(r.Busy, r.Starved)).prefix(r.Prefix).u32(uint32(r.Seq)).addr(r.Asker).u8(r.HopLimit))
+		p.add(typeRequest, w.request(r))
+	}
+	for _, v := range m.Moves {
+		p.add(typeMove, w.u8(flags(v.Laden)).addr(v.ID.Source).u16(v.ID.Number).
+			prefix(v.Prefix).addr(v.Origin).u32(uint32(v.Seq)).u8(v.HopLimit))
+	}
+	for _, l := range m.Loads {
+		p.add(typeLoad, w.addr(l.Node).u8(l.Percent).u16(uint16(l.Free)))
 	}
 	for _, s := range m.Searches {
 		p.add(typeSearch, w.search(s))
@@ -110,22 +117,40 @@ func (w writer) addr(a netip.Addr) writer {
 
 func (w writer) prefix(p netip.Prefix) writer { return w.addr(p.Addr()).u8(uint8(p.Bits())) }
 
+func (w writer) version(v Version) writer { return binary.AppendUvarint(w, uint64(v)) }
+
 func (w writer) advert(a route.Advert) writer {
-	w = w.u8(flags(a.Withdrawn(), a.Zoned, a.Border)).prefix(a.Prefix)
 	if a.Withdrawn() {
-		return w
+		return w.u8(flags(true)).prefix(a.Prefix)
 	}
-	return w.u32(uint32(a.Seq)).u16(uint16(a.Cost)).u8(a.Hops)
+	announced, metered := a.Origin.IsValid(), a.Uplink != route.Uplink{}
+	w = w.u8(flags(false, a.Zoned, a.Border, announced, metered)).prefix(a.Prefix).u32(uint32(a.Seq)).u16(uint16(a.Cost)).u8(a.Hops)
+	if announced {
+		w = w.addr(a.Origin)
+	}
+	if metered {
+		w = w.u16(uint16(a.Uplink.Capacity)).u8(a.Uplink.Load)
+	}
+	return w
+}
+
+func (w writer) request(r Request) writer {
+	w = w.u8(flags(r.Busy, r.Starved, r.Origin.IsValid())).prefix(r.Prefix).u32(uint32(r.Seq)).addr(r.Asker).u8(r.HopLimit)
+	if r.Origin.IsValid() {
+		w = w.addr(r.Origin)
+	}
+	return w
 }
 
 func (w writer) path(p route.Path) writer {
-	return w.u8(p.Energy).u8(uint8(p.Signal)).u16(uint16(p.Bandwidth)).u16(uint16(p.MeanBandwidth))
+	return w.u8(p.Energy).u8(uint8(p.Signal)).u16(uint16(p.Bandwidth)).u16(uint16(p.MeanBandwidth)).u8(p.Load)
 }
 
 func (w writer) hello(h *Hello) writer {
 	moved, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
-	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Announces, moved, inArea, h.Located)).
-		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).u32(uint32(h.Head)).u8(uint8(h.Toll)).u8(h.Mode).
+	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Located, moved, inArea)).
+		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).version(h.Heads[Nodes]).version(h.Heads[Networks]).
+		u8(uint8(h.Toll)).u8(h.Mode).
 		u8(uint8(h.Beat.Period / time.Second)).u8(uint8(h.Beat.Elapsed / elapsedUnit)).u16(h.Beat.Timebase)
 	if moved {
 		w = w.u32(uint32(h.Position.Latitude)).u32(uint32(h.Position.Longitude))
@@ -137,7 +162,16 @@ func (w writer) hello(h *Hello) writer {
 }
 
 func (w writer) links(l Links) writer {
-	w = append(w.u8(flags(l.More)), l.MAC[:]...).addr(l.After)
+	usual := l.LinkLocal == usualLinkLocal(l.MAC)
+	other := l.LinkLocal.IsValid() && !usual
+	w = append(w.u8(flags(l.More, usual, other, len(l.Addresses) > 0)), l.MAC[:]...)
+	if other {
+		w = append(w, l.LinkLocal.AsSlice()[8:]...)
+	}
+	if len(l.Addresses) > 0 {
+		w = w.addrs(l.Addresses)
+	}
+	w = w.addr(l.After)
 	for _, link := range l.Links {
 		w = w.addr(link.Node).u8(flags(link.Follows)).u8(link.BootTag).u8(link.Heard).u16(uint16(link.Cost))
 	}

@@ -1,6 +1,11 @@
 package wire
 
-import "time"
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/route"
+)
 
 const (
 	magic   = 0x6d
@@ -17,19 +22,45 @@ const (
 	MinRoom = 228
 	// MaxRelays is the most that a Search may name.
 	MaxRelays = 24
+	// MaxAddresses is the most that Links may give, and MaxAddresses6 how many of those may be IPv6.
+	MaxAddresses  = 19
+	MaxAddresses6 = 4
+	// MaxLoad is the highest percentage that is believed of a channel.
+	MaxLoad = 100
 
 	intervalUnit = 10 * time.Millisecond
 	elapsedUnit  = 100 * time.Millisecond
 )
 
-// UpdatesPerRecord is how many IPv4 adverts fit in a packet of the given size.
-func UpdatesPerRecord(room int) int { return (room - overhead - 8) / 16 }
+// UpdatesRoom is how many bytes of adverts fit in a packet of the given size.
+func UpdatesRoom(room int) int { return room - overhead - 8 }
 
-// LinksPerRecord is how many IPv4 links fit in a packet of the given size.
-func LinksPerRecord(room int) int { return (room - overhead - 12) / linkSize }
+// AdvertSize is what an advert takes of UpdatesRoom.
+func AdvertSize(a route.Advert) int {
+	var buffer [64]byte
+	return 2 + len(writer(buffer[:0]).advert(a))
+}
+
+// LinksPerRecord is how many IPv4 links fit in a packet of the given size, after the rest of the record.
+func LinksPerRecord(room int, l Links) int {
+	l.After, l.Links = netip.IPv4Unspecified(), nil
+	return (room - overhead - len(writer(nil).links(l))) / linkSize
+}
 
 // ExitsPerSearch is how many IPv4 exits fit in a search with no relays, in a packet of the given size.
-func ExitsPerSearch(room int) int { return min((room-overhead-34)/5, 255) }
+func ExitsPerSearch(room int) int { return min((room-overhead-47)/5, 255) }
+
+// linkLocal returns the address in fe80::/64 with this interface id.
+func linkLocal(id [8]byte) netip.Addr {
+	addr := [16]byte{0xfe, 0x80}
+	copy(addr[8:], id[:])
+	return netip.AddrFrom16(addr)
+}
+
+// usualLinkLocal is the address that Linux derives from a MAC by default, and so need not be sent.
+func usualLinkLocal(mac [6]byte) netip.Addr {
+	return linkLocal([8]byte{mac[0] ^ 2, mac[1], mac[2], 0xff, 0xfe, mac[3], mac[4], mac[5]})
+}
 
 type recordType uint8
 
@@ -38,7 +69,7 @@ const (
 	typeHello
 	typeLinks
 	typeUpdates
-	typeAdvert // only inside typeUpdates
+	typeAdvert // only inside typeUpdates and typeNetworks
 	typeSync
 	typeRequest
 	typeReply
@@ -47,19 +78,25 @@ const (
 	typeAck
 	typeConflict
 	typeSeal
+	typeNetworks
+	typeNetworkSync
+	typeMove
+	typeLoad
 )
 
 func (t recordType) kind() Kind {
 	switch t {
 	case typeProbe, typeAck:
 		return KindProbe
-	case typeSync:
+	case typeLoad:
+		return KindLoad
+	case typeSync, typeNetworkSync:
 		return KindSync
-	case typeRequest:
+	case typeRequest, typeMove:
 		return KindRequest
 	case typeReply:
 		return KindReply
-	case typeUpdates:
+	case typeUpdates, typeNetworks:
 		return KindUpdate
 	case typeSearch:
 		return KindSearch

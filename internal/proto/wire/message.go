@@ -24,10 +24,12 @@ type Message struct {
 	Updates  []Updates
 	Hello    *Hello
 	Links    []Links
-	Sync     *Sync
+	Syncs    []Sync
 	Replies  []Reply
 	Requests []Request
+	Moves    []Move
 	Searches []Search
+	Loads    []Load
 	Probe    *Probe
 	Ack      *Ack
 	// Conflicts are addresses that two of the sender's neighbors both claim.
@@ -39,14 +41,13 @@ type Message struct {
 type Hello struct {
 	Interval time.Duration // the longest wait for the next one; 0 says goodbye
 	Seq      route.Seq
-	Head     Version    // the latest change in its updates
-	Toll     route.Cost // what to add to routes that it relays; at most 255
-	Mode     uint8      // only for people to read
+	Heads    [Streams]Version // the latest changes in its updates
+	Toll     route.Cost       // what to add to routes that it relays; at most 255
+	Mode     uint8            // only for people to read
 
 	Originates bool // it wants to be in neighbors' updates
 	PassesOn   bool // its updates list the routes that it has learned
 	Willing    bool // it would be proactive in proactive company
-	Announces  bool // its updates list more addresses of its own
 
 	Located bool // it knows where it is, and so would tell if it moved
 
@@ -72,10 +73,12 @@ type Area struct {
 
 // Links is a node's neighbor list, or one stretch of it, sorted by node.
 type Links struct {
-	MAC   [6]byte    // of the sending interface; zero if it has none
-	After netip.Addr // the stretch begins after this node; invalid at the start
-	More  bool       // another stretch begins after the last node here
-	Links []Link
+	MAC       [6]byte      // of the sending interface; zero if it has none
+	LinkLocal netip.Addr   // likewise, in fe80::/64
+	Addresses []netip.Addr // the node's, other than its identity
+	After     netip.Addr   // the stretch begins after this node; invalid at the start
+	More      bool         // another stretch begins after the last node here
+	Links     []Link
 }
 
 // Link is one line of a neighbor list.
@@ -87,21 +90,36 @@ type Link struct {
 	Follows bool // the sender follows that node's updates
 }
 
-// Version numbers the changes in a node's updates, from 1 at each start.
+// Stream is one of a node's two series of updates.
+type Stream uint8
+
+// The streams.
+const (
+	Nodes    Stream = iota // nodes' addresses, within the zone
+	Networks               // announced networks, everywhere
+	Streams                // how many there are
+)
+
+// Version numbers the changes in a stream, from 1 at each start.
 type Version uint32
 
 // Updates holds the present state of every route whose last change is after After and up to Through.
 type Updates struct {
+	Stream         Stream
 	After, Through Version
 	Adverts        []route.Advert
 }
 
 // Sync asks a neighbor for all changes after Since. From 0, that is its whole table.
-type Sync struct{ Since Version }
+type Sync struct {
+	Stream Stream
+	Since  Version
+}
 
 // Request asks a neighbor for a route that is at least as new as Seq.
 type Request struct {
 	Prefix   netip.Prefix
+	Origin   netip.Addr // of a network
 	Seq      route.Seq
 	Asker    netip.Addr // the node that began it
 	HopLimit uint8
@@ -109,11 +127,29 @@ type Request struct {
 	Starved  bool // the asker has no route at all
 }
 
+// Move asks to take a network from another origin. It follows the routes in use all
+// the way there, and the Reply that bears its ID shows that they avoid the asker.
+type Move struct {
+	ID       SearchID
+	Prefix   netip.Prefix
+	Origin   netip.Addr
+	Seq      route.Seq // the least that is of use
+	HopLimit uint8
+	Laden    bool // the asker brings traffic, and can stay where it is
+}
+
+// Load is how busy a node's channel is, and what it has left.
+type Load struct {
+	Node    netip.Addr
+	Percent uint8
+	Free    route.Bandwidth
+}
+
 // Reply offers or withdraws a route by unicast.
 type Reply struct {
 	route.Advert
 	Lease time.Duration
-	// Search and FirstHop say which search this answers, and which copy of it, if any.
+	// Search and FirstHop say which search or move this answers, and which copy of it, if any.
 	Search   SearchID
 	FirstHop netip.Addr
 }
@@ -159,6 +195,7 @@ type Kind uint8
 // The kinds, in rising order of precedence.
 const (
 	KindHello Kind = iota
+	KindLoad
 	KindProbe
 	KindSync
 	KindRequest
@@ -171,5 +208,5 @@ const (
 )
 
 func (k Kind) String() string {
-	return [Kinds]string{"hello", "probe", "sync", "request", "reply", "update", "search", "group", "handshake"}[k]
+	return [Kinds]string{"hello", "load", "probe", "sync", "request", "reply", "update", "search", "group", "handshake"}[k]
 }

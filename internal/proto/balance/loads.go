@@ -1,0 +1,97 @@
+package balance
+
+import (
+	"maps"
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	// A channel that is less busy is not worth a word.
+	notableLoad = 30
+	loadStep    = 10
+
+	sampleGap = time.Second
+	tellGap   = 10 * time.Second
+	loadLife  = 3 * tellGap
+	maxLoads  = 1024
+	// A node passes on the loads of this many neighbors.
+	maxTold = 16
+)
+
+// loads is what is known of how busy the channel is, here and within two hops.
+type loads struct {
+	busy, mean int // percent
+	spare      uint64
+	sampleAt   time.Duration
+	tellAt     time.Duration
+	heard      map[netip.Addr]heardLoad
+}
+
+type heardLoad struct {
+	wire.Load
+	until     time.Duration
+	firsthand bool
+}
+
+func (l *loads) of(now time.Duration, node netip.Addr) heardLoad {
+	if heard := l.heard[node]; now < heard.until {
+		return heard
+	}
+	return heardLoad{}
+}
+
+// SetChannel gives the percentage of time that the channel is in use, and the bit/s that it has left.
+func (b *Balancer) SetChannel(busyPercent int, spare uint64) {
+	b.loads.busy, b.loads.spare = min(max(busyPercent, 0), wire.MaxLoad), spare
+}
+
+// share is the percentage of the channel that a rate in bit/s takes.
+func (l *loads) share(rate uint64) int {
+	return route.BandwidthOf(l.spare * 100 / uint64(max(100-l.busy, 1))).Percent(rate)
+}
+
+// Hear takes the loads of a neighbor and of its neighbors.
+func (b *Balancer) Hear(now time.Duration, n *neighbor.Neighbor, told []wire.Load) {
+	if !b.Paths || len(told) == 0 || !n.Usable() {
+		return
+	}
+	l := &b.loads
+	maps.DeleteFunc(l.heard, func(_ netip.Addr, heard heardLoad) bool { return now >= heard.until })
+	for _, load := range told {
+		old, known := l.heard[load.Node]
+		if firsthand := load.Node == n.Node; (firsthand || !old.firsthand) && (known || len(l.heard) < maxLoads) {
+			l.heard[load.Node] = heardLoad{load, now + loadLife, firsthand}
+		}
+	}
+}
+
+// tellLoad keeps our load in our replies, and multicasts it while it is high and we are on a path in use.
+func (b *Balancer) tellLoad(now time.Duration) {
+	l, own := &b.loads, &b.table.Self.Path
+	if now < l.sampleAt {
+		return
+	}
+	if l.sampleAt, l.mean = now+sampleGap, (l.mean+l.busy)/2; !b.Paths || l.busy < notableLoad && l.mean < notableLoad {
+		l.mean = 0
+	}
+	if moved := l.mean - int(own.Load); max(moved, -moved) >= loadStep {
+		own.Load = uint8(l.mean)
+		b.table.TouchBusy(now)
+	}
+	if now < l.tellAt || own.Load == 0 || !b.table.Busy(now) {
+		return
+	}
+	l.tellAt = now + tellGap
+	told := []wire.Load{{Node: b.table.Self.ID, Percent: own.Load, Free: own.Bandwidth}}
+	for _, n := range b.neighbors.All {
+		if heard := l.of(now, n.Node); heard.firsthand && len(told) <= maxTold {
+			told = append(told, heard.Load)
+		}
+	}
+	b.out.All.Loads = told
+}

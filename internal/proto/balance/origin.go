@@ -1,0 +1,202 @@
+package balance
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
+)
+
+// Reason is why a network is taken from the origin that it is.
+type Reason uint8
+
+// The reasons.
+const (
+	Kept       Reason = iota // another costs less, but not by enough or not for long enough
+	OwnUplink                // this node is the origin
+	Only                     // no neighbor leads to another
+	Nearest                  // it costs least
+	LessLoaded               // the one before was overloaded
+	Pinned
+	Reasons // how many there are
+)
+
+func (r Reason) String() string {
+	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned"}[r]
+}
+
+const (
+	// An uplink is worth leaving from this percentage, for one that will have at least so many points less.
+	overloaded = 85
+	loadGain   = 15
+	// A nearer gateway is worth going to only if its load will stay under this.
+	roomy = 70
+
+	// A change of gateway breaks connections through NAT, and there may be some for this long after the last packet.
+	connectionLife = 10 * time.Minute
+
+	// How long a gain must last.
+	pinWait    = 500 * time.Millisecond
+	loadWait   = 10 * time.Second
+	unusedWait = 4 * time.Second
+	usedWait   = time.Minute
+
+	firstRetry = 2 * time.Second
+	lastRetry  = 16 * time.Second
+)
+
+// choice is our history with a network that has several origins.
+type choice struct {
+	damper
+	wish, granted wish
+	tries         int
+	rate          uint64 // bit/s that we send there
+	usedUntil     time.Duration
+}
+
+type wish struct {
+	origin netip.Addr
+	reason Reason
+}
+
+// Changed looks for a better origin of a network, and waits to see whether that lasts.
+func (b *Balancer) Changed(now time.Duration, e *route.Entry) {
+	if !e.Network {
+		return
+	}
+	if e.Prefix.Bits() == 0 {
+		b.noteGateway(e)
+	}
+	c := b.choices[e.Prefix]
+	if len(e.Offers) == 0 {
+		delete(b.choices, e.Prefix)
+		b.moveAt.Cancel(e.Prefix)
+		return
+	}
+	if c == nil {
+		if e.Prefix.Bits() > 0 && len(b.table.Rivals(e)) == 0 {
+			return
+		}
+		c = new(choice)
+		b.choices[e.Prefix] = c
+	}
+	if e.Selected != nil && e.Selected.Origin == c.wish.origin && c.tries > 0 {
+		c.granted = c.wish
+		c.moved(now)
+	}
+	var w wish
+	if offer, reason := b.better(now, e, c); offer != nil {
+		w = wish{offer.Origin, reason}
+	}
+	if w == c.wish {
+		return
+	}
+	c.wish, c.tries = w, 0
+	if b.moveAt.Cancel(e.Prefix); w.origin.IsValid() {
+		b.moveAt.By(e.Prefix, now+b.patience(now, c))
+	}
+}
+
+func (b *Balancer) patience(now time.Duration, c *choice) time.Duration {
+	switch {
+	case c.wish.reason == Pinned:
+		return pinWait
+	case c.wish.reason == LessLoaded:
+		return b.wait(now, &c.damper, loadWait)
+	case now < c.usedUntil:
+		return b.wait(now, &c.damper, usedWait)
+	}
+	return b.wait(now, &damper{moves: min(c.moves, 3), movedAt: c.movedAt}, unusedWait)
+}
+
+// better returns the offer of an origin that is worth moving to, or nil.
+func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.Offer, Reason) {
+	held, rivals := e.Selected, b.table.Rivals(e)
+	if held == nil || len(rivals) == 0 || b.pinned(held) {
+		return nil, Kept
+	}
+	if i := slices.IndexFunc(rivals, b.pinned); i >= 0 {
+		return rivals[i], Pinned
+	}
+	// What comes back cannot be told from other traffic, so our share is taken to be all that arrives.
+	var share uint64
+	if e.Busy {
+		share = max(c.rate, b.Inflow)
+	}
+	loadWithUs := func(offer *route.Offer) int {
+		return int(offer.Uplink.Load) + offer.Uplink.Capacity.Percent(share)
+	}
+	measured := func(offer *route.Offer) bool { return b.Gateways && offer.Uplink.Capacity != 0 }
+
+	// A node that sends next to nothing would break its connections and relieve nobody.
+	if load := int(held.Uplink.Load); measured(held) && load >= overloaded && held.Uplink.Capacity.Percent(share) > 0 {
+		lighter := slices.DeleteFunc(slices.Clone(rivals), func(offer *route.Offer) bool {
+			return !measured(offer) || offer.Via.Fading || loadWithUs(offer)+loadGain > load
+		})
+		if offer := b.fittest(now, e, lighter); offer != nil {
+			return offer, LessLoaded
+		}
+	}
+	limit := held.Total() - held.Total()/4
+	if now < c.usedUntil {
+		limit = held.Total() / 2
+	}
+	for _, offer := range rivals {
+		if offer.Total() <= limit && (!measured(offer) || loadWithUs(offer) < roomy) {
+			return offer, Nearest
+		}
+	}
+	return nil, Kept
+}
+
+func (b *Balancer) pinned(offer *route.Offer) bool {
+	return offer.Prefix.Bits() == 0 && offer.Origin == b.Pin
+}
+
+// move asks for a wish that has lasted, and again later in case it is not granted.
+func (b *Balancer) move(now time.Duration, e *route.Entry) {
+	c := b.choices[e.Prefix]
+	offer, reason := b.better(now, e, c)
+	if offer == nil || c.wish != (wish{offer.Origin, reason}) {
+		c.wish = wish{}
+		b.Changed(now, e)
+		return
+	}
+	b.exchange.Move(now, e, offer, e.Busy && reason != Pinned && offer.Uplink.Capacity != 0)
+	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
+	c.tries++
+	b.moveAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
+}
+
+// Why gives the reason for the origin of a network that can be reached.
+func (b *Balancer) Why(e *route.Entry) Reason {
+	rivals, c := b.table.Rivals(e), b.choices[e.Prefix]
+	switch {
+	case e.Own:
+		return OwnUplink
+	case b.pinned(e.Selected):
+		return Pinned
+	case len(rivals) == 0:
+		return Only
+	case e.Selected.Total() <= rivals[0].Total():
+		return Nearest
+	case c != nil && c.granted == wish{e.Selected.Origin, LessLoaded}:
+		return LessLoaded
+	}
+	return Kept
+}
+
+// noteGateway tells of a change from one gateway to another. A gap between two uses of the same one is none.
+func (b *Balancer) noteGateway(e *route.Entry) {
+	family, origin := route.FamilyOf(e.Prefix.Addr()), b.table.Preview(e).Origin
+	if was := b.gateways[family]; origin.IsValid() && origin != was {
+		b.gateways[family] = origin
+		b.sheet.Note(tally.GatewayChanged, origin, family.String())
+		if was.IsValid() {
+			b.sheet.GatewayChanges++
+		}
+	}
+}
