@@ -68,6 +68,10 @@ func offer(addr netip.Addr) route.Advert {
 	return route.Advert{Prefix: route.Host(addr), Seq: 1, Cost: route.Hop, Hops: 1, Zoned: true}
 }
 
+func network(prefix netip.Prefix, origin netip.Addr) route.Advert {
+	return route.Advert{Prefix: prefix, Origin: origin, Seq: 1, Cost: route.Hop, Hops: 1, Zoned: true}
+}
+
 func TestAFullTableRefusesWhatIsNewAndKeepsTheRest(t *testing.T) {
 	b, addr := befriend(t), netip.MustParseAddr("10.77.1.0")
 	const batch, batches = 50, 100
@@ -125,7 +129,7 @@ func TestTwoRadiosOfOneNodeAreTwoLinks(t *testing.T) {
 	b, second := befriend(t), netip.MustParseAddr("10.77.1.2")
 	for number := range uint16(3) {
 		header := func() wire.Header { return wire.Header{Boot: uint32(peer.As4()[3]), Number: number, Sender: peer} }
-		b.Receive(b.now, route.LinkID{Address: second}, true, wire.Encode(1472, header, &wire.Message{Sync: &wire.Sync{}})[0].Data)
+		b.Receive(b.now, route.LinkID{Address: second}, true, wire.Encode(1472, header, &wire.Message{Syncs: []wire.Sync{{}}})[0].Data)
 	}
 	if b.Advance(b.now); len(b.Neighbors()) != 2 || b.routes() != 1 {
 		t.Errorf("got %d links and %d routes", len(b.Neighbors()), b.routes())
@@ -152,10 +156,13 @@ func FuzzReceive(f *testing.F) {
 	b, far := befriend(f), netip.MustParseAddr("10.77.0.9")
 	update := b.encode(peer, &wire.Message{Updates: []wire.Updates{{Through: 1, Adverts: []route.Advert{offer(far)}}}})
 	for _, m := range []*wire.Message{
-		{Hello: &wire.Hello{Interval: time.Second, Seq: 9, Head: 9}},
-		{Sync: &wire.Sync{}, Probe: &wire.Probe{}, Conflicts: []netip.Addr{self}},
+		{Hello: &wire.Hello{Interval: time.Second, Seq: 9, Heads: [wire.Streams]wire.Version{9, 9}}},
+		{Syncs: []wire.Sync{{}, {Stream: wire.Networks}}, Probe: &wire.Probe{}, Conflicts: []netip.Addr{self}},
 		{Requests: []wire.Request{{Prefix: route.Host(far), Seq: 2, Asker: peer.Next(), HopLimit: 9, Busy: true}}},
 		{Replies: []wire.Reply{{Advert: offer(far), Lease: time.Second}}},
+		{Updates: []wire.Updates{{Stream: wire.Networks, Through: 1, Adverts: []route.Advert{network(route.IPv4.Default(), far)}}}},
+		{Moves: []wire.Move{{ID: wire.SearchID{Source: peer}, Prefix: route.IPv4.Default(), Origin: far, HopLimit: 9}}},
+		{Loads: []wire.Load{{Node: peer, Percent: 90}}},
 		{Searches: []wire.Search{{ID: wire.SearchID{Source: far}, Target: self, HopLimit: 9}}},
 	} {
 		f.Add(update, b.encode(peer, m), false)
@@ -171,7 +178,7 @@ func FuzzReceive(f *testing.F) {
 				t.Fatalf("the engine does not sleep at %v", b.now)
 			}
 			for _, change := range effects.Routes {
-				if to := change.Prefix; !to.IsSingleIP() || !to.Addr().IsGlobalUnicast() || to.Addr() == self {
+				if to := change.Prefix; route.Check(to) != nil || to == route.Host(self) {
 					t.Fatalf("a route to %v", to)
 				}
 			}

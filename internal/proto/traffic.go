@@ -94,7 +94,7 @@ func (e *Engine) spreadRates() {
 		carried[e.installed[prefix].link] += rate
 	}
 	for _, n := range e.neighbors.All {
-		n.Carry(carried[&n.Link])
+		n.Carry(carried[&n.Link] + e.groupRate(n))
 	}
 }
 
@@ -110,7 +110,7 @@ func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) 
 // PollInterval is how often to read signals. Up to the latest, a reading can wait until the node is awake anyway.
 func (e *Engine) PollInterval(now time.Duration) (every, latest time.Duration) {
 	// The node is on a path or a spare path in use, or its links are changing.
-	if e.table.Busy(now) || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
+	if e.table.Busy(now) || e.groupsBusy() || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
 		return 200 * time.Millisecond, 200 * time.Millisecond
 	}
 	return 3 * time.Second, 5 * time.Second

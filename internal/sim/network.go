@@ -42,6 +42,8 @@ type Network struct {
 
 	// Loops are the forwarding loops that have formed, outside the window that follows a restart.
 	Loops []Loop
+	// Expired counts the data packets whose TTL ran out.
+	Expired int
 
 	clock
 	flows  []*Flow

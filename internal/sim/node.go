@@ -23,8 +23,10 @@ type Volume struct{ Packets, Bytes int }
 // Node is one machine with one radio. It plays the daemon's part, and the kernel's.
 type Node struct {
 	Index int
-	// Addr, Settings and MTU take effect at the next Start. An MTU of 0 is 1500.
+	// The addresses, Settings and MTU take effect at the next Start. An MTU of 0 is 1500.
 	Addr     netip.Addr
+	Addr6    netip.Addr // optional
+	NoIPv6   bool
 	Settings proto.Settings
 	MTU      int
 
@@ -41,7 +43,8 @@ type Node struct {
 	wakeAt    time.Duration
 	spins     int
 	polledAt  time.Duration
-	routes    map[netip.Addr]nextHop
+	uplink    proto.Uplink
+	routes    routes
 	senders   map[netip.Addr]nextHop // who was last heard from each address
 	metered   map[netip.Addr]int
 	meterNext time.Duration
@@ -65,19 +68,23 @@ func (n *Node) mac() [6]byte { return [6]byte{2, 0, 0, 0, byte(n.Index >> 8), by
 func (n *Node) Start() {
 	n.Stop()
 	n.boots, n.bootedAt, n.wakeAt, n.meterNext = n.boots+1, n.net.now, pace.Never, pace.Never
-	n.routes, n.senders, n.metered = map[netip.Addr]nextHop{}, map[netip.Addr]nextHop{}, map[netip.Addr]int{}
+	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[netip.Addr]nextHop{}, map[netip.Addr]int{}
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
-	iface := proto.Interface{Address: n.Addr, MAC: n.mac(), MTU: 1500}
+	iface := proto.Interface{Address: n.Addr, Address6: n.Addr6, MAC: n.mac(), MTU: 1500}
+	if !n.NoIPv6 {
+		iface.LinkLocal = netip.AddrFrom16([16]byte{0xfe, 0x80, 8: 0, 0, 0, 0xff, 0xfe, 0, byte(n.Index >> 8), byte(n.Index)})
+	}
 	if n.MTU != 0 {
 		iface.MTU = n.MTU
 	}
 	n.Engine.SetInterfaces(0, []proto.Interface{iface}, []netip.Addr{n.Addr})
+	n.Engine.SetUplink(0, n.uplink)
 	n.startGroups()
 	n.SetBattery(n.battery)
 }
 
 // Stop cuts the node's power.
-func (n *Node) Stop() { n.Engine, n.routes = nil, nil }
+func (n *Node) Stop() { n.Engine, n.routes = nil, routes{} }
 
 // SetBattery puts the node on a battery with this charge in percent, or on mains if it is 0.
 func (n *Node) SetBattery(percent int) {
@@ -92,6 +99,14 @@ func (n *Node) SetPosition(east, north float64) {
 	const metersPerDegree = 111_195 // both ways, on the equator
 	if n.Engine != nil {
 		n.Engine.SetPosition(n.Uptime(), motion.At(north/metersPerDegree, 10+east/metersPerDegree))
+		n.advance()
+	}
+}
+
+// SetUplink makes the node a gateway, or says that its uplink has died, or how much it carries.
+func (n *Node) SetUplink(uplink proto.Uplink) {
+	if n.uplink = uplink; n.Engine != nil {
+		n.Engine.SetUplink(n.Uptime(), uplink)
 		n.advance()
 	}
 }
@@ -115,12 +130,7 @@ func (n *Node) advance() {
 	next := n.pollRadio()
 	effects := n.Engine.Advance(n.Uptime())
 	for _, change := range effects.Routes {
-		if change.Via.Address.IsValid() {
-			n.routes[change.Prefix.Addr()] = n.senders[change.Via.Address]
-			n.net.checkLoop(n, change.Prefix.Addr())
-		} else {
-			delete(n.routes, change.Prefix.Addr())
-		}
+		n.changeRoute(change)
 	}
 	for _, packet := range effects.Packets {
 		n.net.transmit(n, packet)

@@ -4,40 +4,103 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"meshd/internal/proto"
+	"meshd/internal/proto/route"
 )
+
+// Mesh holds the ranges of nodes' addresses. Packets for them never take a default route.
+var Mesh = [route.Families]netip.Prefix{netip.MustParsePrefix("10.77.0.0/16"), netip.MustParsePrefix("fd77::/64")}
+
+func inMesh(addr netip.Addr) bool { return Mesh[route.FamilyOf(addr)].Contains(addr) }
 
 // Loop is a cycle of next hops.
 type Loop struct {
 	At    time.Duration
-	To    netip.Addr
+	To    netip.Prefix
 	Nodes []*Node
 }
 
+// routes is a kernel's table. A route with no next hop is an unreachable one.
+type routes struct {
+	to      map[netip.Prefix]nextHop
+	lengths []int // of the prefixes that it has held, longest first
+}
+
+func (n *Node) changeRoute(change proto.RouteChange) {
+	r := &n.routes
+	if !change.Via.Address.IsValid() && !change.Held {
+		delete(r.to, change.Prefix)
+		return
+	}
+	r.to[change.Prefix] = n.senders[change.Via.Address]
+	if i, found := slices.BinarySearchFunc(r.lengths, change.Prefix.Bits(), func(a, b int) int { return b - a }); !found {
+		r.lengths = slices.Insert(r.lengths, i, change.Prefix.Bits())
+	}
+	n.net.checkLoop(n, change.Prefix)
+}
+
+// lookup finds the route with the longest prefix, unless the packet ends here:
+// at the node's own address, in a network that it announces, or on its uplink.
+func (n *Node) lookup(to netip.Addr) (next nextHop, routed, ends bool) {
+	if to == n.Addr || to == n.Addr6 {
+		return nextHop{}, false, true
+	}
+	if inMesh(to) {
+		next, routed = n.routes.to[route.Host(to)]
+		return next, routed, false
+	}
+	own := -1
+	if n.uplink.Offered[route.FamilyOf(to)] {
+		own = 0
+	}
+	for _, prefix := range n.Settings.Announce {
+		if prefix.Contains(to) {
+			own = max(own, prefix.Bits())
+		}
+	}
+	for _, bits := range n.routes.lengths {
+		if prefix, err := to.Prefix(bits); err == nil && bits > own {
+			if next, routed = n.routes.to[prefix]; routed {
+				return next, true, false
+			}
+		}
+	}
+	return nextHop{}, false, own >= 0
+}
+
 // NextHop is where the node's kernel sends packets for the address, or nil.
-func (n *Node) NextHop(to netip.Addr) *Node { return n.routes[to].node }
+func (n *Node) NextHop(to netip.Addr) *Node {
+	next, _, _ := n.lookup(to)
+	return next.node
+}
 
 // Path follows next hops from the node, and reports whether they end at the address.
 func (n *Node) Path(to netip.Addr) (path []*Node, arrives bool) {
 	for ; n != nil && !slices.Contains(path, n); n = n.NextHop(to) {
-		if path = append(path, n); n.Addr == to {
+		path = append(path, n)
+		if _, _, ends := n.lookup(to); ends {
 			return path, n.Engine != nil
 		}
 	}
 	return path, false
 }
 
-// checkLoop is called for every route that is installed. No loop can form in any other way.
-func (net *Network) checkLoop(from *Node, to netip.Addr) {
+// checkLoop is called for every route that is installed. No loop for its prefix can form in any other way.
+func (net *Network) checkLoop(from *Node, to netip.Prefix) {
 	n := from
 	for range net.Nodes {
-		next := n.routes[to]
+		next := n.routes.to[to]
 		// A node that has not yet heard of its next hop's restart is in the one window where a loop is allowed.
 		if next.node == nil || next.boot != next.node.boots {
 			return
 		}
 		if n = next.node; n == from {
-			path, _ := from.Path(to)
-			net.Loops = append(net.Loops, Loop{net.now, to, path})
+			loop := Loop{net.now, to, []*Node{from}}
+			for n = from.routes.to[to].node; n != from; n = n.routes.to[to].node {
+				loop.Nodes = append(loop.Nodes, n)
+			}
+			net.Loops = append(net.Loops, loop)
 			return
 		}
 	}

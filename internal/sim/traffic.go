@@ -78,11 +78,15 @@ func (net *Network) unpack(data []byte) datagram {
 
 // forward does with a data packet what the kernel would.
 func (n *Node) forward(d datagram) {
-	next, routed := n.routes[d.flow.to]
+	next, routed, ends := n.lookup(d.flow.to)
 	switch {
-	case n.Engine == nil || d.ttl == 0:
-	case d.flow.to == n.Addr:
+	case n.Engine == nil:
+	case d.ttl == 0:
+		n.net.Expired++
+	case ends:
 		d.flow.ArrivedAt[d.number] = n.net.now
+	case routed && next.node == nil, !routed && !inMesh(d.flow.to):
+		d.flow.Refused++
 	case !routed:
 		n.Engine.Hold(n.Uptime(), d.flow.to, d.pack())
 		n.advance()

@@ -58,8 +58,8 @@ func (p *puppet) advertise(adverts []route.Advert) {
 	}
 	p.number++
 	p.send(p.encode(wire.Message{
-		Hello:   &wire.Hello{Interval: 30 * time.Second, Seq: 1, Head: 1, Originates: true, PassesOn: true, Willing: true, Announces: true},
-		Links:   []wire.Links{{Links: []wire.Link{{Node: from.Addr(), BootTag: uint8(header.Boot), Heard: 255, Cost: route.Hop}}}},
+		Hello:   &wire.Hello{Interval: 30 * time.Second, Seq: 1, Heads: [wire.Streams]wire.Version{1}, Originates: true, PassesOn: true, Willing: true},
+		Links:   []wire.Links{{Links: []wire.Link{{Node: from.Addr(), BootTag: uint8(header.Boot), Heard: 255, Cost: route.Hop}, {Node: netip.MustParseAddr("10.77.3.3"), Heard: 255, Cost: route.Hop}}}},
 		Updates: []wire.Updates{{Through: 1, Adverts: adverts}},
 	}), group)
 }

@@ -68,10 +68,21 @@ func TestNonsenseIsRefused(t *testing.T) {
 		"link listed twice":              "03 1c 00 020304050607 00  040a000002 00 00 ff 000a  040a000002 00 00 ff 000a",
 		"link before its stretch":        "03 16 00 020304050607 040a000003  040a000002 00 00 ff 000a",
 		"half a link":                    "03 0d 00 020304050607 00  040a000002",
+		"change number past 32 bits":     "02 13 00 0000 00000000 ffffffff7f 00 00 00 00 00 0000",
 		"more links after none":          "03 08 01 020304050607 00",
 	} {
 		t.Run(name, func(t *testing.T) { requireRefused(t, unhex(t, headerHex+probeHex+record), wire.ErrMalformed) })
 	}
+}
+
+func TestAbsurdLoadsAreClamped(t *testing.T) {
+	requireMessage(t, unhex(t, headerHex+"11 08 040a000001 ff 0036  0e 20 00000000 00000001  05 16 1a 0400000000 00 00000005 0000 00 040a000002 ffff ff"),
+		wire.Message{
+			Loads: []wire.Load{{Node: a, Percent: wire.MaxLoad, Free: 54}},
+			Updates: []wire.Updates{{Stream: wire.Networks, Through: 1, Adverts: []route.Advert{
+				{Prefix: route.IPv4.Default(), Origin: b, Seq: 5, Zoned: true, Uplink: route.Uplink{Capacity: 0xffff, Load: route.MaxUplinkLoad}},
+			}}},
+		})
 }
 
 func TestOtherProtocolsAndVersionsAreRefused(t *testing.T) {

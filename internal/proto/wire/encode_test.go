@@ -12,6 +12,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
+var far6 = netip.MustParseAddr("fd00::1")
+
 func node(i int) netip.Addr { return netip.AddrFrom4([4]byte{10, 1, byte(i >> 8), byte(i)}) }
 
 func updates(count int) wire.Updates {
@@ -22,8 +24,13 @@ func updates(count int) wire.Updates {
 	return u
 }
 
+func updatesPerRecord(room int) int {
+	return wire.UpdatesRoom(room) / wire.AdvertSize(updates(1).Adverts[0])
+}
+
 func links(count int) wire.Links {
-	l := wire.Links{After: a, More: true}
+	l := wire.Links{After: a, More: true, LinkLocal: netip.MustParseAddr("fe80::1")}
+	l.Addresses = append(slices.Repeat([]netip.Addr{b}, wire.MaxAddresses-wire.MaxAddresses6), slices.Repeat([]netip.Addr{far6}, wire.MaxAddresses6)...)
 	for i := range count {
 		l.Links = append(l.Links, wire.Link{Node: node(i), Heard: 255, Cost: 10})
 	}
@@ -31,7 +38,7 @@ func links(count int) wire.Links {
 }
 
 func widestSearch() wire.Search {
-	s := wire.Search{ID: wire.SearchID{Source: a}, Target: c, Hops: 1, FirstHop: b}
+	s := wire.Search{ID: wire.SearchID{Source: a}, Target: far6, Hops: 1, FirstHop: b}
 	for i := range wire.MaxRelays {
 		s.Relays = append(s.Relays, node(i))
 	}
@@ -43,10 +50,10 @@ func TestListLimitsFillTheRoom(t *testing.T) {
 	for room := wire.MinRoom; room <= 1472; room++ {
 		for name, sized := range map[string]func(extra int) *wire.Message{
 			"updates": func(extra int) *wire.Message {
-				return &wire.Message{Updates: []wire.Updates{updates(wire.UpdatesPerRecord(room) + extra)}}
+				return &wire.Message{Updates: []wire.Updates{updates(updatesPerRecord(room) + extra)}}
 			},
 			"links": func(extra int) *wire.Message {
-				return &wire.Message{Links: []wire.Links{links(wire.LinksPerRecord(room) + extra)}}
+				return &wire.Message{Links: []wire.Links{links(wire.LinksPerRecord(room, links(0)) + extra)}}
 			},
 		} {
 			if full, over := len(encode(named, sized(0)).Data), len(encode(named, sized(1)).Data); full > room || over <= room {
@@ -60,8 +67,8 @@ func TestLargeMessageIsSplitUnderTheRoom(t *testing.T) {
 	for _, room := range []int{wire.MinRoom, 1472} {
 		t.Run(fmt.Sprint(room), func(t *testing.T) {
 			sent := wire.Message{
-				Updates:   slices.Repeat([]wire.Updates{updates(wire.UpdatesPerRecord(room)), updates(1)}, 3),
-				Links:     slices.Repeat([]wire.Links{links(wire.LinksPerRecord(room))}, 3),
+				Updates:   slices.Repeat([]wire.Updates{updates(updatesPerRecord(room)), updates(1)}, 3),
+				Links:     slices.Repeat([]wire.Links{links(wire.LinksPerRecord(room, links(0)))}, 3),
 				Searches:  slices.Repeat([]wire.Search{widestSearch()}, 20),
 				Requests:  slices.Repeat([]wire.Request{{Prefix: subnet, Asker: a}}, 200),
 				Conflicts: []netip.Addr{a, b, c},
@@ -97,8 +104,8 @@ func TestLargeMessageIsSplitUnderTheRoom(t *testing.T) {
 }
 
 func TestHelloComesAfterTheUpdatesThatItAnnounces(t *testing.T) {
-	full := updates(wire.UpdatesPerRecord(wire.MinRoom))
-	message := wire.Message{Hello: &wire.Hello{Head: full.Through}, Updates: []wire.Updates{full, full}}
+	full := updates(updatesPerRecord(wire.MinRoom))
+	message := wire.Message{Hello: &wire.Hello{Heads: [wire.Streams]wire.Version{full.Through}}, Updates: []wire.Updates{full, full}}
 	packets := wire.Encode(wire.MinRoom, func() wire.Header { return header }, &message)
 	if _, last, _, err := wire.Decode(packets[len(packets)-1].Data); len(packets) < 2 || last.Hello == nil {
 		t.Errorf("the last of %d packets holds no hello (%v)", len(packets), err)

@@ -18,7 +18,7 @@ import (
 var (
 	a, b, c = netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), netip.MustParseAddr("10.0.0.3")
 	subnet  = netip.MustParsePrefix("192.168.5.0/24")
-	path    = route.Path{Energy: 55, Signal: -70, Bandwidth: 0x0102, MeanBandwidth: 0x0304}
+	path    = route.Path{Energy: 55, Signal: -70, Bandwidth: 0x0102, MeanBandwidth: 0x0304, Load: 64}
 
 	header    = wire.Header{Boot: 0xb1b2b3b4, Number: 0x0102}
 	addresses = cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{})
@@ -37,16 +37,32 @@ var golden = []struct {
 	hex     string // of one record: its type, its length and its fields
 }{
 	{"hello", wire.KindHello, wire.Message{Hello: &wire.Hello{
-		Interval: 4 * time.Second, Seq: 0x11121314, Head: 0x21222324, Toll: 30, Mode: 3, Originates: true, Willing: true,
+		Interval: 4 * time.Second, Seq: 0x11121314, Heads: [wire.Streams]wire.Version{300, 5}, Toll: 30, Mode: 3, Originates: true, Willing: true,
 		Beat: wire.Beat{Period: 3 * time.Second, Elapsed: 700 * time.Millisecond, Timebase: 0x3132},
-	}}, "02 11 05 0190 11121314 21222324 1e 03  03 07 3132"},
+	}}, "02 10 05 0190 11121314 ac02 05 1e 03  03 07 3132"},
 	{"hello with a position and an area", wire.KindHello, wire.Message{Hello: &wire.Hello{
 		Located: true, Position: motion.Point{Latitude: -2, Longitude: 0x01020304}, Area: wire.Area{Founder: a, Size: 90, Border: true},
-	}}, "02 20 70 0000 00000000 00000000 00 00  00 00 0000  fffffffe 01020304  02 5a 040a000001"},
+	}}, "02 1e 38 0000 00000000 00 00 00 00  00 00 0000  fffffffe 01020304  02 5a 040a000001"},
 	{"goodbye", wire.KindHello, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true}},
-		"02 11 06 0000 00000000 00000000 00 00  00 00 0000"},
-	{"hello that announces", wire.KindHello, wire.Message{Hello: &wire.Hello{Interval: 30 * time.Second, Toll: 255, Announces: true}},
-		"02 11 08 0bb8 00000000 00000000 ff 00  00 00 0000"},
+		"02 0f 06 0000 00000000 00 00 00 00  00 00 0000"},
+	{"links with the usual link-local address", wire.KindHello, wire.Message{Links: []wire.Links{{
+		MAC: [6]byte{2, 3, 4, 5, 6, 7}, LinkLocal: netip.MustParseAddr("fe80::3:4ff:fe05:607"),
+	}}}, "03 08 02 020304050607 00"},
+	{"links with other addresses", wire.KindHello, wire.Message{Links: []wire.Links{{
+		LinkLocal: netip.MustParseAddr("fe80::1"), Addresses: []netip.Addr{b, netip.MustParseAddr("fd00::1")},
+	}}}, "03 27 0c 000000000000 0000000000000001  02 040a000002 06fd000000000000000000000000000001  00"},
+	{"networks", wire.KindUpdate, wire.Message{Updates: []wire.Updates{{Stream: wire.Networks, Through: 2, Adverts: []route.Advert{
+		{Prefix: subnet, Origin: a, Seq: 5, Cost: 20, Hops: 2, Zoned: true},
+		{Prefix: route.IPv4.Default(), Origin: b, Seq: 5, Zoned: true, Uplink: route.Uplink{Capacity: 200, Load: 130}},
+	}}}}, "0e 35 00000000 00000002  05 13 0a 04c0a80500 18 00000005 0014 02 040a000001" +
+		"05 16 1a 0400000000 00 00000005 0000 00 040a000002 00c8 82"},
+	{"sync of networks", wire.KindSync, wire.Message{Syncs: []wire.Sync{{Stream: wire.Networks, Since: 7}}}, "0f 04 00000007"},
+	{"request for a network", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Origin: b, Asker: a}}},
+		"07 16 04 04c0a80500 18 00000000 040a000001 00 040a000002"},
+	{"move", wire.KindRequest, wire.Message{Moves: []wire.Move{{
+		ID: wire.SearchID{Source: a, Number: 7}, Prefix: subnet, Origin: b, Seq: 5, HopLimit: 9, Laden: true,
+	}}}, "10 18 01 040a000001 0007 04c0a80500 18 040a000002 00000005 09"},
+	{"load", wire.KindLoad, wire.Message{Loads: []wire.Load{{Node: a, Percent: 80, Free: 54}}}, "11 08 040a000001 50 0036"},
 	{"no links", wire.KindHello, wire.Message{Links: []wire.Links{{}}}, "03 08 00 000000000000 00"},
 	{"a stretch of links", wire.KindHello, wire.Message{Links: []wire.Links{{
 		MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true,
@@ -55,7 +71,7 @@ var golden = []struct {
 	{"updates", wire.KindUpdate, wire.Message{Updates: []wire.Updates{{After: 1, Through: 3, Adverts: []route.Advert{
 		{Prefix: subnet, Seq: 0x11121314, Cost: 300, Hops: 4, Zoned: true, Border: true}, route.Withdrawal(netip.PrefixFrom(a, 32)),
 	}}}}, "04 21 00000001 00000003  05 0e 06 04c0a80500 18 11121314 012c 04  05 07 01 040a000001 20"},
-	{"sync", wire.KindSync, wire.Message{Sync: &wire.Sync{Since: 0x21222324}}, "06 04 21222324"},
+	{"sync", wire.KindSync, wire.Message{Syncs: []wire.Sync{{Since: 0x21222324}}}, "06 04 21222324"},
 	{"busy request", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Seq: 5, Asker: a, HopLimit: 9, Busy: true}}},
 		"07 11 01 04c0a80500 18 00000005 040a000001 09"},
 	{"starved request", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Asker: a, Starved: true}}},
@@ -63,16 +79,16 @@ var golden = []struct {
 	{"reply", wire.KindReply, wire.Message{Replies: []wire.Reply{{
 		Advert: route.Advert{Prefix: subnet, Seq: 5, Cost: 20, Hops: 2, Path: path},
 		Lease:  30 * time.Second, Search: wire.SearchID{Source: a, Number: 7}, FirstHop: b,
-	}}}, "08 21 00 04c0a80500 18 00000005 0014 02  37 ba 0102 0304  1e 040a000001 0007 040a000002"},
+	}}}, "08 22 00 04c0a80500 18 00000005 0014 02  37 ba 0102 0304 40  1e 040a000001 0007 040a000002"},
 	{"reply that withdraws", wire.KindReply, wire.Message{Replies: []wire.Reply{{Advert: route.Withdrawal(subnet)}}},
-		"08 12 01 04c0a80500 18  00 00 0000 0000  00 00 0000 00"},
+		"08 13 01 04c0a80500 18  00 00 0000 0000 00  00 00 0000 00"},
 	{"search", wire.KindSearch, wire.Message{Searches: []wire.Search{{
 		ID: wire.SearchID{Source: a, Number: 7}, Target: c, Seq: 5, HopLimit: 9, LastResort: true,
 		Hops: 2, Cost: 20, Path: path, FirstHop: b, Relays: []netip.Addr{b, c},
-	}}}, "09 2b 01 040a000001 0007 040a000003 00000005 09  02 0014 37 ba 0102 0304 040a000002  02 040a000002 040a000003"},
+	}}}, "09 2c 01 040a000001 0007 040a000003 00000005 09  02 0014 37 ba 0102 0304 40 040a000002  02 040a000002 040a000003"},
 	{"search that crosses an area", wire.KindSearch, wire.Message{Searches: []wire.Search{{
 		ID: wire.SearchID{Source: a}, Target: c, Exits: []netip.Addr{b},
-	}}}, "09 23 02 040a000001 0000 040a000003 00000000 00  00 0000 00 00 0000 0000 00  00  01 040a000002"},
+	}}}, "09 24 02 040a000001 0000 040a000003 00000000 00  00 0000 00 00 0000 0000 00 00  00  01 040a000002"},
 	{"probe", wire.KindProbe, wire.Message{Probe: &wire.Probe{Number: 7}}, probeHex},
 	{"ack", wire.KindProbe, wire.Message{Ack: &wire.Ack{Number: 7, Received: 6}}, "0b 04 0007 0006"},
 	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},
