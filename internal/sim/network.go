@@ -1,7 +1,8 @@
 // Package sim runs the daemon's engine on a simulated network, under virtual
 // time and through encoded packets. The same seed always gives the same run.
 //
-// Frames are lost, delayed, duplicated and reordered, but take no airtime and never collide.
+// The air is ideal unless the network has a Channel: frames are then lost, delayed, duplicated
+// and reordered, but take no airtime and never collide.
 package sim
 
 import (
@@ -13,11 +14,11 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/proto"
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
-	"meshd/internal/proto/wire"
 )
 
-// UnicastTries is how often a unicast frame is sent before it is lost. Multicast is sent once.
+// UnicastTries is the default for Tries.
 const UnicastTries = 4
 
 // Link says how one node hears another, and nothing of the way back.
@@ -33,10 +34,14 @@ type Network struct {
 	Nodes  []*Node
 	Random *rand.Rand
 
-	// Each frame takes Delay and up to Jitter more, which reorders frames.
+	Channel *Channel // nil for the ideal air
+	Tries   int      // how often a unicast frame is sent before it is lost; multicast is sent once
+
+	// On the ideal air, each frame takes Delay and up to Jitter more, which reorders frames.
 	Delay, Jitter time.Duration
 	Duplication   float64 // the chance that a control packet arrives twice
 	SignalNoise   float64 // the standard deviation of readings, in dB
+	NoSignals     bool    // the radios give no readings
 	// Intercept, if set, sees each control packet that is about to reach a node, and loses it by returning true.
 	Intercept func(from, to *Node, packet proto.Packet) bool
 
@@ -44,23 +49,43 @@ type Network struct {
 	Loops []Loop
 	// Expired counts the data packets whose TTL ran out.
 	Expired int
+	// Forgetful keeps no Loops and no Notices, which would grow throughout a long run.
+	Forgetful bool
+	Counts    Counts
 
 	clock
-	flows  []*Flow
-	groups networkGroups
+	streams  []*Stream
+	stations []neighbor.Station // reused for each reading
+	groups   networkGroups
+}
+
+// Counts are running totals over all nodes.
+type Counts struct {
+	// Control bytes, from the IP header. Processed leaves out the route changes that an engine passed over.
+	Received, Processed int64
+	GroupFrames         int64
+	Collisions          int64 // frames that a node they were meant for would otherwise have heard
+	QueueDrops          int64
+	Loops               int64
 }
 
 // New returns a network of nodes with default settings, switched off and out of each other's range.
 func New(nodes int, seed uint64) *Network {
 	net := &Network{
-		Random: rand.New(rand.NewPCG(seed, 1)), Delay: time.Millisecond, Jitter: time.Millisecond,
+		Random: rand.New(rand.NewPCG(seed, 1)), Delay: time.Millisecond, Jitter: time.Millisecond, Tries: UnicastTries,
 	}
-	for i := range nodes {
-		addr := netip.AddrFrom4([4]byte{10, 77, byte(i / 250), byte(i%250 + 1)})
-		node := &Node{Index: i, Addr: addr, Settings: config.Default().Engine(), net: net}
-		net.Nodes = append(net.Nodes, node)
+	for range nodes {
+		net.Add()
 	}
 	return net
+}
+
+// Add adds a node like those of New.
+func (net *Network) Add() *Node {
+	i := len(net.Nodes)
+	addr := netip.AddrFrom4([4]byte{10, 77, byte(i / 250), byte(i%250 + 1)})
+	net.Nodes = append(net.Nodes, &Node{Index: i, Addr: addr, Settings: config.Default().Engine(), net: net})
+	return net.Nodes[i]
 }
 
 // Start switches on every node that is off, each within a tenth of a second.
@@ -97,48 +122,19 @@ func (n *Node) linkTo(to *Node) (int, bool) {
 
 // Link returns the link from this node to another.
 func (n *Node) Link(to *Node) Link {
-	if i, found := n.linkTo(to); found {
-		return n.links[i]
+	if to != nil {
+		if i, found := n.linkTo(to); found {
+			return n.links[i]
+		}
 	}
 	return Link{To: to, Loss: 1}
 }
 
-// crosses draws whether a frame gets over the link.
-func (net *Network) crosses(link Link, unicast bool) bool {
-	tries := 1
-	if unicast {
-		tries = UnicastTries
-	}
-	for range tries {
-		if link.Loss == 0 || net.Random.Float64() >= link.Loss {
-			return !unicast || !link.DropUnicast
-		}
-	}
-	return false
-}
+// Links returns the node's own list of links, sorted by receiver.
+func (n *Node) Links() []Link { return n.links }
 
-func (net *Network) transmit(from *Node, packet proto.Packet) {
-	from.Sent[packet.Kind].Packets++
-	from.Sent[packet.Kind].Bytes += wire.IPAndUDP + len(packet.Data)
-	unicast, boot := packet.To.Address.IsValid(), from.boots
-	for _, link := range from.links {
-		if unicast && link.To.Addr != packet.To.Address || !net.crosses(link, unicast) ||
-			net.Intercept != nil && net.Intercept(from, link.To, packet) {
-			continue
-		}
-		arrive := func() { link.To.receive(from, boot, !unicast, packet.Data) }
-		net.After(pace.Between(net.Random, net.Delay, net.Delay+net.Jitter), arrive)
-		if net.Duplication > 0 && net.Random.Float64() < net.Duplication {
-			net.After(pace.Between(net.Random, net.Delay, net.Delay+2*net.Jitter), arrive)
-		}
-	}
-}
-
-// broadcast sends one frame of group data, of so many bytes from the IP header on, to all in range.
-func (net *Network) broadcast(from *Node, _ int, arrive func(to *Node)) {
-	for _, link := range from.links {
-		if net.crosses(link, false) {
-			net.After(pace.Between(net.Random, net.Delay, net.Delay+net.Jitter), func() { arrive(link.To) })
-		}
-	}
+// SetLinks replaces all links from the node. They must lead to different nodes.
+func (n *Node) SetLinks(links []Link) {
+	n.links = append(n.links[:0], links...)
+	slices.SortFunc(n.links, func(a, b Link) int { return cmp.Compare(a.To.Index, b.To.Index) })
 }

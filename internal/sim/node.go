@@ -17,7 +17,7 @@ import (
 // An engine that asks to be woken this often without time passing would spin a real CPU.
 const maxSpins = 1000
 
-// Volume is an amount of control traffic, counted from the IP header.
+// Volume is an amount of traffic, counted from the IP header.
 type Volume struct{ Packets, Bytes int }
 
 // Node is one machine with one radio. It plays the daemon's part, and the kernel's.
@@ -32,11 +32,14 @@ type Node struct {
 
 	Engine  *proto.Engine // nil while the node is off
 	Sent    [wire.Kinds]Volume
+	Heard   int64   // bytes of control and data, from the IP header
+	Joules  float64 // spent on frames
 	Notices []tally.Notice
 
 	net     *Network
 	links   []Link // sorted by receiver
-	battery int    // percent; 0 on mains
+	radio   radio
+	battery int // percent; 0 on mains
 
 	boots     int
 	bootedAt  time.Duration
@@ -46,7 +49,7 @@ type Node struct {
 	uplink    proto.Uplink
 	routes    routes
 	senders   map[netip.Addr]nextHop // who was last heard from each address
-	metered   map[netip.Addr]int
+	metered   map[netip.Addr]Volume
 	meterNext time.Duration
 	groups    nodeGroups
 }
@@ -68,7 +71,7 @@ func (n *Node) mac() [6]byte { return [6]byte{2, 0, 0, 0, byte(n.Index >> 8), by
 func (n *Node) Start() {
 	n.Stop()
 	n.boots, n.bootedAt, n.wakeAt, n.meterNext = n.boots+1, n.net.now, pace.Never, pace.Never
-	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[netip.Addr]nextHop{}, map[netip.Addr]int{}
+	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[netip.Addr]nextHop{}, map[netip.Addr]Volume{}
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
 	iface := proto.Interface{Address: n.Addr, Address6: n.Addr6, MAC: n.mac(), MTU: 1500}
 	if !n.NoIPv6 {
@@ -84,7 +87,10 @@ func (n *Node) Start() {
 }
 
 // Stop cuts the node's power.
-func (n *Node) Stop() { n.Engine, n.routes = nil, routes{} }
+func (n *Node) Stop() {
+	n.Engine, n.routes = nil, routes{}
+	n.silence()
+}
 
 // SetBattery puts the node on a battery with this charge in percent, or on mains if it is 0.
 func (n *Node) SetBattery(percent int) {
@@ -120,9 +126,24 @@ func (n *Node) SetChannel(busyPercent int, spare uint64) {
 func (n *Node) receive(from *Node, boot int, multicast bool, data []byte) {
 	if n.Engine != nil {
 		n.senders[from.Addr] = nextHop{from, boot}
+		before := n.Engine.Counts()
 		n.Engine.Receive(n.Uptime(), route.LinkID{Address: from.Addr}, multicast, data)
+		n.net.countReceived(len(data), before, n.Engine.Counts())
 		n.advance()
 	}
+}
+
+// advertSize is that of a route to a node. Withdrawals are shorter.
+var advertSize = int64(wire.AdvertSize(route.Advert{Prefix: route.Host(Mesh[route.IPv4].Addr())}))
+
+func (net *Network) countReceived(size int, before, after tally.Counts) {
+	whole, unread := int64(wire.IPAndUDP+size), int64(0)
+	if skipped := int64(after.UpdatesSkipped - before.UpdatesSkipped); skipped > 0 {
+		adverts := skipped + int64(after.UpdatesProcessed-before.UpdatesProcessed)
+		unread = min(skipped*advertSize, skipped*int64(size)/adverts)
+	}
+	net.Counts.Received += whole
+	net.Counts.Processed += whole - unread
 }
 
 // advance runs the engine and carries out its effects.
@@ -139,10 +160,12 @@ func (n *Node) advance() {
 		n.net.After(0, func() { n.forward(n.net.unpack(packet)) })
 	}
 	for _, packet := range effects.Refused {
-		n.net.unpack(packet).flow.Refused++
+		n.net.unpack(packet).stream.Refused++
 	}
 	n.carryGroups(effects.Groups)
-	n.Notices = append(n.Notices, effects.Notices...)
+	if !n.net.Forgetful {
+		n.Notices = append(n.Notices, effects.Notices...)
+	}
 
 	if n.spins++; effects.Next > n.Uptime() {
 		n.spins = 0
@@ -165,20 +188,22 @@ func (n *Node) wake(at time.Duration) {
 	})
 }
 
-// pollRadio reads signals as often as the daemon would, and returns when to do so again.
+// pollRadio reads signals and channel use as often as the daemon would, and returns when to do so again.
 func (n *Node) pollRadio() time.Duration {
 	every, latest := n.Engine.PollInterval(n.Uptime())
 	if n.net.now >= n.polledAt+every {
 		n.polledAt = n.net.now
-		var stations []neighbor.Station
+		stations := n.net.stations[:0]
 		for _, out := range n.links {
-			if signal := out.To.Link(n).Signal; signal != 0 {
+			if signal := out.To.Link(n).Signal; signal != 0 && out.To.Engine != nil && !n.net.NoSignals {
 				stations = append(stations, neighbor.Station{
 					MAC: out.To.mac(), Signal: signal + n.net.SignalNoise*n.net.Random.NormFloat64(),
 				})
 			}
 		}
 		n.Engine.SetStations(n.Uptime(), 0, stations)
+		n.net.stations = stations
+		n.surveyChannel()
 	}
 	return n.polledAt + latest
 }

@@ -96,6 +96,9 @@ func (net *Network) checkLoop(from *Node, to netip.Prefix) {
 			return
 		}
 		if n = next.node; n == from {
+			if net.Counts.Loops++; net.Forgetful {
+				return
+			}
 			loop := Loop{net.now, to, []*Node{from}}
 			for n = from.routes.to[to].node; n != from; n = n.routes.to[to].node {
 				loop.Nodes = append(loop.Nodes, n)

@@ -68,11 +68,17 @@ func (l Lines) Refuse(problem string, names ...string) error {
 	return fmt.Errorf("%s:%d: %s", l.file, line, problem)
 }
 
-// Overlay copies the values that were given, between two bindings of the same keys.
-func (l Lines) Overlay(to, from []Key) {
+// Overlay returns a function that copies the values that were given, between two bindings of the same keys.
+func (l Lines) Overlay(to, from []Key) func() {
+	var given []int
 	for i, k := range from {
 		if l.Has(k.Name) {
-			to[i].copy(k)
+			given = append(given, i)
+		}
+	}
+	return func() {
+		for _, i := range given {
+			to[i].copy(from[i])
 		}
 	}
 }

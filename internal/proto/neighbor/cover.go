@@ -1,106 +1,138 @@
 package neighbor
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"slices"
 
 	"meshd/internal/proto/route"
-	"meshd/internal/proto/wire"
 )
 
 // A neighbor that is already chosen stays while its paths are within this fraction of the best.
 const incumbentSlack = 16
 
-// peer is a node within two hops. Two nodes that share an address must both be covered, or nobody would notice them.
-type peer struct {
-	node    netip.Addr
-	bootTag uint8
-}
-
-func peerOn(link wire.Link) peer { return peer{link.Node, link.BootTag} }
-
 // Cover chooses few neighbors, from those that are eligible, through which every
 // node two hops away is reached at least cost. Whatever lies further on is then
 // reached at least cost too. It disturbs the incumbents as little as it can.
 func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
-	reaches := s.reaches(eligible, incumbent)
-	covered := map[peer]int{}
-	var chosen []*Neighbor
-	choose := func(n *Neighbor) {
-		chosen = append(chosen, n)
-		for _, node := range reaches[n] {
-			covered[node]++
+	reaches, peers := s.reaches(eligible, incumbent)
+	covered := make([]int32, peers)
+	var order []int
+	choose := func(i int) {
+		order = append(order, i)
+		for _, peer := range reaches[i] {
+			covered[peer]++
 		}
 	}
-	for _, n := range s.All {
+	for i, n := range s.All {
 		if incumbent(n) {
-			choose(n)
+			choose(i)
 		}
 	}
-	for n := s.mostUseful(reaches, covered); n != nil; n = s.mostUseful(reaches, covered) {
-		choose(n)
+	for i := mostUseful(reaches, covered); i >= 0; i = mostUseful(reaches, covered) {
+		choose(i)
 	}
 
-	slices.SortStableFunc(chosen, func(a, b *Neighbor) int { return len(reaches[a]) - len(reaches[b]) })
-	return slices.DeleteFunc(chosen, func(n *Neighbor) bool {
-		if slices.ContainsFunc(reaches[n], func(node peer) bool { return covered[node] == 1 }) {
-			return false
+	slices.SortStableFunc(order, func(a, b int) int { return len(reaches[a]) - len(reaches[b]) })
+	var chosen []*Neighbor
+	for _, i := range order {
+		if slices.ContainsFunc(reaches[i], func(peer int32) bool { return covered[peer] == 1 }) {
+			chosen = append(chosen, s.All[i])
+			continue
 		}
-		for _, node := range reaches[n] {
-			covered[node]--
+		for _, peer := range reaches[i] {
+			covered[peer]--
 		}
-		return true
-	})
+	}
+	return chosen
 }
 
-// reaches lists, for each eligible neighbor, the nodes to which it gives a least-cost path.
-func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) map[*Neighbor][]peer {
-	direct := map[peer]route.Cost{{s.table.Self.ID, uint8(s.Boot)}: 0}
-	relayed := map[peer]route.Cost{}
-	var candidates []*Neighbor
+// reaches lists, for each of All, the peers to which it gives a least-cost path. It also says how many peers there are.
+func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) ([][]int32, int) {
+	links := 0
 	for _, n := range s.All {
-		lower(direct, peer{n.Node, uint8(n.boot)}, n.Cost)
-		if n.Usable() && eligible(n) {
-			candidates = append(candidates, n)
-			for _, link := range n.Links {
-				lower(relayed, peerOn(link), n.Reach(link.Cost))
-			}
+		links += len(n.Links)
+	}
+	peers := peerSet{numbers: make(map[uint64]int32, 3*len(s.All)), costs: make([]peerCosts, 0, 4*len(s.All))}
+	peers.hear(s.table.Self.ID, uint8(s.Boot), 0)
+	reaches, room := make([][]int32, len(s.All)), make([]int32, links)
+	for i, n := range s.All {
+		peers.hear(n.Node, uint8(n.boot), n.Cost)
+		if !n.Usable() || !eligible(n) {
+			continue
+		}
+		reaches[i], room = room[:len(n.Links)], room[len(n.Links):]
+		for j, link := range n.Links {
+			reaches[i][j] = peers.number(link.Node, link.BootTag)
+			costs := &peers.costs[reaches[i][j]]
+			costs.relayed = min(costs.relayed, n.Reach(link.Cost))
 		}
 	}
-	reaches := map[*Neighbor][]peer{}
-	for _, n := range candidates {
-		for _, link := range n.Links {
-			cost, best := n.Reach(link.Cost), relayed[peerOn(link)]
-			if own, adjacent := direct[peerOn(link)]; cost == route.Infinite || adjacent && own <= best {
-				continue
-			}
-			if cost == best || incumbent(n) && !cost.Differs(best, incumbentSlack) {
-				reaches[n] = append(reaches[n], peerOn(link))
+	for i, n := range s.All {
+		kept, stays := reaches[i][:0], incumbent(n)
+		for j, peer := range reaches[i] {
+			cost, best := n.Reach(n.Links[j].Cost), peers.costs[peer].relayed
+			if cost != route.Infinite && best < peers.costs[peer].direct && (cost == best || stays && !cost.Differs(best, incumbentSlack)) {
+				kept = append(kept, peer)
 			}
 		}
+		reaches[i] = kept
 	}
-	return reaches
+	return reaches, len(peers.costs)
 }
 
-func lower(costs map[peer]route.Cost, node peer, cost route.Cost) {
-	if old, known := costs[node]; !known || cost < old {
-		costs[node] = cost
-	}
-}
-
-// mostUseful returns the neighbor that reaches most of what is not yet covered, or nil.
-func (s *Set) mostUseful(reaches map[*Neighbor][]peer, covered map[peer]int) (best *Neighbor) {
-	most := 0
-	for _, n := range s.All {
+// mostUseful returns the place of the neighbor that reaches most of what is not yet covered, or -1.
+func mostUseful(reaches [][]int32, covered []int32) int {
+	best, most := -1, 0
+	for i, peers := range reaches {
+		if len(peers) <= most {
+			continue
+		}
 		gain := 0
-		for _, node := range reaches[n] {
-			if covered[node] == 0 {
+		for _, peer := range peers {
+			if covered[peer] == 0 {
 				gain++
 			}
 		}
 		if gain > most {
-			best, most = n, gain
+			best, most = i, gain
 		}
 	}
 	return best
+}
+
+// peerSet numbers the nodes within two hops, so that each link costs one lookup, by a key that is quick to hash.
+type peerSet struct {
+	numbers map[uint64]int32
+	others  map[netip.Addr]uint64 // keys for addresses that are not IPv4
+	costs   []peerCosts
+}
+
+type peerCosts struct{ direct, relayed route.Cost }
+
+// number tells apart two nodes that share an address. Both must be covered, or nobody would notice them.
+func (p *peerSet) number(node netip.Addr, bootTag uint8) int32 {
+	var key uint64
+	if node.Is4() {
+		bytes := node.As4()
+		key = uint64(binary.BigEndian.Uint32(bytes[:]))
+	} else if key = p.others[node]; key == 0 {
+		if p.others == nil {
+			p.others = map[netip.Addr]uint64{}
+		}
+		key = 1<<32 + uint64(len(p.others))
+		p.others[node] = key
+	}
+	key = key<<8 | uint64(bootTag)
+	number, known := p.numbers[key]
+	if !known {
+		number = int32(len(p.costs))
+		p.numbers[key], p.costs = number, append(p.costs, peerCosts{route.Infinite, route.Infinite})
+	}
+	return number
+}
+
+func (p *peerSet) hear(node netip.Addr, bootTag uint8, cost route.Cost) {
+	number := p.number(node, bootTag)
+	p.costs[number].direct = min(p.costs[number].direct, cost)
 }
