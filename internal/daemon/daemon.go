@@ -94,7 +94,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 		return err
 	}
 	defer d.conn.Close()
-	if d.host, err = kernel.Open(cfg.Kernel.Protocol); err != nil {
+	if d.host, err = kernel.Open(kernel.Options{Protocol: cfg.Kernel.Protocol, Table: cfg.Kernel.Table, Metric: cfg.Kernel.Metric}); err != nil {
 		return err
 	}
 

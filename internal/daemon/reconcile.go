@@ -69,11 +69,12 @@ func (d *daemon) mend(part report.Part, summary string, reconcile func() (repair
 }
 
 func (d *daemon) lookAtInterfaces() (int, error) {
-	interfaces, local, err := kernel.Interfaces(d.config.Interfaces)
+	survey, err := kernel.Interfaces(d.config.Interfaces, d.config.MeshPrefix6)
 	if err != nil {
 		d.reconcileAt = d.now() + time.Second
 		return 0, err
 	}
+	interfaces, local := survey.Interfaces, survey.Local
 	usable := make([]proto.Interface, len(interfaces))
 	for i, iface := range interfaces {
 		var cause error

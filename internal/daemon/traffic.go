@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"math"
 	"net/netip"
@@ -90,9 +91,12 @@ func (d *daemon) reconcileCatcher() {
 	}
 	// With no interface left there is nowhere to search, and senders should hear so from the kernel.
 	var source netip.Addr
-	mtu := math.MaxUint16
+	mtu := 0
 	for _, iface := range d.active() {
-		source, mtu = d.engine.ID(), min(mtu, iface.MTU)
+		source, mtu = d.engine.ID(), min(cmp.Or(mtu, math.MaxUint16), iface.MTU)
+	}
+	if !source.IsValid() {
+		mtu = 0
 	}
 	d.mend(report.PartTUN, "cannot restore the TUN device", func() (int, error) { return d.catcher.Reconcile(mtu, source) })
 }

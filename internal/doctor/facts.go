@@ -94,7 +94,7 @@ func Gather(r Request) (f Facts) {
 		f.Config.Interfaces = guessInterfaces(f.Daemon.Value.Status, setups)
 	}
 	f.Interfaces = reading(gatherInterfaces(f.Config, setups))
-	f.Sysctls = reading(kernel.WrongSysctls(f.Config.Interfaces))
+	f.Sysctls = reading(kernel.WrongSysctls(f.Config.Interfaces, f.routesIPv6()))
 	f.Ruleset = reading(readRuleset())
 	f.Legacy = strings.Fields(contents("/proc/net/ip_tables_names"))
 	f.TUNErr = kernel.CheckTUN()
@@ -104,6 +104,11 @@ func Gather(r Request) (f Facts) {
 	}
 	f.Keys = reading(auth.ReadKeys(f.Config.Auth.KeyFiles))
 	return f
+}
+
+func (f Facts) routesIPv6() bool {
+	return f.Config.IPv6 && (slices.ContainsFunc(f.Interfaces.Value, func(i Interface) bool { return i.Address6.IsValid() }) ||
+		slices.ContainsFunc(f.Daemon.Value.Routes, func(r report.Route) bool { return r.Prefix.Addr().Is6() }))
 }
 
 func findSettings(r Request, usual []string) (config.Config, Reading[string]) {
@@ -148,8 +153,8 @@ func guessInterfaces(status report.Status, setups []radio.Setup) (names []string
 }
 
 func gatherInterfaces(cfg config.Config, setups []radio.Setup) (all []Interface, err error) {
-	links, _, err := kernel.Interfaces(cfg.Interfaces)
-	for _, link := range links {
+	survey, err := kernel.Interfaces(cfg.Interfaces, cfg.MeshPrefix6)
+	for _, link := range survey.Interfaces {
 		iface := Interface{Interface: link}
 		if i := slices.IndexFunc(setups, func(s radio.Setup) bool { return s.Name == link.Name }); i >= 0 {
 			iface.Radio, iface.Holders = &setups[i], findHolders("/", link)

@@ -13,13 +13,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Catcher receives the packets for the mesh prefix that have no better route,
+// Catcher receives the packets for a mesh prefix that have no better route,
 // and sends them on or refuses them once the search is over.
 type Catcher struct {
 	routes *Routes
 	mesh   netip.Prefix
 	source netip.Addr
 	raw    int
+	icmp6  int                       // -1 for IPv4
 	device atomic.Pointer[tunDevice] // nil once closed
 	wasUp  bool
 }
@@ -28,26 +29,33 @@ type Catcher struct {
 // nothing before the first Reconcile. Its routes are kept among routes, so
 // close it first.
 func OpenCatcher(routes *Routes, mesh netip.Prefix) (*Catcher, error) {
-	if !mesh.IsValid() || !mesh.Addr().Is4() || mesh.IsSingleIP() {
-		return nil, fmt.Errorf("cannot catch traffic for %v: the mesh prefix must be IPv4 and shorter than /32", mesh)
+	if !mesh.IsValid() || mesh.IsSingleIP() {
+		return nil, fmt.Errorf("cannot catch traffic for %v: the mesh prefix must be shorter than one address", mesh)
 	}
-	raw, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.IPPROTO_RAW)
-	if errors.Is(err, os.ErrPermission) {
-		return nil, permissionError("meshd needs CAP_NET_RAW to send on the packets that waited for a route")
+	c := &Catcher{routes: routes, mesh: mesh.Masked(), icmp6: -1}
+	var err error
+	if c.raw, err = openSender(int(family(mesh.Addr())), unix.IPPROTO_RAW); err == nil && c.ipv6() {
+		c.icmp6, err = openSender(unix.AF_INET6, unix.IPPROTO_ICMPV6)
+	}
+	var device *tunDevice
+	if err == nil {
+		device, err = openTUN(c.ipv6())
 	}
 	if err != nil {
-		return nil, fmt.Errorf("open a raw socket: %w", err)
-	}
-	// A whole queue is released at once. The default has room for about 180.
-	_ = unix.SetsockoptInt(raw, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 512<<10)
-	device, err := openTUN()
-	if err != nil {
-		_ = unix.Close(raw)
+		c.closeSockets()
 		return nil, err
 	}
-	c := &Catcher{routes: routes, mesh: mesh.Masked(), raw: raw}
 	c.device.Store(device)
 	return c, nil
+}
+
+func (c *Catcher) ipv6() bool { return c.mesh.Addr().Is6() }
+
+func (c *Catcher) parse(data []byte) (Packet, bool) {
+	if c.ipv6() {
+		return parsePacket6(data)
+	}
+	return parsePacket(data)
 }
 
 // Name is the TUN device's name.
@@ -60,15 +68,15 @@ func (c *Catcher) Name() string {
 
 // Reconcile keeps the device up and the mesh prefix routed into it, and counts
 // a device that was deleted or down. The MTU should be the least of the mesh
-// interfaces'. While source, the node's address, is the zero Addr, nothing is
-// caught and the MTU is ignored. Call it before Routes.Reconcile.
+// interfaces'. While it is 0, nothing is caught. The source is the node's
+// address, which IPv6 can do without. Call it before Routes.Reconcile.
 func (c *Catcher) Reconcile(mtu int, source netip.Addr) (repaired int, err error) {
 	device := c.device.Load()
 	if device == nil {
 		return 0, net.ErrClosed
 	}
 	c.source = source
-	if !source.IsValid() {
+	if mtu == 0 {
 		return 0, c.removeRoutes()
 	}
 	wasDown, err := device.configure(mtu)
@@ -85,7 +93,7 @@ func (c *Catcher) Reconcile(mtu int, source netip.Addr) (repaired int, err error
 	}
 	c.wasUp = true
 	var errs tally
-	for _, key := range c.halves() {
+	for _, key := range c.keys() {
 		route := Route{Prefix: key.prefix, Interface: device.index, Source: source}
 		if wasDown || c.routes.wanted[key] != route {
 			errs.note(c.routes.set(key, route))
@@ -98,7 +106,7 @@ func (c *Catcher) Reconcile(mtu int, source netip.Addr) (repaired int, err error
 func (c *Catcher) replace(old *tunDevice) (*tunDevice, error) {
 	old.failed.Store(true)
 	_ = old.file.Close() // first, to free the name
-	device, err := openTUN()
+	device, err := openTUN(c.ipv6())
 	if err != nil {
 		return nil, err
 	}
@@ -107,24 +115,19 @@ func (c *Catcher) replace(old *tunDevice) (*tunDevice, error) {
 	return device, nil
 }
 
-// halves are one bit longer than the mesh prefix, so that they beat the
+// keys are one bit longer than the mesh prefix, so that they beat the
 // connected route of an interface that carries all of it.
-func (c *Catcher) halves() [2]routeKey {
-	bits := c.mesh.Bits()
-	upper := c.mesh.Addr().As4()
-	upper[bits/8] |= 0x80 >> (bits % 8)
-	return [2]routeKey{
-		{netip.PrefixFrom(c.mesh.Addr(), bits+1), CatchMetric},
-		{netip.PrefixFrom(netip.AddrFrom4(upper), bits+1), CatchMetric},
-	}
+func (c *Catcher) keys() [2]routeKey {
+	both := halves(c.mesh)
+	return [2]routeKey{{both[0], directLayer}, {both[1], directLayer}}
 }
 
 func (c *Catcher) removeRoutes() error {
-	halves := c.halves()
-	return errors.Join(c.routes.remove(halves[0]), c.routes.remove(halves[1]))
+	keys := c.keys()
+	return errors.Join(c.routes.remove(keys[0]), c.routes.remove(keys[1]))
 }
 
-// Read blocks until a unicast IPv4 packet is caught, and returns it as a slice
+// Read blocks until a unicast packet is caught, and returns it as a slice
 // of buffer, which must hold the MTU. It is for a goroutine of its own. It
 // outlasts a deleted device, and its only error is net.ErrClosed.
 func (c *Catcher) Read(buffer []byte) (Packet, error) {
@@ -139,7 +142,7 @@ func (c *Catcher) Read(buffer []byte) (Packet, error) {
 			<-device.retired
 			continue
 		}
-		if p, ok := parsePacket(buffer[:min(n, len(buffer))]); ok && p.Destination.As4()[0] < 224 {
+		if p, ok := c.parse(buffer[:min(n, len(buffer))]); ok && p.unicast() {
 			return p, nil
 		}
 	}
@@ -148,39 +151,35 @@ func (c *Catcher) Read(buffer []byte) (Packet, error) {
 // Send passes on the Data of a caught packet, and never blocks. Install the
 // route first, or the packet is caught again.
 func (c *Catcher) Send(data []byte) error {
-	p, ok := parsePacket(data)
+	p, ok := c.parse(data)
 	if !ok {
-		return errNotIPv4
+		return errNotWhole
 	}
 	// The kernel replaces an id of 0 with a new one for each packet, which
 	// would keep the fragments of one datagram apart for good.
-	if p.id() == 0 && p.fragment()&(moreFragments|fragmentOffset) != 0 {
+	if !c.ipv6() && p.id() == 0 && p.fragment()&(moreFragments|fragmentOffset) != 0 {
 		data = slices.Clone(data)
 		binary.BigEndian.PutUint16(data[4:], 0x8000)
 	}
-	return c.send(data, p.Destination)
+	return sendRaw(c.raw, data, p.Destination)
 }
 
-var errNotIPv4 = errors.New("the held packet is not a whole IPv4 packet")
+var errNotWhole = errors.New("the held packet is not a whole IP packet")
 
 // Refuse answers the Data of a caught packet with ICMP host unreachable, unless
 // it is of a kind that must get no answer. It never blocks; limiting the rate
 // is the caller's job. As after a failed ARP, a connecting TCP socket gets
 // EHOSTUNREACH, and a UDP socket does if it has set IP_RECVERR.
 func (c *Catcher) Refuse(data []byte) error {
-	p, ok := parsePacket(data)
+	p, ok := c.parse(data)
 	if !ok {
-		return errNotIPv4
+		return errNotWhole
 	}
-	if !p.answerable(c.mesh) {
-		return nil
-	}
-	return c.send(hostUnreachable(p, c.source), p.Source)
-}
-
-func (c *Catcher) send(data []byte, to netip.Addr) error {
-	if err := unix.Sendto(c.raw, data, 0, &unix.SockaddrInet4{Addr: to.As4()}); err != nil {
-		return fmt.Errorf("send a packet to %v: %w", to, err)
+	switch {
+	case c.ipv6() && p.answerable6():
+		return sendRaw(c.icmp6, addressUnreachable(p), p.Source)
+	case !c.ipv6() && p.answerable(c.mesh):
+		return sendRaw(c.raw, hostUnreachable(p, c.source), p.Source)
 	}
 	return nil
 }
@@ -191,8 +190,13 @@ func (c *Catcher) Close() error {
 	if device == nil {
 		return nil
 	}
-	err := errors.Join(c.removeRoutes(), ignore(device.file.Close(), os.ErrClosed), unix.Close(c.raw))
-	c.raw = -1
+	err := errors.Join(c.removeRoutes(), ignore(device.file.Close(), os.ErrClosed))
+	c.closeSockets()
 	close(device.retired)
 	return err
+}
+
+func (c *Catcher) closeSockets() {
+	_, _ = unix.Close(c.raw), unix.Close(c.icmp6) // either may be -1
+	c.raw, c.icmp6 = -1, -1
 }

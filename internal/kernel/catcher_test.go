@@ -186,7 +186,7 @@ func TestCatcherFollowsTheAddressAndLeavesNothing(t *testing.T) {
 func TestCatcherSaysWhatIsMissing(t *testing.T) {
 	n := newNode(t, "/32")
 	_, err := OpenCatcher(n.Routes, prefix("10.77.0.1/32"))
-	failsWith(t, err, "shorter than /32")
+	failsWith(t, err, "shorter than one address")
 	must(t, unix.Unshare(unix.CLONE_NEWNS))
 	must(t, unix.Mount("tmpfs", "/dev/net", "tmpfs", 0, ""))
 	_, err = OpenCatcher(n.Routes, mesh)

@@ -19,7 +19,9 @@ import (
 
 func TestMain(m *testing.M) { sandbox.Main(m) }
 
-const protocol = 77
+const protocol, metric = 77, 7700
+
+var usual = Options{protocol, unix.RT_TABLE_MAIN, metric}
 
 var (
 	must, repairs, send = kerneltest.Must, kerneltest.Repairs, kerneltest.Send
@@ -64,7 +66,7 @@ func (n *node) route(to string, via netip.Addr) Route {
 }
 
 func openHost(t *testing.T) *Host {
-	host, err := Open(protocol)
+	host, err := Open(usual)
 	must(t, err)
 	t.Cleanup(func() { _ = host.Close() })
 	return host

@@ -25,10 +25,18 @@ type Host struct {
 	watcher *watcher
 }
 
+// Options say how routes are marked and where they go.
+type Options struct {
+	Protocol uint8
+	Table    uint32
+	Metric   uint32 // of routes to other nodes and their networks; the rest use the next four
+}
+
 // Open changes nothing yet. What an earlier run left behind goes at the first
 // Reconcile of Routes and of Neighbors, which should precede the first Set.
 // Both mark their entries with the protocol number.
-func Open(protocol uint8) (*Host, error) {
+func Open(options Options) (*Host, error) {
+	protocol := options.Protocol
 	if protocol <= unix.RTPROT_STATIC {
 		return nil, fmt.Errorf("route protocol %d belongs to the kernel or the operator: use 5 to 255", protocol)
 	}
@@ -36,22 +44,22 @@ func Open(protocol uint8) (*Host, error) {
 	if err != nil {
 		return nil, err
 	}
-	watcher, err := watchNetwork(protocol, w.portID)
+	watcher, err := watchNetwork(options, w.portID)
 	if err != nil {
 		w.close()
 		return nil, err
 	}
 	return &Host{
-		Routes:    &Routes{writer: w, protocol: protocol, wanted: map[routeKey]Route{}},
+		Routes:    &Routes{writer: w, Options: options, wanted: map[routeKey]Route{}},
 		Neighbors: &Neighbors{writer: w, protocol: protocol, wanted: map[neighborKey]pin{}},
 		writer:    w,
 		watcher:   watcher,
 	}, nil
 }
 
-// Dirty delivers when it is time to reconcile: a link, an IPv4 address,
-// forwarding or rp_filter changed, someone else touched one of our routes or
-// neighbor entries, or events were lost.
+// Dirty delivers when it is time to reconcile: a link, an address, a default
+// route, forwarding or rp_filter changed, someone else touched one of our
+// routes or neighbor entries, or events were lost.
 func (h *Host) Dirty() <-chan struct{} { return h.watcher.signal }
 
 // Close removes all our routes and neighbor entries.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/netip"
 	"os"
+	"slices"
 	"testing"
 
 	"github.com/vishvananda/netlink"
@@ -13,7 +14,7 @@ import (
 )
 
 func TestOpenRefusesReservedProtocols(t *testing.T) {
-	_, err := Open(unix.RTPROT_STATIC)
+	_, err := Open(Options{Protocol: unix.RTPROT_STATIC})
 	failsWith(t, err, "use 5 to 255")
 }
 
@@ -58,13 +59,14 @@ func TestDirtyIgnoresOurChangesAndOthersBusiness(t *testing.T) {
 
 func TestDirty(t *testing.T) {
 	for name, change := range map[string]func(*node){
-		"MTU":        func(n *node) { must(n.t, netlink.LinkSetMTU(n.link, 1400)) },
-		"carrier":    func(n *node) { n.peer.Do(func() { must(n.t, netlink.LinkSetDown(n.far)) }) },
-		"address":    func(n *node) { must(n.t, netlink.AddrAdd(n.link, kerneltest.Address("10.78.0.1/32"))) },
-		"forwarding": func(n *node) { kerneltest.Sysctl(n.t, "ip_forward", "1") },
-		"rp_filter":  func(n *node) { kerneltest.Sysctl(n.t, "conf/all/rp_filter", "1") },
+		"MTU":           func(n *node) { must(n.t, netlink.LinkSetMTU(n.link, 1400)) },
+		"carrier":       func(n *node) { n.peer.Do(func() { must(n.t, netlink.LinkSetDown(n.far)) }) },
+		"address":       func(n *node) { must(n.t, netlink.AddrAdd(n.link, kerneltest.Address("10.78.0.1/32"))) },
+		"forwarding":    func(n *node) { kerneltest.Sysctl(n.t, "ip_forward", "1") },
+		"rp_filter":     func(n *node) { kerneltest.Sysctl(n.t, "conf/all/rp_filter", "1") },
+		"default route": func(n *node) { must(n.t, netlink.RouteAdd(n.foreign("0.0.0.0/0", unix.RTPROT_DHCP, 100))) },
 		"our route overwritten": func(n *node) {
-			must(n.t, netlink.RouteReplace(n.foreign("10.77.200.1/32", unix.RTPROT_STATIC, RouteMetric)))
+			must(n.t, netlink.RouteReplace(n.foreign("10.77.200.1/32", unix.RTPROT_STATIC, metric)))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -85,11 +87,11 @@ func TestInterfaceStates(t *testing.T) {
 	expect := func(state State, text string) (local []netip.Addr) {
 		t.Helper()
 		want.State = state
-		got, local, err := Interfaces([]string{"wlan1", "wlan0"})
+		got, err := Interfaces([]string{"wlan1", "wlan0"}, netip.Prefix{})
 		must(t, err)
-		equal(t, got, []Interface{{Name: "wlan1"}, want})
+		equal(t, got.Interfaces, []Interface{{Name: "wlan1"}, want})
 		equal(t, state.String(), text)
-		return local
+		return slices.DeleteFunc(got.Local, netip.Addr.Is6)
 	}
 	fallback := kerneltest.Address("169.254.3.4/16")
 	fallback.Scope = unix.RT_SCOPE_LINK

@@ -14,8 +14,11 @@ type WrongSysctl struct {
 }
 
 // WrongSysctls only reads. It skips interfaces that do not exist.
-func WrongSysctls(interfaces []string) (wrong []WrongSysctl, err error) {
+func WrongSysctls(interfaces []string, ipv6 bool) (wrong []WrongSysctl, err error) {
 	wanted := []change{{ipForward, 1}, {conf("all", "rp_filter"), 0}, {conf("all", "send_redirects"), 0}}
+	if ipv6 {
+		wanted = append(wanted, change{conf6("all", "forwarding"), 1})
+	}
 	for _, device := range interfaces {
 		for _, want := range meshSettings {
 			wanted = append(wanted, change{conf(device, want.name), want.value})
@@ -27,7 +30,7 @@ func WrongSysctls(interfaces []string) (wrong []WrongSysctl, err error) {
 			return nil, err
 		}
 		if err == nil && value != want.value {
-			wrong = append(wrong, WrongSysctl{"net/ipv4/" + string(want.setting), value, want.value})
+			wrong = append(wrong, WrongSysctl{want.setting.fullName(), value, want.value})
 		}
 	}
 	return wrong, nil

@@ -1,6 +1,8 @@
 package kernel
 
 import (
+	"bytes"
+	"cmp"
 	"net/netip"
 	"slices"
 
@@ -33,34 +35,84 @@ type Interface struct {
 	MTU     int
 	MAC     [6]byte      // zero if it has none
 	Address netip.Prefix // the primary IPv4 address, with its host bits
+
+	LinkLocal netip.Addr
+	Address6  netip.Prefix // a stable global or unique local address, with its host bits
 }
 
-// Interfaces looks up the names, in order. It also returns the IPv4 addresses
-// of all the host's interfaces, sorted.
-func Interfaces(names []string) (interfaces []Interface, local []netip.Addr, err error) {
+// Survey is one look at the host's interfaces.
+type Survey struct {
+	Interfaces []Interface
+	Local      []netip.Addr   // the addresses of all the host's interfaces, sorted
+	Subnets    []netip.Prefix // and their subnets, less loopback and link-local ones
+}
+
+// Interfaces looks up the names, in order. If mesh6 is set, each Address6 lies in it.
+func Interfaces(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 	var links []netlink.Link
 	var addresses []netlink.Addr
 	err = dump("interfaces", func() (err error) {
 		if links, err = netlink.LinkList(); err == nil {
-			addresses, err = netlink.AddrList(nil, unix.AF_INET)
+			addresses, err = netlink.AddrList(nil, unix.AF_UNSPEC)
 		}
 		return err
 	})
 	if err != nil {
-		return nil, nil, err
+		return Survey{}, err
 	}
 	for _, name := range names {
 		found := Interface{Name: name}
 		if i := slices.IndexFunc(links, func(l netlink.Link) bool { return l.Attrs().Name == name }); i >= 0 {
 			found = describe(links[i].Attrs(), addresses)
+			found.LinkLocal, found.Address6 = pick6(found.Index, addresses, mesh6)
 		}
-		interfaces = append(interfaces, found)
+		s.Interfaces = append(s.Interfaces, found)
 	}
 	for _, address := range addresses {
-		local = append(local, toPrefix(address.IPNet).Addr())
+		own := toPrefix(address.IPNet)
+		if own.IsValid() {
+			s.Local = append(s.Local, own.Addr())
+		}
+		for _, subnet := range []netip.Prefix{own, toPrefix(address.Peer)} {
+			if subnet.Addr().IsGlobalUnicast() {
+				s.Subnets = append(s.Subnets, subnet.Masked())
+			}
+		}
 	}
-	slices.SortFunc(local, netip.Addr.Compare)
-	return interfaces, slices.Compact(local), nil
+	slices.SortFunc(s.Local, netip.Addr.Compare)
+	slices.SortFunc(s.Subnets, netip.Prefix.Compare)
+	s.Local, s.Subnets = slices.Compact(s.Local), slices.Compact(s.Subnets)
+	return s, nil
+}
+
+// Counters returns the bytes that have crossed an interface.
+func Counters(index int) (sent, received uint64, err error) {
+	link, err := netlink.LinkByIndex(index)
+	if err != nil || link.Attrs().Statistics == nil {
+		return 0, 0, err
+	}
+	return link.Attrs().Statistics.TxBytes, link.Attrs().Statistics.RxBytes, nil
+}
+
+// pick6 prefers an address that never expires, and then the lowest, since the kernel's order changes.
+func pick6(index int, addresses []netlink.Addr, mesh netip.Prefix) (linkLocal netip.Addr, global netip.Prefix) {
+	const unfit = unix.IFA_F_TEMPORARY | unix.IFA_F_TENTATIVE | unix.IFA_F_DADFAILED | unix.IFA_F_DEPRECATED
+	fit := slices.DeleteFunc(slices.Clone(addresses), func(a netlink.Addr) bool {
+		return a.LinkIndex != index || a.Flags&unfit != 0 || !toPrefix(a.IPNet).Addr().Is6()
+	})
+	slices.SortFunc(fit, func(a, b netlink.Addr) int {
+		return cmp.Or(b.Flags&unix.IFA_F_PERMANENT-a.Flags&unix.IFA_F_PERMANENT, bytes.Compare(a.IP, b.IP))
+	})
+	for _, address := range fit {
+		prefix := toPrefix(address.IPNet)
+		switch addr := prefix.Addr(); {
+		case addr.IsLinkLocalUnicast():
+			linkLocal = cmp.Or(linkLocal, addr)
+		case addr.IsGlobalUnicast() && (!mesh.IsValid() || mesh.Contains(addr)):
+			global = cmp.Or(global, prefix)
+		}
+	}
+	return linkLocal, global
 }
 
 func describe(link *netlink.LinkAttrs, addresses []netlink.Addr) Interface {
@@ -87,7 +139,8 @@ func primary(index int, addresses []netlink.Addr) netip.Prefix {
 	var best netip.Prefix
 	scope := unix.RT_SCOPE_HOST
 	for _, address := range addresses {
-		if address.LinkIndex == index && address.Flags&unix.IFA_F_SECONDARY == 0 && address.Scope < scope {
+		ipv4 := toPrefix(address.IPNet).Addr().Is4()
+		if ipv4 && address.LinkIndex == index && address.Flags&unix.IFA_F_SECONDARY == 0 && address.Scope < scope {
 			best, scope = toPrefix(address.IPNet), address.Scope
 		}
 	}

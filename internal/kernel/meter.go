@@ -23,11 +23,12 @@ type Traffic struct {
 	Bytes       uint64
 }
 
-// Meter counts, in the nftables table "ip meshd", the data that leaves the
-// mesh interfaces.
+// Meter counts, in the nftables tables "ip meshd" and "ip6 meshd", the data
+// that leaves the mesh interfaces.
 type Meter struct {
 	conn     *nftables.Conn
-	chains   []meterChain
+	tables   []*meterTable
+	compose  func(*meterTable)
 	events   *watcher
 	log      *watcher // nil if the kernel lacks nflog
 	readings map[netip.Addr]reading
@@ -59,23 +60,44 @@ func (m *Meter) open(interfaces []string, controlPort uint16) (err error) {
 	}
 	// Without nftables a listing fails at once, while a batch waits for
 	// acknowledgments that never come.
-	if _, err := m.conn.ListTablesOfFamily(meterTable.Family); err != nil {
+	if _, err := m.conn.ListTablesOfFamily(nftables.TableFamilyIPv4); err != nil {
 		return err
 	}
 	m.events, err = watch(unix.NETLINK_NETFILTER, func(fd int) error { return join(fd, unix.NFNLGRP_NFTABLES) })
 	if err != nil {
 		return err
 	}
+	if left, err := m.conn.ListTableOfFamily("meshd", nftables.TableFamilyIPv6); err == nil {
+		_ = removeTable(left) // it does no harm
+	}
 	if log, group, err := watchLog(); err == nil {
-		m.chains = meterChains(interfaces, controlPort, group)
-		if m.install() == nil {
+		m.compose = func(t *meterTable) { t.compose(interfaces, controlPort, group) }
+		if m.add(nftables.TableFamilyIPv4) == nil {
 			m.log = log
 			return nil
 		}
 		log.close()
 	}
-	m.chains = meterChains(interfaces, controlPort, 0)
-	return m.install()
+	m.compose = func(t *meterTable) { t.compose(interfaces, controlPort, 0) }
+	return m.add(nftables.TableFamilyIPv4)
+}
+
+// UseIPv6 adds the table for IPv6, unless that is done.
+func (m *Meter) UseIPv6() error {
+	if len(m.tables) > 1 {
+		return nil
+	}
+	return m.add(nftables.TableFamilyIPv6)
+}
+
+func (m *Meter) add(family nftables.TableFamily) error {
+	t := newMeterTable(family)
+	m.compose(t)
+	if err := m.install(t); err != nil {
+		return err
+	}
+	m.tables = append(m.tables, t)
+	return nil
 }
 
 // Wake delivers when a destination enters the meter. It is nil if the kernel
@@ -96,9 +118,13 @@ func (m *Meter) Dirty() <-chan struct{} { return m.events.signal }
 // packet, and until then further packets cause no Wake. So keep reading until
 // the list is empty. Read fails while the table is missing.
 func (m *Meter) Read() ([]Traffic, error) {
-	elements, err := m.conn.GetSetElements(flowSet)
-	if err != nil {
-		return nil, fmt.Errorf("read the traffic meter: %w", err)
+	var elements []nftables.SetElement
+	for _, t := range m.tables {
+		more, err := m.conn.GetSetElements(t.flows)
+		if err != nil {
+			return nil, fmt.Errorf("read the traffic meter: %w", err)
+		}
+		elements = append(elements, more...)
 	}
 	now := time.Now()
 	traffic := make(map[netip.Addr]Traffic, len(elements))
@@ -137,26 +163,28 @@ func (r reading) since(last reading) (packets, size uint64) {
 	return r.packets - last.packets, r.bytes - last.bytes
 }
 
-// Reconcile installs the table anew if any of it is missing or altered, and
-// then returns 1.
+// Reconcile installs each table anew of which anything is missing or altered, and counts those.
 func (m *Meter) Reconcile() (repaired int, err error) {
-	if m.intact() {
-		return 0, nil
+	for _, t := range m.tables {
+		if m.intact(t) {
+			continue
+		}
+		if err := m.install(t); err != nil {
+			return repaired, fmt.Errorf("restore the traffic meter: %w", err)
+		}
+		repaired++
 	}
-	if err := m.install(); err != nil {
-		return 0, fmt.Errorf("restore the traffic meter: %w", err)
-	}
-	return 1, nil
+	return repaired, nil
 }
 
 // intact knows rules by their comments. The sets cannot go while rules use them.
-func (m *Meter) intact() bool {
-	table, err := m.conn.ListTableOfFamily(meterTable.Name, meterTable.Family)
+func (m *Meter) intact(t *meterTable) bool {
+	table, err := m.conn.ListTableOfFamily(t.Name, t.Family)
 	if err != nil || table.Flags != 0 { // dormant
 		return false
 	}
-	for _, c := range m.chains {
-		rules, err := m.conn.GetRules(meterTable, c.chain)
+	for _, c := range t.chains {
+		rules, err := m.conn.GetRules(t.Table, c.chain)
 		if err != nil || !slices.EqualFunc(rules, c.rules, func(a, b *nftables.Rule) bool { return bytes.Equal(a.UserData, b.UserData) }) {
 			return false
 		}
@@ -164,17 +192,17 @@ func (m *Meter) intact() bool {
 	return true
 }
 
-func (m *Meter) install() error {
-	clear(m.readings)
-	batch, err := dropTable()
+func (m *Meter) install(t *meterTable) error {
+	maps.DeleteFunc(m.readings, func(a netip.Addr, _ reading) bool { return a.Is6() == (t.Family == nftables.TableFamilyIPv6) })
+	batch, err := dropTable(t.Table)
 	if err != nil {
 		return err
 	}
-	batch.AddTable(meterTable)
-	if err := errors.Join(batch.AddSet(flowSet, nil), batch.AddSet(candidateSet, nil)); err != nil {
+	batch.AddTable(t.Table)
+	if err := errors.Join(batch.AddSet(t.flows, nil), batch.AddSet(t.candidates, nil)); err != nil {
 		return err
 	}
-	for _, c := range m.chains {
+	for _, c := range t.chains {
 		batch.AddChain(c.chain)
 		for _, rule := range c.rules {
 			batch.AddRule(rule)
@@ -186,15 +214,15 @@ func (m *Meter) install() error {
 // dropTable starts a transaction that deletes the table whether or not it
 // exists. It gets a socket of its own, with a deadline, because a failed one
 // can leave the library waiting, or replies unread.
-func dropTable() (*nftables.Conn, error) {
+func dropTable(table *nftables.Table) (*nftables.Conn, error) {
 	batch, err := nftables.New(nftables.WithSockOptions(func(c *netlink.Conn) error {
 		return c.SetDeadline(time.Now().Add(10 * time.Second))
 	}))
 	if err != nil {
 		return nil, err
 	}
-	batch.AddTable(meterTable)
-	batch.DelTable(meterTable)
+	batch.AddTable(table)
+	batch.DelTable(table)
 	return batch, nil
 }
 
@@ -207,11 +235,18 @@ func firstCause(err error) error {
 	return err
 }
 
-// Close removes the table.
-func (m *Meter) Close() error {
-	batch, err := dropTable()
-	if err == nil {
-		err = firstCause(batch.Flush())
+func removeTable(table *nftables.Table) error {
+	batch, err := dropTable(table)
+	if err != nil {
+		return err
+	}
+	return firstCause(batch.Flush())
+}
+
+// Close removes the tables.
+func (m *Meter) Close() (err error) {
+	for _, t := range m.tables {
+		err = errors.Join(err, removeTable(t.Table))
 	}
 	if err = errors.Join(err, m.release()); err != nil {
 		return fmt.Errorf("remove the traffic meter: %w", err)

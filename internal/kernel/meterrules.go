@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"time"
 
 	"github.com/google/nftables"
@@ -31,19 +32,25 @@ const (
 	wakeRate = 10 // a second; must exceed one for each FlowTimeout
 )
 
-var meterTable = &nftables.Table{Family: nftables.TableFamilyIPv4, Name: "meshd"}
-
-func addressSet(id uint32, name string, size uint32, timeout time.Duration) *nftables.Set {
-	return &nftables.Set{
-		Table: meterTable, ID: id, Name: name, KeyType: nftables.TypeIPAddr,
-		Dynamic: true, HasTimeout: true, Timeout: timeout, Size: size,
-	}
+// meterTable counts one family.
+type meterTable struct {
+	*nftables.Table
+	flows, candidates *nftables.Set
+	chains            []meterChain
 }
 
-var (
-	flowSet      = addressSet(1, "flows", maxFlows, FlowTimeout)
-	candidateSet = addressSet(2, "candidates", maxCandidates, candidateTimeout)
-)
+func newMeterTable(family nftables.TableFamily) *meterTable {
+	t := &meterTable{Table: &nftables.Table{Family: family, Name: "meshd"}}
+	key := nftables.TypeIPAddr
+	if family == nftables.TableFamilyIPv6 {
+		key = nftables.TypeIP6Addr
+	}
+	addressSet := func(id uint32, name string, size uint32, timeout time.Duration) *nftables.Set {
+		return &nftables.Set{Table: t.Table, ID: id, Name: name, KeyType: key, Dynamic: true, HasTimeout: true, Timeout: timeout, Size: size}
+	}
+	t.flows, t.candidates = addressSet(1, "flows", maxFlows, FlowTimeout), addressSet(2, "candidates", maxCandidates, candidateTimeout)
+	return t
+}
 
 type meterChain struct {
 	chain *nftables.Chain
@@ -52,16 +59,20 @@ type meterChain struct {
 
 func (c *meterChain) add(comment string, expressions ...expr.Any) {
 	c.rules = append(c.rules, &nftables.Rule{
-		Table: meterTable, Chain: c.chain, Exprs: expressions,
+		Table: c.chain.Table, Chain: c.chain, Exprs: expressions,
 		UserData: userdata.AppendString(nil, userdata.TypeComment, comment),
 	})
 }
 
-// meterChains returns the ruleset, with each chain ahead of those that use it.
+// compose writes the rules, with each chain ahead of those that use it.
 // A wakeGroup of 0 leaves out nflog.
-func meterChains(interfaces []string, controlPort, wakeGroup uint16) []meterChain {
+func (t *meterTable) compose(interfaces []string, controlPort, wakeGroup uint16) {
 	const register = 1
 	destination := &expr.Payload{DestRegister: register, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
+	firstUnrouted := []byte{224, 0, 0, 0}
+	if t.Family == nftables.TableFamilyIPv6 {
+		destination.Offset, destination.Len, firstUnrouted = 24, 16, netip.MustParseAddr("fe80::").AsSlice()
+	}
 	equals := func(data ...byte) *expr.Cmp { return &expr.Cmp{Op: expr.CmpOpEq, Register: register, Data: data} }
 	update := func(set *nftables.Set, state expr.Any) *expr.Dynset {
 		return &expr.Dynset{SrcRegKey: register, SetName: set.Name, SetID: set.ID, Operation: unix.NFT_DYNSET_OP_UPDATE, Exprs: []expr.Any{state}}
@@ -71,35 +82,42 @@ func meterChains(interfaces []string, controlPort, wakeGroup uint16) []meterChai
 	}
 	goTo := func(c meterChain) *expr.Verdict { return &expr.Verdict{Kind: expr.VerdictGoto, Chain: c.chain.Name} }
 	done := &expr.Verdict{Kind: expr.VerdictAccept}
-	count := update(flowSet, &expr.Counter{})
+	count := update(t.flows, &expr.Counter{})
 
-	admit := meterChain{chain: &nftables.Chain{Table: meterTable, Name: "admit"}}
+	admit := meterChain{chain: &nftables.Chain{Table: t.Table, Name: "admit"}}
 	admit.add("count a new flow", destination, count)
 	if wakeGroup != 0 {
 		admit.add("wake meshd", limit(wakeRate, wakeRate),
 			&expr.Log{Key: 1<<unix.NFTA_LOG_GROUP | 1<<unix.NFTA_LOG_QTHRESHOLD, Group: wakeGroup, QThreshold: 1})
 	}
 
-	screen := meterChain{chain: &nftables.Chain{Table: meterTable, Name: "screen"}}
+	screen := meterChain{chain: &nftables.Chain{Table: t.Table, Name: "screen"}}
 	screen.add("a new destination", limit(admitRate, admitBurst), goTo(admit))
 	screen.add("a flow amid a scan", destination,
-		update(candidateSet, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: 1, Unit: expr.LimitTimeMinute, Burst: scanPackets}),
+		update(t.candidates, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: 1, Unit: expr.LimitTimeMinute, Burst: scanPackets}),
 		limit(admitRate, admitBurst), goTo(admit))
 
-	meter := meterChain{chain: &nftables.Chain{Table: meterTable, Name: "measure"}}
-	meter.add("multicast and broadcast", destination,
-		&expr.Cmp{Op: expr.CmpOpGte, Register: register, Data: []byte{224, 0, 0, 0}}, done)
+	meter := meterChain{chain: &nftables.Chain{Table: t.Table, Name: "measure"}}
+	if t.Family == nftables.TableFamilyIPv6 {
+		// A relay would send one each second for each flow, and IPv6 has no sysctl against that.
+		meter.add("redirects",
+			&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: register}, equals(unix.IPPROTO_ICMPV6),
+			&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Len: 1}, equals(icmp6Redirect),
+			&expr.Verdict{Kind: expr.VerdictDrop})
+	}
+	meter.add("not unicast to a routed address", destination,
+		&expr.Cmp{Op: expr.CmpOpGte, Register: register, Data: firstUnrouted}, done)
 	meter.add("meshd's own packets",
 		&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: register}, equals(unix.IPPROTO_UDP),
 		&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2},
 		equals(binary.BigEndian.AppendUint16(nil, controlPort)...), done)
 	// Inverted, since on recent kernels a lookup that matches counts the packet too.
 	meter.add("an unknown destination", destination,
-		&expr.Lookup{SourceRegister: register, SetName: flowSet.Name, SetID: flowSet.ID, Invert: true}, goTo(screen))
+		&expr.Lookup{SourceRegister: register, SetName: t.flows.Name, SetID: t.flows.ID, Invert: true}, goTo(screen))
 	meter.add("a known flow", destination, count)
 
 	hook := meterChain{chain: &nftables.Chain{
-		Table: meterTable, Name: "postrouting", Type: nftables.ChainTypeFilter,
+		Table: t.Table, Name: "postrouting", Type: nftables.ChainTypeFilter,
 		Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityRef(200), // after filters and NAT
 	}}
 	for _, name := range interfaces {
@@ -108,5 +126,5 @@ func meterChains(interfaces []string, controlPort, wakeGroup uint16) []meterChai
 		copy(padded, name)
 		hook.add("a mesh interface", &expr.Meta{Key: expr.MetaKeyOIFNAME, Register: register}, equals(padded...), goTo(meter))
 	}
-	return []meterChain{admit, screen, meter, hook}
+	t.chains = []meterChain{admit, screen, meter, hook}
 }

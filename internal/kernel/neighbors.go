@@ -30,7 +30,7 @@ type pin struct {
 	settled bool // the last attempt worked, or found an operator's entry
 }
 
-// Neighbors pins ARP entries, which the kernel then neither probes nor ages.
+// Neighbors pins ARP and IPv6 neighbor entries, which the kernel then neither probes nor ages.
 // It needs Linux 5.0; on older kernels Set fails and ARP does the work.
 //
 // An entry is ours if it has both our protocol number and the flag
@@ -47,8 +47,8 @@ type Neighbors struct {
 // is, without an error.
 func (n *Neighbors) Set(neighbor Neighbor) error {
 	key := neighborKey{neighbor.Interface, neighbor.Address}
-	if !key.address.Is4() || neighbor.MAC == [6]byte{} || neighbor.MAC[0]&1 != 0 {
-		return fmt.Errorf("pin neighbor %v at %v: it needs an IPv4 address and a unicast MAC",
+	if !key.address.IsValid() || neighbor.MAC == [6]byte{} || neighbor.MAC[0]&1 != 0 {
+		return fmt.Errorf("pin neighbor %v at %v: it needs an address and a unicast MAC",
 			key.address, net.HardwareAddr(neighbor.MAC[:]))
 	}
 	if n.wanted[key] == (pin{neighbor.MAC, true}) {
@@ -82,7 +82,7 @@ func (n *Neighbors) Reconcile() (repaired int, err error) {
 	var messages [][]byte
 	err = dump("neighbors", func() (err error) {
 		request := nl.NewNetlinkRequest(unix.RTM_GETNEIGH, unix.NLM_F_DUMP)
-		request.AddData(&netlink.Ndmsg{Family: unix.AF_INET})
+		request.AddData(&netlink.Ndmsg{Family: unix.AF_UNSPEC})
 		messages, err = request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWNEIGH)
 		return err
 	})

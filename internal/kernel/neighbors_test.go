@@ -111,7 +111,7 @@ func TestOperatorsEntryWins(t *testing.T) {
 func TestBadPins(t *testing.T) {
 	n := newNode(t, "/32")
 	for _, bad := range []Neighbor{n.neighbor([6]byte{}), n.neighbor([6]byte{1, 0, 0x5e}), {Interface: 2, MAC: otherMAC}} {
-		failsWith(t, n.Neighbors.Set(bad), "an IPv4 address and a unicast MAC")
+		failsWith(t, n.Neighbors.Set(bad), "an address and a unicast MAC")
 	}
 	repairs(t, 0)(n.Neighbors.Reconcile())
 }

@@ -16,7 +16,7 @@ const (
 	fragmentOffset = 0x1fff
 )
 
-// Packet is an IPv4 packet that had no route.
+// Packet is an IP packet that had no route.
 type Packet struct {
 	Data        []byte // from the IP header on
 	Source      netip.Addr
@@ -30,6 +30,10 @@ func parsePacket(data []byte) (Packet, bool) {
 	}
 	p := Packet{Data: data, Source: netip.AddrFrom4([4]byte(data[12:])), Destination: netip.AddrFrom4([4]byte(data[16:]))}
 	return p, p.headerSize() >= ipHeaderSize && p.headerSize() <= len(data)
+}
+
+func (p Packet) unicast() bool {
+	return !p.Destination.IsMulticast() && (p.Destination.Is6() || p.Destination.As4()[0] < 224)
 }
 
 func (p Packet) headerSize() int  { return int(p.Data[0]&0x0f) * 4 }

@@ -46,8 +46,8 @@ func TestMalformedPacketsAreNotSent(t *testing.T) {
 	first := func(b byte) []byte { return append([]byte{b}, good[1:]...) }
 	c := Catcher{raw: -1}
 	for _, data := range [][]byte{nil, good[:19], good[:21], first(0x65), first(0x44), first(0x46)} {
-		failsWith(t, c.Send(data), "not a whole IPv4 packet")
-		failsWith(t, c.Refuse(data), "not a whole IPv4 packet")
+		failsWith(t, c.Send(data), "not a whole IP packet")
+		failsWith(t, c.Refuse(data), "not a whole IP packet")
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 )
 
 func listRoutes(t *testing.T, protocol netlink.RouteProtocol) []netlink.Route {
-	routes, err := netlink.RouteListFiltered(unix.AF_INET, &netlink.Route{Protocol: protocol}, netlink.RT_FILTER_PROTOCOL)
+	routes, err := netlink.RouteListFiltered(unix.AF_UNSPEC, &netlink.Route{Protocol: protocol}, netlink.RT_FILTER_PROTOCOL|netlink.RT_FILTER_TABLE)
 	must(t, err)
 	return routes
 }
@@ -101,7 +101,7 @@ func TestRoutesComeBack(t *testing.T) {
 			must(n.t, netlink.AddrAdd(n.link, kerneltest.Address("10.77.0.1/32")))
 		},
 		"altered": func(n *node) {
-			must(n.t, netlink.RouteReplace(n.foreign("10.77.200.1/32", protocol, RouteMetric)))
+			must(n.t, netlink.RouteReplace(n.foreign("10.77.200.1/32", protocol, metric)))
 			clamped := listRoutes(n.t, protocol)[1]
 			clamped.MTU = 600
 			must(n.t, netlink.RouteReplace(&clamped))
@@ -142,15 +142,15 @@ func TestLeftoversAreSwept(t *testing.T) {
 	n := newNode(t, "/16")
 	kept, index := n.route("10.77.200.1/32", neighbor), n.link.Attrs().Index
 	must(t, n.Routes.Set(kept))
-	byService := n.foreign("10.77.9.1/32", protocol, RouteMetric)
+	byService := n.foreign("10.77.9.1/32", protocol, metric)
 	byService.Tos = 0x10
 	for _, leftover := range []*netlink.Route{
-		n.foreign("0.0.0.0/0", protocol, RouteMetric),
+		n.foreign("0.0.0.0/0", protocol, metric),
 		n.foreign("10.77.200.1/32", protocol, 0),
 		byService,
-		{Dst: kerneltest.Network("10.77.0.0/17"), LinkIndex: index, Scope: netlink.SCOPE_LINK, Priority: CatchMetric},
+		{Dst: kerneltest.Network("10.77.0.0/17"), LinkIndex: index, Scope: netlink.SCOPE_LINK, Priority: metric + 1},
 		{Dst: kerneltest.Network("10.77.9.2/32"), Type: unix.RTN_BLACKHOLE},
-		{Dst: kerneltest.Network("10.77.200.1/32"), Priority: RouteMetric, MultiPath: []*netlink.NexthopInfo{
+		{Dst: kerneltest.Network("10.77.200.1/32"), Priority: metric, MultiPath: []*netlink.NexthopInfo{
 			{LinkIndex: index, Gw: addr("10.77.0.3").AsSlice()}, {LinkIndex: index, Gw: addr("10.77.0.4").AsSlice()},
 		}},
 	} {
@@ -166,7 +166,7 @@ func TestLeftoversAreSwept(t *testing.T) {
 
 func TestOthersRoutesAreUntouched(t *testing.T) {
 	n := newNode(t, "/32")
-	for _, metric := range []int{0, RouteMetric, RouteMetric + 50} {
+	for _, metric := range []int{0, metric, metric + 50} {
 		must(t, netlink.RouteAdd(n.foreign("10.77.200.1/32", unix.RTPROT_STATIC, metric)))
 	}
 	before := listRoutes(t, unix.RTPROT_STATIC)
@@ -199,9 +199,9 @@ func TestRefusedRouteLeavesNone(t *testing.T) {
 		failsWith(t, n.Routes.Set(bad), "add route to 10.77.200.1/32")
 		expectRoutes(t)
 	}
-	for _, bad := range []netip.Prefix{{}, prefix("10.77.0.1/16"), prefix("fd00::/64")} {
+	for _, bad := range []netip.Prefix{{}, prefix("10.77.0.1/16"), prefix("fd00::1/64")} {
 		good.Prefix = bad
-		failsWith(t, n.Routes.Set(good), "not an IPv4 network")
+		failsWith(t, n.Routes.Set(good), "not a network")
 	}
 }
 

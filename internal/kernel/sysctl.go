@@ -13,25 +13,32 @@ import (
 	"strings"
 )
 
-// A setting is a path under sysctlRoot. Unlike the dotted form, it can hold an
-// interface name with dots.
+// A setting is a path under net/ipv4, or under net if it begins with "ipv6".
+// Unlike the dotted form, it can hold an interface name with dots.
 type setting string
 
 const (
-	sysctlRoot         = "/proc/sys/net/ipv4/"
+	sysctlRoot         = "/proc/sys/"
 	ipForward  setting = "ip_forward"
 )
 
 func conf(device, name string) setting { return setting("conf/" + device + "/" + name) }
 
+func (s setting) fullName() string {
+	if s.isIPv6() {
+		return "net/" + string(s)
+	}
+	return "net/ipv4/" + string(s)
+}
+
 func (s setting) read() (int, error) {
-	text, err := os.ReadFile(sysctlRoot + string(s))
+	text, err := os.ReadFile(sysctlRoot + s.fullName())
 	if err != nil {
 		return 0, err
 	}
 	value, err := strconv.Atoi(strings.TrimSpace(string(text)))
 	if err != nil {
-		return 0, fmt.Errorf("read %s%s: %w", sysctlRoot, s, err)
+		return 0, fmt.Errorf("read %s%s: %w", sysctlRoot, s.fullName(), err)
 	}
 	return value, nil
 }
@@ -41,7 +48,7 @@ func (s setting) write(value int) (changed bool, err error) {
 	if current, err := s.read(); err != nil || current == value {
 		return false, s.explain(value, err)
 	}
-	err = os.WriteFile(sysctlRoot+string(s), []byte(strconv.Itoa(value)), 0)
+	err = os.WriteFile(sysctlRoot+s.fullName(), []byte(strconv.Itoa(value)), 0)
 	return err == nil, s.explain(value, err)
 }
 
@@ -50,7 +57,7 @@ func (s setting) explain(value int, err error) error {
 	if err == nil || s != ipForward && errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
-	return fmt.Errorf("set %q to %d: %w", "net/ipv4/"+s, value, cmp.Or(errors.Unwrap(err), err))
+	return fmt.Errorf("set %q to %d: %w", s.fullName(), value, cmp.Or(errors.Unwrap(err), err))
 }
 
 // meshSettings are what a mesh interface needs.
@@ -72,6 +79,7 @@ type Sysctls struct {
 	originals map[setting]int
 	held      map[setting]bool // has been right before, so a change is a repair
 	unsaved   bool
+	ipv6      bool
 }
 
 // OpenSysctls takes over the originals that a killed run left in stateDir. The
@@ -97,6 +105,9 @@ func (s *Sysctls) Apply(interfaces []string) (repaired int, err error) {
 		for _, want := range meshSettings {
 			groups = append(groups, []change{{conf(device, want.name), want.value}})
 		}
+	}
+	if s.ipv6 {
+		groups = append(groups, s.planIPv6(interfaces)...)
 	}
 	// One write can change other settings, so all are read before the first.
 	for _, c := range slices.Concat(groups...) {
@@ -172,8 +183,10 @@ func planLowering(name string, mesh []string) []change {
 }
 
 // devices lists the interfaces and "default".
-func devices() []string {
-	entries, _ := os.ReadDir(sysctlRoot + "conf") // without /proc/sys the first write tells
+func devices() []string { return devicesIn("conf") }
+
+func devicesIn(dir setting) []string {
+	entries, _ := os.ReadDir(sysctlRoot + dir.fullName()) // without /proc/sys the first write tells
 	var names []string
 	for _, entry := range entries {
 		if entry.Name() != "all" {
@@ -207,7 +220,10 @@ func (s *Sysctls) save() error {
 func (s *Sysctls) Restore() error {
 	// Each rank's writes overwrite settings of the later ranks.
 	rank := func(name setting) int {
-		return -slices.Index([]string{"conf/default", "conf/all", "."}, path.Dir(string(name)))
+		if path.Base(string(name)) == "accept_ra" {
+			return 2 // it protects default routes for as long as forwarding changes
+		}
+		return -slices.Index([]string{"conf/default", "conf/all", "."}, path.Dir(strings.TrimPrefix(string(name), "ipv6/")))
 	}
 	var errs tally
 	for _, name := range slices.SortedFunc(maps.Keys(s.originals), func(a, b setting) int {

@@ -171,7 +171,7 @@ func FuzzParseOriginals(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		originals, _ := parseOriginals(text, "this boot")
 		for name := range originals {
-			if path := filepath.Clean(string(name)); name != ipForward && (!strings.HasPrefix(path, "conf/") || strings.Count(path, "/") != 2) {
+			if path := filepath.Clean(strings.TrimPrefix(string(name), "ipv6/")); name != ipForward && (!strings.HasPrefix(path, "conf/") || strings.Count(path, "/") != 2) {
 				t.Errorf("accepted %q", name)
 			}
 		}

@@ -97,7 +97,7 @@ func managed(name setting) bool {
 			return true
 		}
 	}
-	return name == ipForward
+	return slices.Contains([]setting{ipForward, conf6(device, "forwarding"), conf6(device, "accept_ra"), conf6(device, "accept_redirects")}, name)
 }
 
 // save does not sync: the file means nothing after a reboot.

@@ -23,7 +23,7 @@ type tunDevice struct {
 	retired chan struct{} // closed once it is replaced, or the Catcher closed
 }
 
-func openTUN() (*tunDevice, error) {
+func openTUN(ipv6 bool) (*tunDevice, error) {
 	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if err != nil {
 		if ignore(err, unix.ENOENT, unix.ENODEV, unix.ENXIO) == nil {
@@ -37,11 +37,14 @@ func openTUN() (*tunDevice, error) {
 		return nil, fmt.Errorf("create a TUN device: %w", err)
 	}
 	name := link.Attrs().Name
-	// The kernel may lack IPv6. If /proc/sys is read-only, having no link-local
-	// address keeps the device almost as quiet.
-	if os.WriteFile("/proc/sys/net/ipv6/conf/"+name+"/disable_ipv6", []byte("1"), 0) != nil {
-		_ = netlink.LinkSetIP6AddrGenMode(link, nl.IN6_ADDR_GEN_MODE_NONE)
+	// With no link-local address the device is almost as quiet as with no IPv6.
+	// The kernel may lack IPv6, and /proc/sys may be read-only.
+	_ = netlink.LinkSetIP6AddrGenMode(link, nl.IN6_ADDR_GEN_MODE_NONE)
+	disabled := 1
+	if ipv6 {
+		disabled = 0
 	}
+	_, _ = conf6(name, "disable_ipv6").write(disabled)
 	// Go's poller can take the file only now that it has a device.
 	return &tunDevice{file: os.NewFile(uintptr(fd), tunPath), name: name, index: link.Attrs().Index, retired: make(chan struct{})}, nil
 }

@@ -80,13 +80,14 @@ func join(fd int, groups ...uint) error {
 	return unix.Bind(fd, &address)
 }
 
-func watchNetwork(protocol uint8, ownPortID uint32) (*watcher, error) {
+func watchNetwork(options Options, ownPortID uint32) (*watcher, error) {
 	w, err := watch(unix.NETLINK_ROUTE, func(fd int) error {
-		if err := attachFilter(fd, eventFilter(protocol, ownPortID)); err != nil {
+		if err := attachFilter(fd, eventFilter(options.Protocol, options.Metric, ownPortID)); err != nil {
 			return err
 		}
 		return join(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
-			unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_NEIGH)
+			unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_NEIGH,
+			unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_IPV6_ROUTE)
 	})
 	if err != nil {
 		return nil, fmt.Errorf("subscribe to network events: %w", err)
@@ -112,12 +113,13 @@ const (
 	offsetType          = 4
 	offsetSequence      = 8
 	offsetPortID        = 12
+	offsetRouteLength   = unix.SizeofNlMsghdr + 1
 	offsetRouteProtocol = unix.SizeofNlMsghdr + 5
 )
 
 // eventFilter drops the events that do not matter while they are still in the
 // kernel, so that they neither wake the process nor overflow the socket.
-func eventFilter(protocol uint8, ownPortID uint32) []bpf.Instruction {
+func eventFilter(protocol uint8, metric, ownPortID uint32) []bpf.Instruction {
 	type block = []bpf.Instruction
 	keep, drop := bpf.RetConstant{Val: unix.SizeofNlMsghdr}, bpf.RetConstant{}
 	// BPF loads are big-endian, and netlink is in the host's order.
@@ -145,7 +147,8 @@ func eventFilter(protocol uint8, ownPortID uint32) []bpf.Instruction {
 	// kernel sends no deletion for that.
 	route := slices.Concat(
 		block{bpf.LoadAbsolute{Off: offsetRouteProtocol, Size: 1}}, when(uint32(protocol), keep),
-		find(unix.SizeofRtMsg, unix.RTA_PRIORITY), keepIfValue(4, swap32(RouteMetric)))
+		block{bpf.LoadAbsolute{Off: offsetRouteLength, Size: 1}}, when(0, keep), when(1, keep),
+		find(unix.SizeofRtMsg, unix.RTA_PRIORITY), keepIfValue(4, swap32(metric)))
 	neighbor := slices.Concat(find(unix.SizeofNdMsg, netlink.NDA_PROTOCOL), keepIfValue(1, uint32(protocol)))
 	// Radios report every finished scan as a link event.
 	link := slices.Concat(find(unix.SizeofIfInfomsg, unix.IFLA_WIRELESS), when(0, keep), block{drop})

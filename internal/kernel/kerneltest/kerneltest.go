@@ -119,7 +119,7 @@ func Address(text string) *netlink.Addr { return &netlink.Addr{IPNet: Network(te
 // Network parses a prefix, and keeps its host bits.
 func Network(text string) *net.IPNet {
 	prefix := netip.MustParsePrefix(text)
-	return &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), 32)}
+	return &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
 }
 
 // Sysctl writes a setting under net/ipv4.
@@ -130,9 +130,13 @@ func Sysctl(t *testing.T, name, value string) {
 
 // Listen opens a UDP socket in the namespace. It fails after Patience, and ends with the test.
 func (n Net) Listen(address string) (conn *net.UDPConn) {
+	local, network := netip.MustParseAddrPort(address), "udp4"
+	if local.Addr().Is6() {
+		network = "udp6"
+	}
 	n.Do(func() {
 		var err error
-		conn, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(address)))
+		conn, err = net.ListenUDP(network, net.UDPAddrFromAddrPort(local))
 		Must(n.t, err)
 	})
 	n.t.Cleanup(func() { _ = conn.Close() })
