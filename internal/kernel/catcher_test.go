@@ -44,7 +44,7 @@ func (n *node) upstream() kerneltest.Net {
 		must(n.t, netlink.RouteAdd(&netlink.Route{Gw: self.AsSlice(), LinkIndex: far.Attrs().Index, Flags: unix.RTNH_F_ONLINK}))
 	})
 	kerneltest.Sysctl(n.t, "ip_forward", "1")
-	must(n.t, n.Routes.Set(Route{prefix("10.77.0.3/32"), addr("10.77.0.3"), near.Attrs().Index, self}))
+	must(n.t, n.Routes.Set(Route{prefix("10.77.0.3/32"), addr("10.77.0.3"), near.Attrs().Index, self, Forward}))
 	return up
 }
 
