@@ -1,21 +1,38 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/sim/picture"
 	"meshd/internal/sim/scenario"
 )
 
 type simCommand struct {
 	Scenario string  `arg:"" help:"A scenario file, such as configs/scenarios/mobile.toml."`
 	Seed     *uint64 `placeholder:"N" help:"Use this seed instead of the scenario's."`
-	JSON     bool    `help:"Print the figures as JSON."`
+	JSON     bool    `help:"Print the figures as JSON." xor:"figures"`
+	HTML     *string `placeholder:"FILE" help:"Also write a page that plays the run back." xor:"page"`
+	Serve    bool    `help:"Show the run live in a browser instead, where nodes can be dragged, added and switched off." xor:"figures,page"`
+	Port     *uint16 `placeholder:"N" help:"The port of 127.0.0.1 for --serve. By default it is any free one."`
+}
+
+func (c simCommand) Validate() error {
+	switch {
+	case c.Port != nil && !c.Serve:
+		return errors.New("--port needs --serve")
+	case c.HTML != nil && *c.HTML == "":
+		return errors.New("--html needs the name of a file")
+	}
+	return nil
 }
 
 func (c simCommand) Run() error {
@@ -27,8 +44,18 @@ func (c simCommand) Run() error {
 	if c.Seed != nil {
 		seed = *c.Seed
 	}
+	if c.Serve {
+		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, unix.SIGTERM)
+		defer stop()
+		return picture.Serve(ctx, *cmp.Or(c.Port, new(uint16)), s, seed, os.Stdout)
+	}
 	bar := newProgress(os.Stderr, s.Duration)
-	result, err := s.Play(context.Background(), seed, bar.show)
+	var result scenario.Result
+	if c.HTML != nil {
+		result, err = picture.Write(context.Background(), *c.HTML, s, seed, bar.show)
+	} else {
+		result, err = s.Play(context.Background(), seed, bar.show)
+	}
 	if bar.clear(); err != nil {
 		return err
 	}

@@ -1,0 +1,100 @@
+// The plots. Each frame has running totals, so a curve is the difference between two frames.
+
+const nothing = { sent: 0, received: 0, processed: 0, offered: 0, delivered: 0 };
+const origin = { time: 0, ours: nothing, full: nothing };
+
+const rate = (run, total) => (a, b) => (b[run][total] - a[run][total]) / (b.time - a.time) / b.nodes;
+// Packets that waited for a route can arrive in a later stretch than they were offered in.
+const share = (run) => (a, b) => {
+  const offered = b[run].offered - a[run].offered;
+  return offered ? Math.min((100 * (b[run].delivered - a[run].delivered)) / offered, 100) : NaN;
+};
+
+const plotted = {
+  sent: {
+    text: bytesText,
+    series: [["ours", "meshd", rate("ours", "sent")], ["full", "full tables", rate("full", "sent")]],
+  },
+  processed: {
+    text: bytesText,
+    series: [
+      ["ours", "meshd", rate("ours", "processed")], ["heard", "heard", rate("ours", "received")],
+      ["full", "full tables", rate("full", "processed")],
+    ],
+  },
+  delivery: {
+    text: (percent) => `${Number(percent.toFixed(1))}%`,
+    top: 100,
+    series: [["ours", "meshd", share("ours")], ["full", "full tables", share("full")]],
+  },
+};
+
+class Plot {
+  static #edge = { left: 48, right: 16, top: 8, bottom: 17 };
+
+  constructor(recording, name, seek) {
+    Object.assign(this, { recording, ...plotted[name] });
+    const figure = byID(`plot-${name}`);
+    this.area = setAttributes(figure.lastElementChild, { "aria-label": figure.firstElementChild.textContent });
+    this.cursor = svg("path", { class: "cursor" });
+    this.figures = this.series.map(([kind, label]) => {
+      const value = html("b");
+      const sample = svg("svg", {}, svg("path", { class: `line ${kind}`, d: "M0 8h18" }));
+      figure.querySelector("ul").append(html("li", sample, label, value));
+      return value;
+    });
+    const point = (event) => event.buttons === 1 && seek(this.#timeAt(event.clientX - this.area.getBoundingClientRect().left));
+    this.area.addEventListener("pointerdown", point);
+    this.area.addEventListener("pointermove", point);
+  }
+
+  #x(time) { return Plot.#edge.left + ((time - this.start) / this.span) * this.width; }
+  #timeAt(x) { return this.start + ((x - Plot.#edge.left) / this.width) * this.span; }
+
+  // Draws the axes and the curves, which are means over so many seconds.
+  draw(smoothing) {
+    const { recording } = this;
+    const edge = Plot.#edge;
+    const box = this.area.getBoundingClientRect();
+    this.width = box.width - edge.left - edge.right;
+    this.bottom = box.height - edge.bottom;
+    this.start = recording.start;
+    this.span = Math.max(recording.end - recording.start, recording.about.live ? 60 : 0.001);
+
+    // A live page holds more frames than a plot has pixels.
+    const slot = (frame) => frame && Math.floor(frame.time / roundUp(this.span / 1000));
+    const frames = recording.frames.filter((frame, i, all) => slot(frame) !== slot(all[i + 1]));
+    const curves = this.series.map(([, , between]) => frames.map((frame) => between(recording.frameAt(frame.time - smoothing), frame)));
+    // The first moments, when every table is new, would flatten all the rest.
+    const settled = lastAt(frames, Math.min(1.5 * smoothing, recording.end / 2));
+    const highest = Math.max(10, ...curves.flatMap((curve) => curve.slice(Math.max(settled, 0))).filter(Number.isFinite));
+    const step = this.top ? this.top / 2 : roundUp(highest / 3);
+    const top = this.top ?? step * Math.ceil(highest / step);
+    const y = (value) => this.bottom - (value / top) * (this.bottom - edge.top);
+
+    const parts = [];
+    for (let level = 0; level <= top; level += step) {
+      parts.push(svg("path", { class: "grid", d: `M${edge.left} ${y(level)}h${this.width}` }),
+        svg("text", { class: "level", x: edge.left - 5, y: y(level) + 4 }, this.text(level)));
+    }
+    const least = this.span / Math.max(this.width / 60, 1);
+    const tick = [1, 2, 5, 10, 15, 30].find((seconds) => seconds >= least) ?? 60 * roundUp(Math.max(least / 60, 1));
+    for (let time = Math.ceil(this.start / tick) * tick; time <= this.start + this.span; time += tick) {
+      parts.push(svg("text", { class: "moment", x: this.#x(time), y: box.height - 3 }, clockText(time)));
+    }
+    const lines = curves.map((curve, i) => svg("path", {
+      class: `line ${this.series[i][0]}`,
+      d: curve.map((value, j) => !Number.isFinite(value) ? "" :
+        `${Number.isFinite(curve[j - 1]) ? "L" : "M"}${this.#x(frames[j].time).toFixed(1)} ${y(value).toFixed(1)}`).join(""),
+    }));
+    this.area.replaceChildren(...parts, ...lines.reverse(), this.cursor);
+  }
+
+  mark(time) {
+    this.cursor.setAttribute("d", `M${this.#x(time)} ${Plot.#edge.top}V${this.bottom}`);
+    this.series.forEach(([, , between], i) => {
+      const mean = between(origin, this.recording.frameAt(time));
+      setText(this.figures[i], Number.isFinite(mean) ? this.text(mean) : "–");
+    });
+  }
+}
