@@ -53,6 +53,14 @@ func (d *Delivery) Record(lost, arrived int) {
 	d.report()
 }
 
+// Late counts a frame that was taken for lost, and has arrived after so many newer ones.
+func (d *Delivery) Late(newer int) {
+	if newer < d.frames {
+		d.arrived |= 1 << newer
+		d.report()
+	}
+}
+
 // Shorten forgets all but the newest frames.
 func (d *Delivery) Shorten(frames int) {
 	if d.frames > frames && count(d.arrived, frames) >= minArrived {

@@ -103,3 +103,14 @@ func TestCostRisesWithLossInEitherDirection(t *testing.T) {
 		t.Errorf("a link that loses half its unicast costs only %d", got)
 	}
 }
+
+func TestAFrameThatArrivesLateIsNoLoss(t *testing.T) {
+	var d linkest.Delivery
+	for range 32 {
+		d.Record(1, 1)
+		d.Late(1)
+	}
+	if d.Quality() != linkest.Perfect {
+		t.Errorf("got %d", d.Quality())
+	}
+}

@@ -31,7 +31,7 @@ func (s *story) ask(question string, args []string) string {
 	var names []string
 	switch question {
 	case "path":
-		path, arrives := s.node(args[0]).Path(s.node(args[1]).Addr)
+		path, arrives := s.node(args[0]).Path(s.target(args[1]))
 		for _, n := range path {
 			names = append(names, s.names[n.Index])
 		}
@@ -66,6 +66,8 @@ func (s *story) ask(question string, args []string) string {
 		return strconv.Itoa(int(s.beat(args[0]).Period.Seconds()))
 	case "shift":
 		return strconv.Itoa(int((s.beat(args[1]).Elapsed - s.beat(args[0]).Elapsed).Round(time.Second).Seconds()))
+	case "gateway", "why", "users", "expired":
+		return s.askOfNetworks(question, args)
 	case "lost":
 		return strconv.Itoa(s.flow.Lost())
 	case "refused":
@@ -123,6 +125,7 @@ func (s *story) total(n *sim.Node, figure string, args []string) int {
 		return map[string]uint64{
 			"tables-sent": c.TablesSent, "repairs-sent": c.RepairsSent, "skipped": c.UpdatesSkipped,
 			"route-changes": c.RouteChanges, "mode-changes": c.ModeChanges, "searches": c.Searches,
+			"gateway-changes": c.GatewayChanges, "path-moves": c.PathMoves, "filtered": c.Dropped[tally.Filtered],
 			"warnings": c.Warnings, "false-warnings": c.FalseWarnings, "early-moves": c.EarlyMoves, "breaks": c.UnannouncedBreaks,
 		}
 	}

@@ -39,12 +39,13 @@ func TestScenarios(t *testing.T) {
 // story is a scenario in progress.
 type story struct {
 	*sim.Network
-	t      *testing.T
-	place  string
-	names  []string
-	flow   *sim.Flow
-	marks  map[*sim.Node]mark
-	speeds map[*sim.Node]float64
+	t       *testing.T
+	place   string
+	names   []string
+	flow    *sim.Flow // the latest
+	senders []sender
+	marks   map[*sim.Node]mark
+	speeds  map[*sim.Node]float64
 }
 
 // mark is a node's totals at the last "mark" line.
@@ -134,9 +135,11 @@ func (s *story) do(verb string, args []string) {
 	case "run":
 		s.Run(s.duration(args[0]))
 	case "flow":
-		s.flow = s.Flow(s.node(args[0]), s.node(args[1]).Addr, int(s.number(args[2])))
+		s.flow = s.Flow(s.node(args[0]), s.target(args[1]), int(s.number(args[2])))
+		s.senders = append(s.senders, sender{s.node(args[0]), s.target(args[1]), s.number(args[2])})
 	case "end-flow":
 		s.flow.Stop()
+		s.senders = s.senders[:len(s.senders)-1]
 		s.Run(time.Second)
 	case "mark":
 		for _, n := range s.Nodes {
@@ -174,7 +177,7 @@ func (s *story) doTo(n *sim.Node, verb string, args []string) {
 	case "off":
 		n.Stop()
 	default:
-		s.t.Fatalf("%s: unknown verb", s.place)
+		s.doToNetworks(n, verb, args)
 	}
 }
 

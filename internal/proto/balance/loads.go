@@ -26,7 +26,7 @@ const (
 // loads is what is known of how busy the channel is, here and within two hops.
 type loads struct {
 	busy, mean int // percent
-	spare      uint64
+	capacity   route.Bandwidth
 	sampleAt   time.Duration
 	tellAt     time.Duration
 	heard      map[netip.Addr]heardLoad
@@ -47,12 +47,18 @@ func (l *loads) of(now time.Duration, node netip.Addr) heardLoad {
 
 // SetChannel gives the percentage of time that the channel is in use, and the bit/s that it has left.
 func (b *Balancer) SetChannel(busyPercent int, spare uint64) {
-	b.loads.busy, b.loads.spare = min(max(busyPercent, 0), wire.MaxLoad), spare
+	l := &b.loads
+	if l.busy = min(max(busyPercent, 0), wire.MaxLoad); l.busy < wire.MaxLoad {
+		l.capacity = route.BandwidthOf(spare * 100 / uint64(100-l.busy))
+	}
 }
 
-// share is the percentage of the channel that a rate in bit/s takes.
+// share is the percentage of the channel that a rate in bit/s takes, or 0 if that is unknown.
 func (l *loads) share(rate uint64) int {
-	return route.BandwidthOf(l.spare * 100 / uint64(max(100-l.busy, 1))).Percent(rate)
+	if l.capacity == 0 {
+		return 0
+	}
+	return l.capacity.Percent(rate)
 }
 
 // Hear takes the loads of a neighbor and of its neighbors.

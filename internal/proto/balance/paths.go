@@ -14,7 +14,7 @@ const (
 	reviewGap = 2 * time.Second
 	// A path is worth leaving from this peak load, for one that will have at least pathGain points less.
 	jammed   = 60
-	pathGain = 10
+	pathGain = 20
 	pathWait = 3 * time.Second
 	// So many neighbors are asked for their route when a jam begins.
 	maxSolicited = 4

@@ -27,7 +27,8 @@ const (
 	minorChange = 50
 	minorDelay  = 30 * time.Second
 
-	uplinkChange = 20 // points of load; the uplink's users hear of less, by unicast
+	networkChange = 3  // one origin may have thousands, which all change together
+	uplinkChange  = 20 // points of load; the uplink's users hear of less, by unicast
 
 	maxRepairPackets = 16 // in one answer; the neighbor then asks for more
 )
@@ -75,8 +76,11 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 		at += unlistDelay
 	case is.Seq.Era() != was.advert.Seq.Era(), is.Origin != was.advert.Origin:
 		agenda = &p.urgent
-	case is.Cost.Differs(was.advert.Cost, majorChange), is.Uplink.Differs(was.advert.Uplink, uplinkChange):
 	case e.Revision != was.revision: // someone was told otherwise by unicast
+	case is.Uplink.Differs(was.advert.Uplink, uplinkChange):
+	case e.Network && e.Prefix.Bits() > 0 && !is.Cost.Differs(was.advert.Cost, networkChange):
+		agenda = nil
+	case is.Cost.Differs(was.advert.Cost, majorChange):
 	case is.Cost.Differs(was.advert.Cost, minorChange), is.Hops != was.advert.Hops:
 		at += minorDelay
 	default:

@@ -123,6 +123,7 @@ func (s *Set) sample(now time.Duration, n *Neighbor, number uint16) bool {
 	missed := 0
 	if n.counting && now < n.heardAt+numberLife {
 		if missed = int(int16(number-n.number)) - 1; missed < 0 {
+			n.in.Late(-missed - 1)
 			return false
 		}
 	}

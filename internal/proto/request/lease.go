@@ -24,7 +24,7 @@ const (
 	// Tenants hear of a cost that moves by this fraction, or of this many points of energy or load.
 	costNews   = 8
 	energyNews = 10
-	loadNews   = 15
+	loadNews   = 10
 	uplinkNews = 8
 	// The old route still works, so there is time to find a better one first, and then there may be no news.
 	noticeDelay = 400 * time.Millisecond
