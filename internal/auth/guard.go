@@ -1,4 +1,4 @@
-// Package auth owns shared keys: it seals control packets, and refuses those that are forged or replayed.
+// Package auth owns shared keys: it seals control packets and frames of group data, and refuses those that are forged or replayed.
 //
 // It needs no clock and saves nothing. As in RFC 8967, each packet carries its sender's random
 // index and a counter, and an index is believed only once it has answered a challenge.
@@ -57,6 +57,7 @@ type Guard struct {
 	macs     []hash.Hash // one for each key
 	required bool
 	own      wire.Seal
+	frames   uint32 // sealed so far
 	scratch  [sha256.Size]byte
 
 	peers      map[route.LinkID]*peer
@@ -97,6 +98,12 @@ func (g *Guard) tag(mac hash.Hash, from, to netip.Addr, signed []byte) []byte {
 	return mac.Sum(g.scratch[:0])[:wire.TagSize]
 }
 
+// genuine reports whether one of the keys made the tag that ends the packet.
+func (g *Guard) genuine(from, to netip.Addr, packet []byte) bool {
+	signed, tag := packet[:len(packet)-wire.TagSize], packet[len(packet)-wire.TagSize:]
+	return slices.ContainsFunc(g.macs, func(mac hash.Hash) bool { return hmac.Equal(tag, g.tag(mac, from, to, signed)) })
+}
+
 // Seal returns the packet as it is to be sent between the two addresses.
 func (g *Guard) Seal(from, to netip.Addr, packet []byte) []byte {
 	if len(g.macs) == 0 {
@@ -127,8 +134,7 @@ func (g *Guard) Open(now time.Duration, from route.LinkID, to netip.Addr, packet
 		}
 		return Verdict{Deliver: !g.required}
 	}
-	signed, tag := packet[:len(packet)-wire.TagSize], packet[len(packet)-wire.TagSize:]
-	if !slices.ContainsFunc(g.macs, func(mac hash.Hash) bool { return hmac.Equal(tag, g.tag(mac, from.Address, to, signed)) }) {
+	if !g.genuine(from.Address, to, packet) {
 		g.fail(now, from, WrongKey) // with no keys too: it explains a neighbor that will not hear us
 		return Verdict{Deliver: !g.required}
 	}

@@ -29,6 +29,7 @@ type peer struct {
 	multicast, unicast window
 	mark               uint32 // the highest counter, when the windows were last closed
 	closeAt            time.Duration
+	frames             frameWindow
 
 	claim     uint64 // the latest index that is not proven
 	claimedAt time.Duration
@@ -75,6 +76,7 @@ func (p *peer) renew(now time.Duration) {
 	if p.provenTil = now + peerLife; now >= p.closeAt {
 		p.multicast.close(p.mark)
 		p.unicast.close(p.mark)
+		p.frames.close(p.mark)
 		p.mark, p.closeAt = max(p.multicast.top, p.unicast.top), now+closeEvery
 	}
 }
@@ -88,10 +90,11 @@ func (p *peer) accept(now time.Duration, seal wire.Seal) {
 	switch {
 	case seal.Index != p.index:
 		p.index, p.multicast, p.unicast = seal.Index, closedUpTo(seal.Counter), closedUpTo(seal.Counter)
-		p.mark = seal.Counter
+		p.mark, p.frames = seal.Counter, frameWindow{floor: seal.Counter}
 	case now >= p.provenTil:
 		p.multicast.close(seal.Counter)
 		p.unicast.close(seal.Counter)
+		p.frames.close(seal.Counter)
 	default:
 		p.unicast.admit(seal.Counter)
 	}

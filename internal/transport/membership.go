@@ -1,18 +1,16 @@
 package transport
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"os"
 	"slices"
-	"strconv"
-	"strings"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel"
 )
 
 // SetInterfaces makes the interfaces with these indexes the ones listened on.
@@ -23,11 +21,10 @@ func (c *Conn) SetInterfaces(indexes []int) (repaired int, err error) {
 	indexes = slices.Clone(indexes)
 	c.accepted.Store(&indexes)
 	// Without /proc there is no telling, and every membership is renewed.
-	listing, unknown := os.ReadFile("/proc/thread-self/net/igmp")
-	joined := parseMembers(string(listing), c.group.Addr())
+	joined, unknown := kernel.Memberships()
 	for index := range c.memberships {
 		wanted := slices.Contains(indexes, index)
-		if wanted && slices.Contains(joined, index) {
+		if wanted && slices.Contains(joined[index], c.group.Addr()) {
 			continue
 		}
 		c.leave(index)
@@ -71,20 +68,4 @@ func (c *Conn) join(index int) error {
 func (c *Conn) leave(index int) {
 	_ = c.memberships[index].Close()
 	delete(c.memberships, index)
-}
-
-// parseMembers returns the interfaces that /proc/net/igmp lists in the group.
-// Each has a line that starts with its index, then an indented line a group.
-func parseMembers(listing string, group netip.Addr) (indexes []int) {
-	wanted := fmt.Sprintf("%08X", binary.NativeEndian.Uint32(group.AsSlice()))
-	index := 0
-	for line := range strings.Lines(listing) {
-		first, _, _ := strings.Cut(line, "\t")
-		if first != "" {
-			index, _ = strconv.Atoi(first)
-		} else if index > 0 && strings.HasPrefix(strings.TrimSpace(line), wanted) {
-			indexes = append(indexes, index)
-		}
-	}
-	return indexes
 }

@@ -1,5 +1,5 @@
-// Package transport owns the UDP socket on which meshd talks to its neighbors,
-// by multicast and unicast, on any number of interfaces.
+// Package transport owns the UDP sockets on which meshd talks to its neighbors, on any
+// number of interfaces: one for control packets, and one for frames of group data.
 package transport
 
 import (
@@ -19,6 +19,8 @@ import (
 
 const (
 	classSelector6 = 0xc0
+	// The first band of pfifo_fast and of fq, which make nothing of CS6.
+	interactivePriority = 6
 	// The kernel doubles this, to room for about 900 full packets. The send
 	// side needs as much, since packets stuck on one link count against all.
 	bufferSize = 1 << 20
@@ -46,6 +48,16 @@ type Datagram struct {
 
 // Listen binds the port. Nothing is heard before SetInterfaces.
 func Listen(group netip.Addr, port uint16) (*Conn, error) {
+	return listen(group, port, func(c *Conn) error {
+		return cmp.Or(
+			ipv4.NewPacketConn(c.udp).SetTOS(classSelector6),
+			c.setOption(unix.SO_PRIORITY, interactivePriority), // after the TOS, which resets it
+			c.setBuffer(unix.SO_SNDBUFFORCE, unix.SO_SNDBUF),
+		)
+	})
+}
+
+func listen(group netip.Addr, port uint16, tune func(*Conn) error) (*Conn, error) {
 	if !group.Is4() || !group.IsMulticast() || port == 0 {
 		return nil, fmt.Errorf("cannot use group %v and port %d: need an IPv4 multicast address and a port above 0", group, port)
 	}
@@ -63,14 +75,14 @@ func Listen(group netip.Addr, port uint16) (*Conn, error) {
 		control:     make([]byte, unix.CmsgSpace(unix.SizeofInet4Pktinfo)),
 	}
 	c.accepted.Store(new([]int))
-	if err := c.configure(); err != nil {
+	if err := c.configure(tune); err != nil {
 		_ = udp.Close()
 		return nil, fmt.Errorf("set up UDP port %d: %w", port, err)
 	}
 	return c, nil
 }
 
-func (c *Conn) configure() (err error) {
+func (c *Conn) configure(tune func(*Conn) error) (err error) {
 	if c.raw, err = c.udp.SyscallConn(); err != nil {
 		return err
 	}
@@ -79,13 +91,12 @@ func (c *Conn) configure() (err error) {
 		ip.SetTTL(1),
 		ip.SetMulticastTTL(1),
 		ip.SetMulticastLoopback(false),
-		ip.SetTOS(classSelector6),
 		ip.SetControlMessage(ipv4.FlagInterface|ipv4.FlagDst, true),
 		// This hides every route with a gateway. Naming the interface hides
 		// those on others, and with none left the kernel sends on the link.
 		c.setOption(unix.SO_DONTROUTE, 1),
 		c.setBuffer(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF),
-		c.setBuffer(unix.SO_SNDBUFFORCE, unix.SO_SNDBUF),
+		tune(c),
 	)
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -224,15 +223,4 @@ func TestCloseEndsRead(t *testing.T) {
 	if err := <-ended; !errors.Is(err, net.ErrClosed) {
 		t.Errorf("Read ended with %v", err)
 	}
-}
-
-func FuzzParseMembers(f *testing.F) {
-	// This group reads the same in either byte order.
-	f.Add("Idx\tDevice    : Count Querier\tGroup    Users Timer\tReporter\n3\twlan0     :     1      V3\n\t\t\t\tE00101E0     1 0:00000000\t\t0\n")
-	f.Fuzz(func(t *testing.T, listing string) {
-		indexes := parseMembers(listing, netip.MustParseAddr("224.1.1.224"))
-		if len(indexes) > strings.Count(listing, "E00101E0") || slices.ContainsFunc(indexes, func(i int) bool { return i <= 0 }) {
-			t.Errorf("got %v", indexes)
-		}
-	})
 }

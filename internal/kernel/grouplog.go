@@ -1,0 +1,104 @@
+package kernel
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/mdlayher/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+)
+
+// From linux/netfilter/nfnetlink_log.h.
+const (
+	nflogFlags    = 6
+	nflogNumbered = 1
+	nflogPayload  = 9
+	nflogNumber   = 12
+
+	nflogHeaderSize = unix.SizeofNlMsghdr + 4
+)
+
+// packetLog reads the packets that rules log to an nflog group, one to a message.
+type packetLog struct {
+	file        *os.File
+	buffer      []byte
+	next        uint32
+	missed, cut atomic.Uint64
+}
+
+func openPacketLog() (*packetLog, uint16, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_NETFILTER)
+	if err != nil {
+		return nil, 0, err
+	}
+	group, err := bindLog(fd)
+	if err != nil {
+		_ = unix.Close(fd)
+		return nil, 0, err
+	}
+	// Otherwise one overflow loses every packet until the socket is empty.
+	_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1)
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20)
+	}
+	return &packetLog{file: os.NewFile(uintptr(fd), "nflog"), buffer: make([]byte, math.MaxUint16+1024)}, group, nil
+}
+
+// bindLog takes the first free group, and has its messages numbered.
+func bindLog(fd int) (group uint16, err error) {
+	for group = firstWakeGroup; group <= lastWakeGroup; group++ {
+		request := nl.NewNetlinkRequest(nflogConfigMessage, 0)
+		request.AddRawData(binary.BigEndian.AppendUint16([]byte{unix.AF_UNSPEC, unix.NFNETLINK_V0}, group))
+		request.AddRawData(nl.NewRtAttr(nflogCommand, []byte{nflogBind}).Serialize())
+		request.AddRawData(nl.NewRtAttr(nflogFlags, []byte{0, nflogNumbered}).Serialize())
+		if err = exchange(fd, request); err == nil {
+			break
+		}
+	}
+	return group, err
+}
+
+func (l *packetLog) read() (Packet, error) {
+	for {
+		size, err := l.file.Read(l.buffer)
+		if errors.Is(err, os.ErrClosed) {
+			return Packet{}, os.ErrClosed
+		}
+		if err != nil {
+			time.Sleep(100 * time.Millisecond) // it might repeat, and must not spin
+			continue
+		}
+		number, payload := parseLogged(l.buffer[:size])
+		if payload == nil {
+			continue
+		}
+		l.missed.Add(uint64(number - l.next))
+		l.next = number + 1
+		if p, whole := parsePacket(payload); whole {
+			return p, nil
+		}
+		l.cut.Add(1) // an attribute holds 65,531 bytes
+	}
+}
+
+// parseLogged returns a copy of the message's packet, or nil if it has none.
+func parseLogged(message []byte) (number uint32, payload []byte) {
+	attributes, err := netlink.NewAttributeDecoder(message[min(nflogHeaderSize, len(message)):])
+	if err != nil {
+		return 0, nil
+	}
+	for attributes.ByteOrder = binary.BigEndian; attributes.Next(); {
+		switch attributes.Type() {
+		case nflogNumber:
+			number = attributes.Uint32()
+		case nflogPayload:
+			payload = attributes.Bytes()
+		}
+	}
+	return number, payload
+}
