@@ -9,6 +9,7 @@ type commands struct {
 	Status    statusCommand    `cmd:"" help:"Show the running daemon's mode, power, interfaces and problems."`
 	Neighbors neighborsCommand `cmd:"" help:"Show each link's state, delivery in both directions, and signal."`
 	Routes    routesCommand    `cmd:"" help:"Show each route, how it was learned, and its spares."`
+	Groups    groupsCommand    `cmd:"" help:"Show each multicast group, its members, and this node's role."`
 	Doctor    doctorCommand    `cmd:"" help:"Find what keeps this node from routing, and say how to cure it."`
 	Reload    reloadCommand    `cmd:"" help:"Have the running daemon read its configuration and keys again."`
 	Keygen    keygenCommand    `cmd:"" help:"Print a new key for auth.key_files."`

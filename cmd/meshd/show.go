@@ -42,7 +42,7 @@ type query struct {
 }
 
 // show prints one part of the daemon's report.
-func show[Part report.Status | []report.Neighbor | []report.Route](
+func show[Part report.Status | []report.Neighbor | []report.Route | []report.Group](
 	q query, part func(report.Report) Part, table func(report.Report, io.Writer) error,
 ) error {
 	socket, err := q.socket()
@@ -65,6 +65,7 @@ type (
 	statusCommand    query
 	neighborsCommand query
 	routesCommand    query
+	groupsCommand    query
 )
 
 func (c statusCommand) Run() error {
@@ -77,4 +78,8 @@ func (c neighborsCommand) Run() error {
 
 func (c routesCommand) Run() error {
 	return show(query(c), func(r report.Report) []report.Route { return r.Routes }, report.Report.WriteRoutes)
+}
+
+func (c groupsCommand) Run() error {
+	return show(query(c), func(r report.Report) []report.Group { return r.Groups }, report.Report.WriteGroups)
 }

@@ -18,12 +18,12 @@ _meshd() {
 	esac
 
 	if ((COMP_CWORD == 1)); then
-		words='run check status neighbors routes doctor reload keygen version'
+		words='run check status neighbors routes groups doctor reload keygen version'
 	else
 		case ${COMP_WORDS[1]} in
 		run) words='--config --log-json --verbose' ;;
 		check) words='--config' ;;
-		status | neighbors | routes | doctor) words='--config --socket --json' ;;
+		status | neighbors | routes | groups | doctor) words='--config --socket --json' ;;
 		reload) words='--config --socket' ;;
 		esac
 	fi
