@@ -34,7 +34,9 @@ func full() report.Report {
 			DeliveryIn: 1, DeliveryOut: 0.5, Cost: new(20), SignalDBm: new(-61.0),
 		}},
 		Routes: []report.Route{{NextHop: report.NextHop{Learned: report.FromReply}}},
+		Groups: []report.Group{{Member: true, Forwarder: true}, {Member: true}},
 	}
+	r.Totals.Groups.Forwarded, r.Totals.Groups.RadioFull = 5, 6
 	r.Totals.Dropped[tally.QueueFull] = 3
 	r.Totals.Sent[wire.KindProbe] = report.Volume{Packets: 2, Bytes: 80}
 	r.Totals.Repairs[report.PartMeter] = 4
@@ -48,7 +50,8 @@ func TestNamesArePinned(t *testing.T) {
 		got = append(got, match[1])
 	}
 	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
-		early_moves_total interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
+		early_moves_total group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups
+		interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
 		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors on_battery problems
 		route_changes_total routes search_duration_seconds search_failures_total searches_total syncs_answered_total
 		unannounced_breaks_total update_period_seconds update_routes_total`)
@@ -63,7 +66,7 @@ func TestNamesAndLabelValuesAreDocumented(t *testing.T) {
 		t.Fatal(err)
 	}
 	text := get(full(), nil).Body.String()
-	terms := regexp.MustCompile(`# TYPE (meshd_\w+)|\b(?:reason|part|kind|state|mode|learned|outcome|scope|direction)="(.*?)"`)
+	terms := regexp.MustCompile(`# TYPE (meshd_\w+)|\b(?:reason|part|kind|state|mode|learned|outcome|scope|role|direction)="(.*?)"`)
 	for _, match := range terms.FindAllStringSubmatch(text, -1) {
 		if term := "`" + match[1] + match[2] + "`"; !strings.Contains(string(manual), term) {
 			t.Errorf("docs/metrics.md lacks %s", term)
@@ -85,6 +88,8 @@ func TestValues(t *testing.T) {
 		`meshd_neighbor_delivery_ratio{direction="out",interface="wlan0",neighbor="10.77.0.2"} 0.5`,
 		`meshd_control_bytes_total{direction="sent",kind="probe"} 80`,
 		`meshd_drops_total{reason="queue_full"} 3`, `meshd_kernel_repairs_total{part="nftables"} 4`,
+		`meshd_groups{role="member"} 2`, `meshd_groups{role="sender"} 0`, `meshd_groups{role="forwarder"} 1`,
+		`meshd_group_packets_total{outcome="forwarded"} 5`, `meshd_group_drops_total{reason="radio_full"} 6`,
 		`meshd_search_duration_seconds_bucket{le="0.01"} 0`, `meshd_search_duration_seconds_bucket{le="0.03"} 1`,
 	} {
 		if !strings.Contains(text, "\n"+line+"\n") {

@@ -34,6 +34,17 @@ func example() Report {
 				PacketsPerSecond: 50, Spares: []NextHop{{Via: ip("10.77.0.4"), Cost: 40}, {Via: ip("10.77.0.5"), Cost: 42}},
 			},
 		},
+		Groups: []Group{
+			{
+				Address: ip("239.1.2.3"), Member: true, Sender: true, Leader: new(ip("10.77.0.1")),
+				Members: []netip.Addr{ip("10.77.0.1"), ip("10.77.0.2"), ip("10.77.0.4"), ip("10.77.0.5"), ip("10.77.0.6")},
+				Sources: []netip.Addr{ip("10.77.0.1")}, Downstream: []netip.Addr{ip("10.77.0.2")},
+			},
+			{
+				Address: ip("239.1.2.4"), Forwarder: true, Leader: new(ip("10.77.0.9")),
+				Upstream: []netip.Addr{ip("10.77.0.2")}, Downstream: []netip.Addr{ip("10.77.0.4")},
+			},
+		},
 	}
 }
 
@@ -55,7 +66,9 @@ func manual(t *testing.T) string {
 
 func TestTablesAreAsTheManualShows(t *testing.T) {
 	r := example()
-	for command, write := range map[string]func(io.Writer) error{"status": r.WriteStatus, "neighbors": r.WriteNeighbors, "routes": r.WriteRoutes} {
+	for command, write := range map[string]func(io.Writer) error{
+		"status": r.WriteStatus, "neighbors": r.WriteNeighbors, "routes": r.WriteRoutes, "groups": r.WriteGroups,
+	} {
 		_, shown, _ := strings.Cut(manual(t), "$ sudo meshd "+command+"\n")
 		shown, _, _ = strings.Cut(shown, "```")
 		if diff := cmp.Diff(shown, printed(t, write)); diff != "" {
@@ -73,7 +86,7 @@ func TestOutsideTextCannotSteerTheTerminal(t *testing.T) {
 
 func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 	r := example()
-	r.Status.Interfaces, r.Neighbors, r.Routes = r.Status.Interfaces[:1], r.Neighbors[:1], r.Routes[:1]
+	r.Status.Interfaces, r.Neighbors, r.Routes, r.Groups = r.Status.Interfaces[:1], r.Neighbors[:1], r.Routes[:1], r.Groups[:1]
 	r.Status.Area = &Area{Size: 2}
 	if text := printed(t, r.WriteStatus); !strings.Contains(text, "with 2 members") {
 		t.Error(text)
@@ -96,7 +109,8 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 		neighbors node address interface mac state mode delivery_in delivery_out cost essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds
 		routes prefix via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit
-			packets_per_second spares`)
+			packets_per_second spares
+		groups group member sender forwarder leader members sources upstream downstream`)
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
