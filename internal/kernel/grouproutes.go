@@ -37,16 +37,9 @@ func beyond(p netip.Prefix) netip.Addr {
 	return netip.AddrFrom4(last).Next()
 }
 
-// groupRoutes choose the interface for the sockets that name none.
-type groupRoutes struct {
-	routes *Routes
-	ranges []netip.Prefix
-	now    Route // with no Prefix
-}
-
-// point routes the ranges to the first interface that works. Failing that, one with no carrier
-// will do: a socket that joined by the default route meanwhile would stay there for good.
-func (r *groupRoutes) point(interfaces []Interface) error {
+// route chooses the interface for the sockets that name none: the first that works. Failing that, one
+// with no carrier will do, since a socket that joined by the default route meanwhile would stay there for good.
+func (g *Groups) route(interfaces []Interface) error {
 	var want Route
 	for _, state := range []State{Active, NoCarrier} {
 		if i := slices.IndexFunc(interfaces, func(i Interface) bool { return i.State == state && i.Address.IsValid() }); i >= 0 {
@@ -54,17 +47,9 @@ func (r *groupRoutes) point(interfaces []Interface) error {
 			break
 		}
 	}
-	if want == r.now {
-		return nil
-	}
-	r.now = want
 	var errs tally
-	for _, want.Prefix = range r.ranges {
-		if key := (routeKey{want.Prefix, CatchMetric}); want.Interface == 0 {
-			errs.note(r.routes.remove(key))
-		} else {
-			errs.note(r.routes.set(key, want))
-		}
+	for _, want.Prefix = range g.ranges {
+		errs.note(g.routes.keep(routeKey{want.Prefix, directLayer}, want, want.Interface > 0))
 	}
 	_, err := errs.result()
 	return err

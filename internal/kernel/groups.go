@@ -17,7 +17,7 @@ import (
 // mesh brings is sent to the same interface with a TTL of 0, and so is only looped back.
 type Groups struct {
 	ranges  []netip.Prefix
-	routes  groupRoutes
+	routes  *Routes
 	rules   groupRules
 	sent    *packetLog
 	reports *watcher
@@ -44,8 +44,8 @@ func OpenGroups(routes *Routes, ranges []netip.Prefix, control netip.Addr) (*Gro
 	if err != nil {
 		return nil, fmt.Errorf("open a raw socket: %w", err)
 	}
-	g := &Groups{raw: raw, ranges: carve(ranges, linkLocalGroups, netip.PrefixFrom(control, 32))}
-	g.routes, g.rules = groupRoutes{routes: routes, ranges: g.ranges}, groupRules{ranges: g.ranges}
+	g := &Groups{raw: raw, routes: routes, ranges: carve(ranges, linkLocalGroups, netip.PrefixFrom(control, 32))}
+	g.rules.ranges = g.ranges
 	if g.sent, g.rules.dataLog, err = openPacketLog(); err == nil {
 		if g.reports, g.rules.reportLog, err = watchLog(); err == nil {
 			return g, nil
@@ -64,7 +64,7 @@ func (g *Groups) Reconcile(interfaces []Interface, maxRate int) (repaired int, e
 	if err != nil { // with no ruleset the routes would only put datagrams on the air as they are
 		interfaces = nil
 	}
-	return repaired, errors.Join(err, g.routes.point(interfaces))
+	return repaired, errors.Join(err, g.route(interfaces))
 }
 
 // Changed delivers when the kernel has reported a join or a leave, and it is time to call Joined.
@@ -138,5 +138,5 @@ func (g *Groups) Deliver(data []byte) error {
 // Close removes the routes and the ruleset, and ends Read.
 func (g *Groups) Close() error {
 	g.reports.close()
-	return errors.Join(g.routes.point(nil), SweepGroups(), g.sent.file.Close(), unix.Close(g.raw))
+	return errors.Join(g.route(nil), SweepGroups(), g.sent.file.Close(), unix.Close(g.raw))
 }

@@ -32,10 +32,10 @@ func (n *node) openGroups(atEgress bool, maxRate int) *Groups {
 	must(n.t, err)
 	n.t.Cleanup(func() { n.here.Do(func() { must(n.t, g.Close()) }) })
 	g.rules.atEgress = atEgress
-	interfaces, _, err := Interfaces([]string{"missing0", "wlan0"})
+	survey, err := Interfaces([]string{"missing0", "wlan0"}, netip.Prefix{})
 	must(n.t, err)
 	for range 2 {
-		repairs(n.t, 0)(g.Reconcile(interfaces, maxRate))
+		repairs(n.t, 0)(g.Reconcile(survey.Interfaces, maxRate))
 	}
 	return g
 }
