@@ -32,7 +32,8 @@ func (d *daemon) report() report.Report {
 	})
 	for found := range d.engine.Routes() {
 		line := report.Route{
-			Prefix: found.Prefix, NextHop: d.describeOffer(found.Selected), PacketsPerSecond: found.Rate, Spares: []report.NextHop{},
+			Prefix: found.Prefix, Origin: found.Selected.Origin, NextHop: d.describeOffer(found.Selected),
+			PacketsPerSecond: found.Rate, Spares: []report.NextHop{},
 		}
 		for _, spare := range found.Spares {
 			line.Spares = append(line.Spares, d.describeOffer(spare))
@@ -62,6 +63,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: d.describePosition(), Problems: []string{}, Auth: d.describeAuth(now),
 		Power: report.Power{Source: "mains", BatteryRatio: figure(battery.Ratio, battery.Source == energy.Battery)},
 	}
+	s.Gateways = d.describeGateways()
 	if area := d.engine.Area(); area.Size > 1 {
 		s.Area = &report.Area{Founder: area.Founder, Size: int(area.Size)}
 	}
@@ -82,6 +84,27 @@ func (d *daemon) status(now time.Duration) report.Status {
 	}
 	slices.Sort(s.Problems)
 	return s
+}
+
+func (d *daemon) describeGateways() []report.Gateway {
+	lines := []report.Gateway{}
+	for family := range route.Families {
+		for _, g := range d.engine.Gateways(family) {
+			known := g.Uplink.Capacity != 0
+			line := report.Gateway{
+				Node: g.Origin, Family: family.String(), Chosen: g.Chosen, Cost: int(g.Cost), Hops: int(g.Hops),
+				CapacityMbit: figure(float64(g.Uplink.Capacity)/10, known), LoadRatio: figure(float64(g.Uplink.Load)/100, known),
+			}
+			if g.Via != nil {
+				line.Via = g.Via.Node
+			}
+			if g.Chosen {
+				line.Reason = g.Reason.String()
+			}
+			lines = append(lines, line)
+		}
+	}
+	return lines
 }
 
 func (d *daemon) describeAuth(now time.Duration) report.Auth {
@@ -126,7 +149,7 @@ func (d *daemon) describeOffer(offer *route.Offer) report.NextHop {
 	}
 	path := offer.Path.Over(offer.Via)
 	return report.NextHop{
-		Via: offer.Via.Address, Interface: d.config.Interfaces[offer.Via.Interface], Learned: learned,
+		Via: offer.Via.NextHop(offer.Prefix.Addr()), Interface: d.config.Interfaces[offer.Via.Interface], Learned: learned,
 		Cost: int(offer.Total()), Hops: int(offer.Hops) + 1, Sequence: uint32(offer.Seq),
 		BatteryRatio:  figure(float64(path.Energy)/100, path.Energy != 0),
 		SignalDBm:     figure(float64(path.Signal), path.Signal != 0),

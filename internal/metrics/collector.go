@@ -32,6 +32,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	s.node(r.Status)
 	s.links(r.Neighbors)
 	s.routes(r.Routes, &r.Totals)
+	s.gateways(r.Status, &r.Totals)
 	s.searches(&r.Totals)
 	s.traffic(&r.Totals)
 	s.groups(r.Groups, &r.Totals.Groups)
@@ -116,10 +117,12 @@ func (s scrape) links(neighbors []report.Neighbor) {
 }
 
 func (s scrape) routes(routes []report.Route, t *report.Totals) {
-	learned := map[string]float64{}
+	learned, networks := map[string]float64{}, 0.0
 	for _, route := range routes {
 		learned[route.Learned]++
+		networks += one(route.Origin.IsValid())
 	}
+	s.gauge("networks", "Routes to other nodes' announced networks, default routes included.")(networks)
 	count := s.gauge("routes", "Destinations that have a route.", "learned")
 	for _, way := range []string{report.FromHello, report.FromUpdate, report.FromReply} {
 		count(learned[way], way)

@@ -34,6 +34,8 @@ type Status struct {
 	Power         Power       `json:"power"`
 	Auth          Auth        `json:"auth"`
 	Interfaces    []Interface `json:"interfaces"`
+	Uplink        *Uplink     `json:"uplink"`
+	Gateways      []Gateway   `json:"gateways"`
 	Neighbors     int         `json:"neighbors"` // over links that work
 	Routes        int         `json:"routes"`
 	Problems      []string    `json:"problems"`
@@ -110,6 +112,7 @@ const (
 // Route is one destination.
 type Route struct {
 	Prefix netip.Prefix `json:"prefix"`
+	Origin netip.Addr   `json:"origin,omitzero"` // of an announced network
 	NextHop
 	PacketsPerSecond int       `json:"packets_per_second"`
 	Spares           []NextHop `json:"spares"`

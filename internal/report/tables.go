@@ -89,6 +89,12 @@ func (r Report) WriteStatus(w io.Writer) error {
 		}
 		t.add("interface", line)
 	}
+	if s.Uplink != nil {
+		t.add("uplink", s.Uplink.describe())
+	}
+	for _, g := range s.Gateways {
+		t.add("gateway", g.describe())
+	}
 	for _, stranger := range s.Auth.Strangers {
 		t.add("stranger", fmt.Sprintf("%s on %s: %s", stranger.Address, stranger.Interface, stranger.Reason))
 	}
@@ -126,13 +132,17 @@ func (r Report) WriteNeighbors(w io.Writer) error {
 
 // WriteRoutes prints one line for each destination.
 func (r Report) WriteRoutes(w io.Writer) error {
-	t := table{{"DESTINATION", "VIA", "INTERFACE", "LEARNED", "HOPS", "COST", "PACKETS/S", "SPARES"}}
+	t := table{{"DESTINATION", "ORIGIN", "VIA", "INTERFACE", "LEARNED", "HOPS", "COST", "PACKETS/S", "SPARES"}}
 	for _, route := range r.Routes {
 		spares := []string{"-"}
 		for i, spare := range route.Spares {
 			spares = append(spares[:i], fmt.Sprintf("%s (%d)", spare.Via, spare.Cost))
 		}
-		t.add(route.Prefix.String(), route.Via.String(), route.Interface, route.Learned, strconv.Itoa(route.Hops),
+		origin := "-"
+		if route.Origin.IsValid() {
+			origin = route.Origin.String()
+		}
+		t.add(route.Prefix.String(), origin, route.Via.String(), route.Interface, route.Learned, strconv.Itoa(route.Hops),
 			strconv.Itoa(route.Cost), strconv.Itoa(route.PacketsPerSecond), strings.Join(spares, ", "))
 	}
 	return t.write(w)

@@ -1,0 +1,47 @@
+package report
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+)
+
+// Gateway is an origin of one family's default route: this node, or one to which a neighbor leads.
+type Gateway struct {
+	Node         netip.Addr `json:"node"`
+	Family       string     `json:"family"` // ipv4 or ipv6
+	Chosen       bool       `json:"chosen"`
+	Reason       string     `json:"reason,omitempty"` // why it is chosen
+	Via          netip.Addr `json:"via,omitzero"`     // the neighbor
+	Cost         int        `json:"cost"`
+	Hops         int        `json:"hops"`
+	CapacityMbit *float64   `json:"capacity_mbit"`
+	LoadRatio    *float64   `json:"load_ratio"`
+}
+
+// Uplink is the interface that a gateway shares. The problems say why it is not offered.
+type Uplink struct {
+	Interface string   `json:"interface"`
+	Offered   []string `json:"offered"` // the families
+}
+
+func (g Gateway) describe() string {
+	line := fmt.Sprintf("%s for %s", g.Node, g.Family)
+	if g.Via.IsValid() {
+		line += fmt.Sprintf(" via %s, cost %d", g.Via, g.Cost)
+	}
+	if g.CapacityMbit != nil {
+		line += optional(", %.0f%%", g.LoadRatio, 100) + optional(" of %g Mbit/s in use", g.CapacityMbit, 1)
+	}
+	if g.Chosen {
+		line += " (chosen: " + g.Reason + ")"
+	}
+	return line
+}
+
+func (u Uplink) describe() string {
+	if len(u.Offered) == 0 {
+		return u.Interface + ": not offered"
+	}
+	return u.Interface + ": offered for " + strings.Join(u.Offered, " and ")
+}
