@@ -27,31 +27,58 @@ func (s Settings) Carries(group netip.Addr) bool {
 		slices.ContainsFunc(s.Ranges, func(r netip.Prefix) bool { return r.Contains(group) })
 }
 
+// carried is Carries, and counts what it refuses.
+func (p *Plane) carried(group netip.Addr) bool {
+	ok := p.settings.Carries(group)
+	if !ok {
+		p.Dropped[NotCarried]++
+	}
+	return ok
+}
+
 // groupOf returns the packet's destination, if it is a packet to carry.
 func (p *Plane) groupOf(packet []byte) (netip.Addr, bool) {
 	if len(packet) < ipHeader || packet[0]>>4 != 4 || int(binary.BigEndian.Uint16(packet[2:])) != len(packet) {
 		p.Dropped[Malformed]++
 		return netip.Addr{}, false
 	}
-	// IGMP's reports go to the group's own address, and would silence other hosts' reports.
-	group := netip.AddrFrom4([4]byte(packet[16:]))
-	if !p.settings.Carries(group) || packet[9] == protocolIGMP {
+	if packet[9] == protocolIGMP { // its reports go to the group's own address, and would silence other hosts'
 		p.Dropped[NotCarried]++
 		return netip.Addr{}, false
 	}
-	return group, true
+	group := netip.AddrFrom4([4]byte(packet[16:]))
+	return group, p.carried(group)
 }
 
 // Send takes a packet from this host.
 func (p *Plane) Send(now time.Duration, packet []byte) {
-	if addr, ok := p.groupOf(packet); ok {
-		p.originate(now, addr, packet)
+	addr, ok := p.groupOf(packet)
+	if !ok {
+		return
+	}
+	g := p.find(addr)
+	if g == nil || !g.sending {
+		if p.senders >= maxLocal {
+			p.Dropped[GroupsFull]++
+			return
+		}
+		g = p.open(addr)
+		p.startSending(now, g)
+	}
+	g.sentAt = now
+	p.noteData(now, g, true)
+	if g.hold != nil {
+		p.keep(g.hold, packet)
+	} else {
+		p.originate(now, g, packet)
 	}
 }
 
-func (p *Plane) originate(now time.Duration, group netip.Addr, packet []byte) {
-	s := p.limiter.note(now, streamID{p.table.Self.ID, group})
-	if p.transmit(now, s, wire.Frame{Origin: p.self(), Number: p.number + 1, HopLimit: MaxHops}, packet) {
+func (p *Plane) originate(now time.Duration, g *group, packet []byte) {
+	s := p.limiter.note(now, streamID{p.table.Self.ID, g.addr})
+	if p.settings.Forwarding != Flood && now >= g.sendUntil {
+		p.Dropped[NoMember]++
+	} else if p.transmit(now, s, wire.Frame{Origin: p.self(), Number: p.number + 1, HopLimit: MaxHops}, packet) {
 		p.number++
 		p.Sent++
 	}
@@ -80,10 +107,16 @@ func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, data []byte)
 	if !ok || !p.remember(now, f.Origin, f.Number) {
 		return
 	}
-	s := p.limiter.note(now, streamID{f.Origin.Node, addr})
-	if p.joined[addr] {
+	s, g := p.limiter.note(now, streamID{f.Origin.Node, addr}), p.find(addr)
+	if g != nil {
+		p.noteData(now, g, false)
+	}
+	if g != nil && g.joined {
 		p.Delivered = append(p.Delivered, packet)
 		p.Counts.Delivered++
+	}
+	if !p.forwards(now, g) {
+		return
 	}
 	if f.HopLimit <= 1 {
 		p.Dropped[HopLimit]++
@@ -92,10 +125,14 @@ func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, data []byte)
 	}
 }
 
+func (p *Plane) parts(packet []byte) int {
+	room := p.out.Room - wire.FrameOverhead
+	return (len(packet) + room - 1) / room
+}
+
 // transmit cuts the packet into frames, if the rate allows.
 func (p *Plane) transmit(now time.Duration, s *stream, f wire.Frame, packet []byte) bool {
-	room := p.out.Room - wire.FrameOverhead
-	parts := (len(packet) + room - 1) / room
+	parts := p.parts(packet)
 	if !p.limiter.allow(now, s, parts) {
 		p.Dropped[OverRate]++
 		return false

@@ -19,10 +19,6 @@ const (
 	longAgo    = -24 * time.Hour
 )
 
-var kinds = []Forwarding{"unknown", Mesh, Tree, Flood}
-
-type peer struct{ forwarding Forwarding }
-
 // Plane is one node's part in carrying groups.
 type Plane struct {
 	Counts
@@ -32,13 +28,23 @@ type Plane struct {
 	Watched map[*neighbor.Neighbor]int
 
 	settings  Settings
+	behavior  mode.Behavior
 	table     *route.Table
 	neighbors *neighbor.Set
 	out       *wire.Outbox
+	random    *rand.Rand
 
-	number   uint32
-	joined   map[netip.Addr]bool
-	peers    map[*neighbor.Neighbor]*peer
+	groups         []*group // sorted
+	next           time.Duration
+	roots, senders int           // in all groups
+	held           int           // bytes
+	serial         uint32        // of the node's latest round or membership
+	reluctance     time.Duration // to become a leader; it differs among nodes, so that few do at once
+	zone           zone
+	flooder        flooder
+	sought         map[sought]time.Duration
+
+	number   uint32 // of the node's latest packet or seek
 	windows  map[wire.Origin]*window
 	partials []*partial
 	limiter  limiter
@@ -46,9 +52,11 @@ type Plane struct {
 }
 
 // New returns a plane that knows of no group.
-func New(settings Settings, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, _ *rand.Rand) *Plane {
+func New(settings Settings, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, random *rand.Rand) *Plane {
 	p := &Plane{
-		settings: settings, table: table, neighbors: neighbors, out: out, peers: map[*neighbor.Neighbor]*peer{},
+		settings: settings, table: table, neighbors: neighbors, out: out, random: random,
+		reluctance: pace.Between(random, 0, maxReluctance), flooder: newFlooder(),
+		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[sought]time.Duration{},
 		windows: map[wire.Origin]*window{}, limiter: limiter{streams: map[streamID]*stream{}},
 	}
 	p.limiter.setRate(settings.MaxRate)
@@ -56,42 +64,107 @@ func New(settings Settings, table *route.Table, neighbors *neighbor.Set, out *wi
 }
 
 // Reconfigure changes the settings, other than the ranges and the kind of forwarding.
-func (p *Plane) Reconfigure(_ time.Duration, settings Settings) { p.limiter.setRate(settings.MaxRate) }
+func (p *Plane) Reconfigure(now time.Duration, settings Settings) {
+	p.settings.Zones, p.settings.Relays, p.flooder.relays = settings.Zones, settings.Relays, nil
+	p.limiter.setRate(settings.MaxRate)
+	p.wakeAll(now)
+}
 
-// SetMemberships lists the groups that this host has joined.
-func (p *Plane) SetMemberships(_ time.Duration, joined []netip.Addr) {
-	p.joined = map[netip.Addr]bool{}
-	for _, addr := range joined {
-		if p.settings.Carries(addr) {
-			p.joined[addr] = true
+// Hear takes a neighbor's records.
+func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Group) {
+	if !p.hearPeer(n, m) || p.settings.Forwarding == Flood {
+		return
+	}
+	for _, membership := range m.Memberships {
+		if p.carried(membership.Group) {
+			p.hearMembership(now, n, membership)
+		}
+	}
+	for _, query := range m.Queries {
+		if p.carried(query.Group) {
+			p.hearQuery(now, n, query)
+		}
+	}
+	for _, graft := range m.Grafts {
+		p.hearGraft(now, n, graft)
+	}
+	for _, seek := range m.Seeks {
+		if p.carried(seek.Group) {
+			p.hearSeek(now, n, seek)
 		}
 	}
 }
 
-// Hear takes a neighbor's records.
-func (p *Plane) Hear(_ time.Duration, n *neighbor.Neighbor, m *wire.Group) {
-	if m.Forwarding != 0 && int(m.Forwarding) < len(kinds) {
-		p.peers[n] = &peer{kinds[m.Forwarding]}
-	}
-}
-
 // Step does what is due, and reports whether Watched has changed.
-func (p *Plane) Step(now time.Duration, _ mode.Behavior, hello bool) bool {
+func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) bool {
 	if hello {
 		p.out.All.Group.Forwarding = uint8(slices.Index(kinds, p.settings.Forwarding))
 	}
-	if now >= p.sweepAt {
-		p.sweepAt = now + sweepEvery
-		p.limiter.sweep(now)
-		maps.DeleteFunc(p.windows, func(_ wire.Origin, w *window) bool { return now >= w.usedAt+sourceMemory })
-		maps.DeleteFunc(p.peers, func(n *neighbor.Neighbor, _ *peer) bool { return n.State == neighbor.Lost })
-		p.partials = slices.DeleteFunc(p.partials, func(q *partial) bool { return now >= q.begun+partialTime })
+	if behavior != p.behavior {
+		p.behavior = behavior
+		p.wakeAll(now)
 	}
-	return false
+	if now >= p.sweepAt { // not a deadline: hellos wake the node often enough
+		p.sweep(now)
+	}
+	p.reviewPeers(now)
+	stepped := now >= p.next
+	if stepped {
+		p.next = pace.Never
+		p.groups = slices.DeleteFunc(p.groups, func(g *group) bool {
+			if now >= g.next {
+				p.stepGroup(now, g)
+			}
+			p.next = min(p.next, g.next)
+			return g.unused()
+		})
+	}
+	p.flush(now)
+	return stepped && p.rewatch()
 }
 
 // Next is when Step has something to do.
-func (p *Plane) Next() time.Duration { return pace.Never }
+func (p *Plane) Next() time.Duration {
+	if len(p.flooder.waiting) > 0 {
+		return min(p.next, p.flooder.flushAt)
+	}
+	return p.next
+}
+
+func (p *Plane) wake(g *group, at time.Duration) { g.next, p.next = min(g.next, at), min(p.next, at) }
+
+func (p *Plane) wakeAll(now time.Duration) {
+	for _, g := range p.groups {
+		p.wake(g, now)
+	}
+}
+
+func (p *Plane) sweep(now time.Duration) {
+	p.sweepAt = now + sweepEvery
+	p.limiter.sweep(now)
+	p.zone.sweep(now)
+	maps.DeleteFunc(p.sought, func(_ sought, at time.Duration) bool { return now >= at+seekGap })
+	maps.DeleteFunc(p.windows, func(_ wire.Origin, w *window) bool { return now >= w.usedAt+sourceMemory })
+	maps.DeleteFunc(p.flooder.peers, func(n *neighbor.Neighbor, _ *peer) bool { return p.neighbors.Find(n.LinkID) != n })
+	before := len(p.partials)
+	p.partials = slices.DeleteFunc(p.partials, func(q *partial) bool { return now >= q.begun+partialTime })
+	p.Dropped[Incomplete] += uint64(before - len(p.partials))
+}
+
+func (p *Plane) rewatch() (changed bool) {
+	watched := map[*neighbor.Neighbor]int{}
+	for _, g := range p.groups {
+		for _, b := range g.branches {
+			for _, up := range b.parents {
+				if g.probeRate > watched[up.Neighbor] {
+					watched[up.Neighbor] = g.probeRate
+				}
+			}
+		}
+	}
+	changed, p.Watched = !maps.Equal(watched, p.Watched), watched
+	return changed
+}
 
 func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.neighbors.Boot} }
 

@@ -66,6 +66,14 @@ func (l *limiter) allow(now time.Duration, s *stream, frames int) bool {
 	return true
 }
 
+// spacing is the time that a stream must leave after so many frames to be sure of losing none.
+func (l *limiter) spacing(frames int) time.Duration {
+	if l.sending > 1 {
+		frames *= l.sending + 1
+	}
+	return l.every * time.Duration(frames)
+}
+
 func (l *limiter) sweep(now time.Duration) {
 	l.sending = 0
 	maps.DeleteFunc(l.streams, func(_ streamID, s *stream) bool {

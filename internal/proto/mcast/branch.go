@@ -1,0 +1,248 @@
+package mcast
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	maxRoots = 2048
+	// A new round waits this long for the present parents' copies, so that branches do not move with the luck of the flood.
+	parentWait = 100 * time.Millisecond
+)
+
+// branch is a node's place in the structure that grows from one root.
+//
+// A parent must offer a newer round than the node's, or the same round at a lower cost.
+// That is the route table's admission rule, and keeps branches free of cycles.
+type branch struct {
+	root wire.Origin
+	own  bool
+
+	round     uint32
+	cost      route.Cost // Infinite until the node takes up a round
+	interval  time.Duration
+	roundAt   time.Duration
+	expiresAt time.Duration
+	newsAt    time.Duration // when a newer round was first offered
+
+	// What the node has to do for this round, and has done.
+	spread          wire.Spread
+	asked           bool
+	flooded         wire.Scope
+	toldChildren    bool
+	toward, carried []netip.Addr
+
+	offers   []*offer
+	parents  []*parent
+	children []*child
+
+	seeker  seeker
+	doubtAt time.Duration // when the root counts as gone, unless a new round comes
+}
+
+// offer is a neighbor's latest query.
+type offer struct {
+	wire.Query
+	from      *neighbor.Neighbor
+	expiresAt time.Duration
+	asks      bool
+}
+
+// live reports whether the root is running, as far as is known.
+func (b *branch) live() bool { return b.interval != 0 }
+
+func (b *branch) trusted(now time.Duration) bool { return b.live() && now < b.doubtAt }
+
+func (b *branch) isNews(o *offer) bool { return b.cost == route.Infinite || after(o.Round, b.round) }
+
+func (g *group) branch(root wire.Origin) *branch {
+	for _, b := range g.branches {
+		if b.root == root {
+			return b
+		}
+	}
+	return nil
+}
+
+func (b *branch) offerFrom(n *neighbor.Neighbor) *offer {
+	for _, o := range b.offers {
+		if o.from == n {
+			return o
+		}
+	}
+	return nil
+}
+
+func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query) {
+	if p.mine(q.Root) || !q.Root.Node.Is4() || q.Cost == route.Infinite {
+		return
+	}
+	if len(p.groups) >= maxGroups && p.find(q.Group) == nil {
+		p.Dropped[GroupsFull]++
+		return
+	}
+	g := p.open(q.Group)
+	p.wake(g, p.soon(now))
+	if q.Interval != 0 {
+		q.Interval = min(max(q.Interval, roundEvery), maxInterval)
+	}
+	fresh := offer{q, n, now + min(q.Life, lifetime(maxInterval)), p.asks(n, q.Spread)}
+	b := g.branch(q.Root)
+	if b == nil {
+		if p.roots >= maxRoots {
+			p.Dropped[RootsFull]++
+			return
+		}
+		b = &branch{root: q.Root, cost: route.Infinite, expiresAt: fresh.expiresAt, newsAt: pace.Never, doubtAt: pace.Never}
+		g.branches = append(g.branches, b)
+		p.roots++
+	}
+	switch o := b.offerFrom(n); {
+	case o == nil:
+		b.offers = append(b.offers, &fresh)
+	case after(q.Round, o.Round):
+		*o = fresh
+	case q.Round == o.Round:
+		o.Scope, o.asks = max(o.Scope, q.Scope), o.asks || fresh.asks
+		o.Toward = append(o.Toward, q.Toward...)
+		o.Toward = o.Toward[:min(len(o.Toward), wire.MaxRelays)]
+	}
+}
+
+func (p *Plane) stepBranch(now time.Duration, g *group, b *branch) {
+	b.children = slices.DeleteFunc(b.children, func(c *child) bool { return c.State == neighbor.Lost || g.due(now, c.expiresAt) })
+	if !b.own {
+		p.takeUpRound(now, g, b)
+		b.offers = slices.DeleteFunc(b.offers, func(o *offer) bool {
+			return o.from.State == neighbor.Lost || o.Round != b.round && !b.isNews(o)
+		})
+		p.chooseParents(now, g, b)
+		p.graft(now, g, b)
+		p.passOn(now, g, b)
+		p.repair(now, g, b)
+	}
+	p.accept(g, b)
+}
+
+// takeUpRound moves to the newest round that a usable neighbor offers.
+func (p *Plane) takeUpRound(now time.Duration, g *group, b *branch) {
+	var best *offer
+	for _, o := range b.offers {
+		if b.isNews(o) && o.total() != route.Infinite &&
+			(best == nil || after(o.Round, best.Round) || o.Round == best.Round && b.compare(o, best) < 0) {
+			best = o
+		}
+	}
+	if best == nil {
+		b.newsAt = pace.Never
+		return
+	}
+	b.newsAt = min(b.newsAt, now)
+	awaited := slices.ContainsFunc(b.parents, func(up *parent) bool {
+		o := b.offerFrom(up.Neighbor)
+		return up.Usable() && o != nil && o.Round != best.Round
+	})
+	if awaited && !g.due(now, b.newsAt+parentWait) {
+		return
+	}
+	b.begin(now, best.Round, best.Interval)
+	b.cost, b.expiresAt = best.total(), best.expiresAt
+	g.due(now, b.expiresAt)
+	for _, up := range b.parents {
+		up.dueAt = now
+	}
+	if r := g.root; r != nil && b.live() && p.settings.Forwarding == Tree && r.root.Node.Less(b.root.Node) {
+		r.ask(wire.ScopeAll) // the rival gives way once it hears of us
+	}
+}
+
+func (b *branch) begin(now time.Duration, round uint32, interval time.Duration) {
+	b.round, b.interval, b.roundAt, b.newsAt, b.doubtAt = round, interval, now, pace.Never, pace.Never
+	b.spread, b.asked, b.flooded, b.toldChildren, b.toward, b.carried = wire.Spread{}, false, wire.ScopeZone, false, nil, nil
+}
+
+func (b *branch) query(now time.Duration, g *group, scope wire.Scope, direct bool) wire.Query {
+	return wire.Query{
+		Spread: wire.Spread{Scope: scope, Direct: direct, HopLimit: b.spread.HopLimit},
+		Group:  g.addr, Root: b.root, Round: b.round, Life: max(b.expiresAt-now, 0), Interval: b.interval,
+		Cost: b.cost, Children: uint8(min(len(b.children), 255)),
+	}
+}
+
+// gather adds up what the neighbors' copies of this round ask of the node.
+func (b *branch) gather() {
+	for _, o := range b.offers {
+		if o.Round != b.round || b.isNews(o) {
+			continue
+		}
+		b.spread.Scope, b.spread.HopLimit = max(b.spread.Scope, o.Scope), max(b.spread.HopLimit, max(o.HopLimit, 1)-1)
+		b.asked = b.asked || o.asks
+		for _, member := range o.Toward {
+			if len(b.toward)+len(b.carried) < wire.MaxRelays && !slices.Contains(b.toward, member) && !slices.Contains(b.carried, member) {
+				b.toward = append(b.toward, member)
+			}
+		}
+		o.Toward = nil
+	}
+}
+
+// passOn sends the round on, once: by multicast if the node is a relay or has
+// children, and by unicast to children, toward members, and over lossy links.
+func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
+	b.gather()
+	flood := b.spread.Scope > b.flooded && (b.asked || len(b.children) > 0)
+	tell := !b.toldChildren && len(b.children) > 0
+	toward := b.toward
+	b.toldChildren, b.carried, b.toward = true, append(b.carried, toward...), nil
+	if flood {
+		b.flooded = b.spread.Scope
+	}
+	if !b.live() {
+		defer func() { b.children = nil }()
+	}
+	if b.spread.HopLimit == 0 || !flood && !tell && len(toward) == 0 || !p.afford(now, 0) {
+		return
+	}
+	if flood {
+		m := p.everyone(now)
+		m.Queries = append(m.Queries, b.query(now, g, b.spread.Scope, false))
+	}
+	beyond := map[*neighbor.Neighbor][]netip.Addr{}
+	for _, member := range toward {
+		n := p.nextHop(member)
+		beyond[n] = append(beyond[n], member)
+	}
+	for _, n := range p.flooder.fellows {
+		q := b.query(now, g, wire.ScopeZone, true)
+		q.Toward = beyond[n]
+		o, isChild := b.offerFrom(n), b.child(n) != nil
+		switch {
+		case flood && (isChild && lossy(n.Out) || (o == nil || o.Round != b.round) && p.needsCopy(n)):
+			q.Scope = b.spread.Scope
+		case !flood && tell && isChild, len(q.Toward) > 0:
+		default:
+			continue
+		}
+		m := p.to(n)
+		m.Queries = append(m.Queries, q)
+	}
+}
+
+// tellRounds offers a new fellow each root that the node can reach.
+func (p *Plane) tellRounds(now time.Duration, n *neighbor.Neighbor) {
+	for _, g := range p.groups {
+		for _, b := range g.branches {
+			if b.trusted(now) && (b.own || len(b.admissible()) > 0) && p.afford(now, controlReserve) {
+				m := p.to(n)
+				m.Queries = append(m.Queries, b.query(now, g, wire.ScopeRelays, true))
+			}
+		}
+	}
+}

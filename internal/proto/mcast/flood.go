@@ -1,0 +1,190 @@
+package mcast
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/linkest"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	minJitter, maxJitter = 4 * time.Millisecond, 16 * time.Millisecond
+
+	// Neighbor lists, from which relays are chosen, lag behind a new link for about this long.
+	listLag = 2 * time.Second
+	// A node with no more neighbors than this may be the only one that they hear.
+	fewPeers = 4
+
+	controlBurst = 4096
+	// The reserve is for rounds and seeks, without which no packet arrives.
+	controlReserve = controlBurst / 2
+)
+
+// peer is a neighbor that carries groups.
+type peer struct {
+	forwarding Forwarding
+	passedOver bool // its multipoint relays do not include this node
+}
+
+// flooder is what a node needs to pass records on.
+type flooder struct {
+	peers      map[*neighbor.Neighbor]*peer
+	fellows    []*neighbor.Neighbor // the usable peers that forward as this node does
+	generation uint64
+	stale      bool
+	metAt      time.Duration // the latest fellow
+	relays     *wire.Relays  // nil until needed
+
+	budget  pace.Bucket
+	waiting []func()
+	flushAt time.Duration
+}
+
+func newFlooder() flooder {
+	return flooder{peers: map[*neighbor.Neighbor]*peer{}, budget: pace.Bucket{Every: time.Millisecond, Burst: controlBurst}}
+}
+
+// hearPeer reports whether the neighbor forwards as this node does.
+func (p *Plane) hearPeer(n *neighbor.Neighbor, m *wire.Group) bool {
+	f := &p.flooder
+	if m.Forwarding != 0 && f.peers[n] == nil { // it cannot change without a restart
+		f.peers[n], f.stale = &peer{forwarding: kinds[0]}, true
+		if int(m.Forwarding) < len(kinds) {
+			f.peers[n].forwarding = kinds[m.Forwarding]
+		}
+	}
+	if !p.alike(n) {
+		return false
+	}
+	if m.Relays != nil {
+		f.peers[n].passedOver = !m.Relays.All && !slices.Contains(m.Relays.Nodes, p.table.Self.ID)
+	}
+	return true
+}
+
+func (p *Plane) alike(n *neighbor.Neighbor) bool {
+	peer := p.flooder.peers[n]
+	return peer != nil && peer.forwarding == p.settings.Forwarding
+}
+
+// reviewPeers follows changes in the links. A new fellow is told all that it may have missed, which joins partitions.
+func (p *Plane) reviewPeers(now time.Duration) {
+	f := &p.flooder
+	if f.generation == p.neighbors.Generation && !f.stale {
+		return
+	}
+	before := f.fellows
+	f.generation, f.stale, f.relays, f.fellows = p.neighbors.Generation, false, nil, nil
+	for _, n := range p.neighbors.All {
+		if !n.Usable() || !p.alike(n) {
+			continue
+		}
+		if f.fellows = append(f.fellows, n); !slices.Contains(before, n) {
+			f.metAt = now
+			p.tellRounds(now, n)
+			p.tellZone(now, n)
+		}
+	}
+	p.wakeAll(p.soon(now))
+}
+
+// asks reports whether the neighbor wants this node to flood the record.
+func (p *Plane) asks(n *neighbor.Neighbor, s wire.Spread) bool {
+	return s.HopLimit > 1 && (s.Scope == wire.ScopeAll || s.Scope == wire.ScopeRelays && (s.Direct || !p.flooder.peers[n].passedOver))
+}
+
+// soon is a moment that differs from neighbors', and that all of this node's floods share, so that they share packets.
+func (p *Plane) soon(now time.Duration) time.Duration {
+	if f := &p.flooder; now > f.flushAt {
+		f.flushAt = now + pace.Between(p.random, minJitter, maxJitter)
+	}
+	return p.flooder.flushAt
+}
+
+func (p *Plane) afford(now time.Duration, reserve int) bool {
+	ok := p.flooder.budget.TakeAbove(now, reserve)
+	if !ok {
+		p.Dropped[ControlBudget]++
+	}
+	return ok
+}
+
+// floodSoon has add put a record in each message of a flood. The neighbor that it came from needs no copy.
+func (p *Plane) floodSoon(now time.Duration, from *neighbor.Neighbor, add func(m *wire.Group, direct bool)) {
+	at := p.soon(now)
+	p.flooder.waiting = append(p.flooder.waiting, func() {
+		add(p.everyone(at), false)
+		for _, n := range p.flooder.fellows {
+			if n != from && p.needsCopy(n) {
+				add(p.to(n), true)
+			}
+		}
+	})
+}
+
+func (p *Plane) flush(now time.Duration) {
+	if f := &p.flooder; now >= f.flushAt {
+		for _, send := range f.waiting {
+			send()
+		}
+		f.waiting = nil
+	}
+}
+
+// everyone returns the multicast message, which names the relays.
+func (p *Plane) everyone(now time.Duration) *wire.Group {
+	m := &p.out.All.Group
+	if m.Relays = p.relays(); now < p.flooder.metAt+listLag {
+		m.Relays = &wire.Relays{All: true}
+	}
+	return m
+}
+
+func (p *Plane) to(n *neighbor.Neighbor) *wire.Group { return &p.out.To(&n.Link).Group }
+
+func (p *Plane) relays() *wire.Relays {
+	f := &p.flooder
+	if f.relays != nil {
+		return f.relays
+	}
+	f.relays = &wire.Relays{All: true}
+	if p.settings.Relays {
+		if cover := p.neighbors.Cover(p.alike, func(*neighbor.Neighbor) bool { return false }); len(cover) <= wire.MaxRelays {
+			f.relays.All = false
+			for _, n := range cover {
+				f.relays.Nodes = append(f.relays.Nodes, n.Node)
+			}
+		}
+	}
+	return f.relays
+}
+
+func lossy(q linkest.Quality) bool { return q < linkest.Perfect/16*15 }
+
+// needsCopy reports whether a flood leans on the neighbor so much that it should not be left to multicast.
+func (p *Plane) needsCopy(n *neighbor.Neighbor) bool {
+	return lossy(n.Out) && (len(p.flooder.fellows) <= fewPeers || slices.Contains(p.relays().Nodes, n.Node))
+}
+
+// routeTo returns the route in use to a node, or nil.
+func (p *Plane) routeTo(node netip.Addr) *route.Offer {
+	if e := p.table.Find(route.Host(node)); e != nil {
+		return e.Selected
+	}
+	return nil
+}
+
+// nextHop returns the fellow through which the route to a node leads, or nil.
+func (p *Plane) nextHop(node netip.Addr) *neighbor.Neighbor {
+	if offer := p.routeTo(node); offer != nil {
+		if n := p.neighbors.Find(offer.Via.LinkID); p.alike(n) {
+			return n
+		}
+	}
+	return nil
+}

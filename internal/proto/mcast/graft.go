@@ -1,0 +1,165 @@
+package mcast
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+const (
+	graftRetry = 100 * time.Millisecond
+	// A parent that leaves this many grafts unanswered is tested, and no longer counted on.
+	graftPatience = 3
+)
+
+// parent is a neighbor through which the node joins a root.
+type parent struct {
+	*neighbor.Neighbor
+	accepted bool
+	tries    int // since its last answer
+	dueAt    time.Duration
+}
+
+// child is a neighbor that joins a root through the node.
+type child struct {
+	*neighbor.Neighbor
+	expiresAt time.Duration
+	waiting   bool // for an answer
+}
+
+func (b *branch) parent(n *neighbor.Neighbor) *parent {
+	if i := slices.IndexFunc(b.parents, func(up *parent) bool { return up.Neighbor == n }); i >= 0 {
+		return b.parents[i]
+	}
+	return nil
+}
+
+func (b *branch) child(n *neighbor.Neighbor) *child {
+	if i := slices.IndexFunc(b.children, func(c *child) bool { return c.Neighbor == n }); i >= 0 {
+		return b.children[i]
+	}
+	return nil
+}
+
+// attached reports whether the branch is known to reach the root.
+func (b *branch) attached() bool {
+	return b.own || slices.ContainsFunc(b.parents, func(up *parent) bool { return up.accepted })
+}
+
+func (o *offer) total() route.Cost { return o.from.Reach(o.Cost) }
+
+// compare ranks offers by cost. It favors the present parents, and neighbors that forward for others anyway.
+func (b *branch) compare(x, y *offer) int {
+	price := func(o *offer) int {
+		price, others := int(o.total()), int(o.Children)
+		if b.parent(o.from) != nil {
+			price, others = price-int(min(o.from.Cost, 2*route.Hop))/3, others-1
+		}
+		if others > 0 {
+			price -= int(route.Hop) / 2
+		}
+		return price
+	}
+	return cmp.Or(price(x)-price(y), x.from.Node.Compare(y.from.Node))
+}
+
+// admissible lists the offers that cannot close a cycle, best first.
+func (b *branch) admissible() (offers []*offer) {
+	for _, o := range b.offers {
+		if o.total() != route.Infinite && (b.isNews(o) || o.Round == b.round && o.Cost < b.cost) {
+			offers = append(offers, o)
+		}
+	}
+	slices.SortStableFunc(offers, b.compare)
+	return offers
+}
+
+// needs reports whether the node has a reason to be on the branch.
+func (p *Plane) needs(now time.Duration, g *group, b *branch) bool {
+	return b.live() && len(b.children) > 0 || b.trusted(now) && (g.joined || g.sending && p.settings.Forwarding == Tree)
+}
+
+func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
+	var chosen []*offer
+	if p.needs(now, g, b) {
+		chosen = b.admissible()
+		want := 1
+		if len(chosen) > 0 && p.settings.Forwarding == Mesh && lossy(chosen[0].from.In()) {
+			want = 2 // frames are sent once, so only another path makes up for loss
+		}
+		chosen = chosen[:min(len(chosen), want)]
+	}
+	var parents []*parent
+	for _, o := range chosen {
+		parents = append(parents, cmp.Or(b.parent(o.from), &parent{Neighbor: o.from}))
+	}
+	for _, up := range b.parents {
+		if !slices.Contains(parents, up) && up.Usable() && b.live() {
+			p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Prune, Group: g.addr, Root: b.root})
+		}
+	}
+	b.parents = parents
+}
+
+// graft joins each parent in every round, until it answers.
+func (p *Plane) graft(now time.Duration, g *group, b *branch) {
+	for _, up := range b.parents {
+		if !g.due(now, up.dueAt) {
+			continue
+		}
+		if up.tries >= graftPatience {
+			up.accepted = false
+		}
+		if up.tries > 0 {
+			up.Check()
+		}
+		p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Join, Group: g.addr, Root: b.root, Life: 3*b.interval + time.Second})
+		up.dueAt = now + pace.Backoff(graftRetry, up.tries, b.interval)
+		up.tries++
+		g.due(now, up.dueAt)
+	}
+}
+
+func (p *Plane) accept(g *group, b *branch) {
+	for _, c := range b.children {
+		if c.waiting && b.attached() {
+			c.waiting = false
+			p.sendGraft(c.Neighbor, wire.Graft{Step: wire.Accept, Group: g.addr, Root: b.root})
+		}
+	}
+}
+
+func (p *Plane) sendGraft(n *neighbor.Neighbor, graft wire.Graft) {
+	m := p.to(n)
+	m.Grafts = append(m.Grafts, graft)
+}
+
+func (p *Plane) hearGraft(now time.Duration, n *neighbor.Neighbor, graft wire.Graft) {
+	g := p.find(graft.Group)
+	if g == nil {
+		return
+	}
+	b := g.branch(graft.Root)
+	if b == nil || !b.live() {
+		return
+	}
+	p.wake(g, now)
+	switch graft.Step {
+	case wire.Join:
+		if b.child(n) == nil {
+			b.children = append(b.children, &child{Neighbor: n})
+		}
+		*b.child(n) = child{n, now + min(graft.Life, lifetime(maxInterval)), true}
+	case wire.Accept:
+		if up := b.parent(n); up != nil {
+			up.accepted, up.tries, up.dueAt = true, 0, now+b.interval*3/2 // in case the next round is missed
+		}
+	case wire.Prune:
+		b.children = slices.DeleteFunc(b.children, func(c *child) bool { return c.Neighbor == n })
+	}
+}
