@@ -40,8 +40,7 @@ type daemon struct {
 	conn    *transport.Conn
 	host    *kernel.Host
 	sysctls *kernel.Sysctls // nil if the operator sets them
-	catcher *kernel.Catcher // nil while there is none, as are the next two
-	meter   *kernel.Meter
+	meter   *kernel.Meter   // nil while there is none, as is the next
 	metrics *metrics.Server
 
 	readers   sync.WaitGroup
@@ -56,8 +55,12 @@ type daemon struct {
 	reloadOrder sync.Mutex // so that what is read last is applied last
 
 	interfaces  []kernel.Interface
-	catching    netip.Prefix
-	pinned      map[route.LinkID]kernel.Neighbor
+	subnets     []netip.Prefix
+	catchers    [route.Families]catcher
+	pinned      map[route.LinkID]pins
+	gateway     gateway
+	overriding  [route.Families]bool // the mesh's default route must beat the uplink's
+	ipv6        bool                 // it is in use
 	sensors     sensors
 	groups      groups
 	totals      report.Totals
@@ -86,7 +89,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 		config: cfg, log: log, start: time.Now(), engine: proto.New(cfg.Engine(), rand.Uint64()),
 		guard: auth.NewGuard(cfg.Control.Port), reloader: reloader, reloads: make(chan reloading), fixes: make(chan position.Fix),
 		stopped: make(chan struct{}), datagrams: make(chan datagram, backlog), caught: make(chan kernel.Packet, backlog),
-		askers: make(chan chan report.Report), pinned: map[route.LinkID]kernel.Neighbor{}, problems: map[topic]string{},
+		askers: make(chan chan report.Report), pinned: map[route.LinkID]pins{}, problems: map[topic]string{},
 	}
 	defer d.readers.Wait()
 	defer server.Close()
@@ -144,6 +147,8 @@ func (d *daemon) loop(ctx context.Context) {
 			d.reconcileSoon()
 		case <-flowBegan:
 			d.meterAt = min(d.meterAt, d.meteredAt+meterGap)
+		case f := <-d.gateway.replies():
+			d.gateway.monitor.Answered(d.now(), f)
 		case power := <-d.sensors.power.results:
 			d.takePower(power)
 		case radios := <-d.sensors.radios.results:
@@ -176,8 +181,9 @@ func (d *daemon) step() time.Duration {
 	if d.now() >= d.meterAt {
 		d.readMeter()
 	}
+	uplinkAt := d.watchUplink()
 	d.advance()
-	return min(d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors(), d.watchdog.feed(d.now()))
+	return min(uplinkAt, d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors(), d.watchdog.feed(d.now()))
 }
 
 func (d *daemon) stop() error {
@@ -196,9 +202,12 @@ func (d *daemon) stop() error {
 	if d.meter != nil {
 		errs = append(errs, d.meter.Close())
 	}
-	if d.catcher != nil {
-		errs = append(errs, d.catcher.Close())
+	for _, c := range d.catchers {
+		if c.Catcher != nil {
+			errs = append(errs, c.Close())
+		}
 	}
+	d.gateway.close()
 	errs = append(errs, d.host.Close())
 	if d.sysctls != nil {
 		errs = append(errs, d.sysctls.Restore())

@@ -8,6 +8,7 @@ import (
 	"meshd/internal/kernel"
 	"meshd/internal/proto"
 	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/report"
 )
@@ -16,6 +17,9 @@ import (
 func (d *daemon) advance() {
 	effects := d.engine.Advance(d.now())
 	d.engineAt = effects.Next
+	if !d.ipv6 && slices.ContainsFunc(effects.Routes, func(c proto.RouteChange) bool { return c.NextHop.Is6() }) {
+		d.useIPv6()
+	}
 	d.pinNeighbors()
 	// Routes in use may be among hundreds that a broken link has changed, and must not wait for the rest.
 	slices.SortStableFunc(effects.Routes, func(a, b proto.RouteChange) int { return b.Rate - a.Rate })
@@ -24,37 +28,40 @@ func (d *daemon) advance() {
 	}
 	d.send(effects.Packets)
 	d.carryGroups(effects.Groups)
-	if d.catcher != nil {
-		for _, packet := range effects.Released {
-			d.failed(report.PartTUN, d.catcher.Send(packet))
-		}
-		for _, packet := range effects.Refused {
-			d.failed(report.PartTUN, d.catcher.Refuse(packet))
-		}
-	}
+	d.passOn(effects.Released, (*kernel.Catcher).Send)
+	d.passOn(effects.Refused, (*kernel.Catcher).Refuse)
 	for _, notice := range effects.Notices {
 		d.note(notice)
 	}
 }
 
 func (d *daemon) changeRoute(change proto.RouteChange) {
-	var err error
-	if via := change.Via; via.Address.IsValid() {
-		d.log.Debug("route set", zap.Stringer("prefix", change.Prefix), zap.Stringer("via", via.Address))
-		err = d.host.Routes.Set(kernel.Route{
-			Prefix: change.Prefix, Via: via.Address, Interface: d.interfaces[via.Interface].Index, Source: d.engine.ID(),
-		})
-	} else {
-		d.log.Debug("route removed", zap.Stringer("prefix", change.Prefix))
-		err = d.host.Routes.Remove(change.Prefix)
+	switch prefix := change.Prefix; {
+	case change.Via.Address.IsValid():
+		d.log.Debug("route set", zap.Stringer("prefix", prefix), zap.Stringer("via", change.NextHop))
+		source := d.engine.ID()
+		if prefix.Addr().Is6() {
+			source = d.address6().Addr()
+		}
+		d.routeFailed(d.host.Routes.Set(kernel.Route{
+			Prefix: prefix, Via: change.NextHop, Interface: d.interfaces[change.Via.Interface].Index, Source: source,
+		}))
+	case change.Held:
+		d.log.Debug("route held", zap.Stringer("prefix", prefix))
+		d.routeFailed(d.host.Routes.Set(kernel.Route{Prefix: prefix, Kind: kernel.Unreachable}))
+	default:
+		d.log.Debug("route removed", zap.Stringer("prefix", prefix))
+		d.routeFailed(d.host.Routes.Remove(prefix))
 	}
-	if err != nil {
-		d.failed(report.PartRoutes, err)
-		d.reconcileSoon()
+	if change.Prefix.Bits() == 0 {
+		d.override()
 	}
 }
 
-// pinNeighbors gives the kernel each neighbor's MAC, so that no next hop or spare ever waits for ARP.
+// pins are a link's neighbor entries. A zero one is none.
+type pins [route.Families]kernel.Neighbor
+
+// pinNeighbors gives the kernel each neighbor's MAC, so that no next hop or spare ever waits for ARP or its IPv6 kin.
 func (d *daemon) pinNeighbors() {
 	neighbors, wanted := d.engine.Neighbors(), 0
 	pinnable := func(n *neighbor.Neighbor) bool { return n.MAC != [6]byte{} && n.In() > 0 }
@@ -63,19 +70,34 @@ func (d *daemon) pinNeighbors() {
 			continue
 		}
 		wanted++
-		pin := kernel.Neighbor{Interface: d.interfaces[n.Interface].Index, Address: n.Address, MAC: n.MAC}
-		if d.pinned[n.LinkID] != pin {
-			d.pinned[n.LinkID] = pin
-			d.failed(report.PartNeighbors, d.host.Neighbors.Set(pin))
+		iface := &d.interfaces[n.Interface]
+		both := pins{route.IPv4: {Interface: iface.Index, Address: n.Address, MAC: n.MAC}}
+		if d.ipv6 && iface.LinkLocal.IsValid() && n.LinkLocal.IsValid() {
+			both[route.IPv6] = kernel.Neighbor{Interface: iface.Index, Address: n.LinkLocal, MAC: n.MAC}
+		}
+		if d.pinned[n.LinkID] != both {
+			d.repin(d.pinned[n.LinkID], both)
+			d.pinned[n.LinkID] = both
 		}
 	}
 	if len(d.pinned) == wanted {
 		return
 	}
-	for link, pin := range d.pinned {
+	for link, old := range d.pinned {
 		if !slices.ContainsFunc(neighbors, func(n *neighbor.Neighbor) bool { return n.LinkID == link && pinnable(n) }) {
 			delete(d.pinned, link)
-			d.failed(report.PartNeighbors, d.host.Neighbors.Remove(pin.Interface, pin.Address))
+			d.repin(old, pins{})
+		}
+	}
+}
+
+func (d *daemon) repin(before, after pins) {
+	for f, pin := range after {
+		if old := before[f]; old.Address.IsValid() && (old.Address != pin.Address || old.Interface != pin.Interface) {
+			d.failed(report.PartNeighbors, d.host.Neighbors.Remove(old.Interface, old.Address))
+		}
+		if pin.Address.IsValid() {
+			d.failed(report.PartNeighbors, d.host.Neighbors.Set(pin))
 		}
 	}
 }
@@ -88,6 +110,8 @@ func (d *daemon) note(notice tally.Notice) {
 		d.log.Info("neighbor restarted", zap.Stringer("neighbor", notice.Node))
 	case tally.ModeChanged:
 		d.log.Info("mode changed", zap.String("mode", notice.Detail), zap.String("reason", d.engine.Mode().Reason))
+	case tally.GatewayChanged:
+		d.log.Info("gateway changed", zap.Stringer("gateway", notice.Node), zap.String("family", notice.Detail))
 	case tally.SearchFailed:
 		d.log.Debug("search failed", zap.Stringer("destination", notice.Node))
 	case tally.DuplicateAddress:

@@ -3,6 +3,7 @@ package daemon
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -29,21 +30,28 @@ func (d *daemon) reconcileSoon() {
 // reconcile compares everything that meshd keeps in the kernel with what is there, and repairs the difference.
 func (d *daemon) reconcile() {
 	d.reconciledAt, d.reconcileAt = d.now(), pace.Never
-	d.mend(report.PartInterfaces, "cannot list interfaces", d.lookAtInterfaces)
+	uplink := d.gateway.link
+	d.mend(report.PartInterfaces, "cannot list interfaces", func() (int, error) { return 0, d.lookAtInterfaces(&uplink) })
+	d.reconcileSysctls()
+	d.mend(report.PartSocket, "cannot join the multicast group", d.join)
+	d.reconcileMeter()
+	d.reconcileCatchers()
+	d.reconcileGroups()
+	d.advance() // so that routes over a vanished interface are no longer wanted
+	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.host.Neighbors.Reconcile)
+	d.mend(report.PartRoutes, "cannot install routes", d.host.Routes.Reconcile)
+	d.reconcileUplink(uplink) // now that others' routes have been listed
+	d.surround()
+	d.serveMetrics()
+	d.forgetTwin()
+}
+
+func (d *daemon) reconcileSysctls() {
 	if d.sysctls != nil {
 		d.mend(report.PartSysctls, "cannot set sysctls, so forwarding may not work", func() (int, error) {
 			return d.sysctls.Apply(d.config.Interfaces)
 		})
 	}
-	d.mend(report.PartSocket, "cannot join the multicast group", d.join)
-	d.reconcileMeter()
-	d.reconcileCatcher()
-	d.reconcileGroups()
-	d.advance() // so that routes over a vanished interface are no longer wanted
-	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.host.Neighbors.Reconcile)
-	d.mend(report.PartRoutes, "cannot install routes", d.host.Routes.Reconcile)
-	d.serveMetrics()
-	d.forgetTwin()
 }
 
 var metricsTopic = topic{summary: "cannot serve metrics"}
@@ -68,35 +76,52 @@ func (d *daemon) mend(part report.Part, summary string, reconcile func() (repair
 	d.problem(topic{summary: summary}, err)
 }
 
-func (d *daemon) lookAtInterfaces() (int, error) {
-	survey, err := kernel.Interfaces(d.config.Interfaces, d.config.MeshPrefix6)
+func (d *daemon) lookAtInterfaces(uplink *kernel.Interface) error {
+	survey, err := kernel.Interfaces(append([]string{d.config.Gateway.Uplink}, d.config.Interfaces...), d.config.MeshPrefix6)
 	if err != nil {
 		d.reconcileAt = d.now() + time.Second
-		return 0, err
+		return err
 	}
-	interfaces, local := survey.Interfaces, survey.Local
+	interfaces := survey.Interfaces[1:]
+	*uplink, d.subnets = survey.Interfaces[0], survey.Subnets
 	usable := make([]proto.Interface, len(interfaces))
 	for i, iface := range interfaces {
+		if !d.config.IPv6 || !iface.LinkLocal.IsValid() {
+			iface = withoutIPv6(iface)
+			interfaces[i] = iface
+		}
 		var cause error
 		if iface.State == kernel.Active {
-			usable[i] = proto.Interface{Address: iface.Address.Addr(), MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index}
+			usable[i] = proto.Interface{
+				Address: iface.Address.Addr(), LinkLocal: iface.LinkLocal, Address6: iface.Address6.Addr(),
+				MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index,
+			}
 		} else {
 			cause = errors.New(iface.State.String())
 		}
 		d.problem(topic{"waiting for interface", iface.Name}, cause)
-		if cause == nil && (d.interfaces == nil || d.interfaces[i] != iface) {
+		if cause == nil && (d.interfaces == nil || withoutIPv6(d.interfaces[i]) != withoutIPv6(iface)) {
 			d.log.Info("using interface", zap.String("interface", iface.Name), zap.Stringer("address", iface.Address))
 		}
 	}
 	d.interfaces = interfaces
-	d.engine.SetInterfaces(d.now(), usable, local)
+	d.engine.SetInterfaces(d.now(), usable, survey.Local)
+	d.routeFailed(d.host.Routes.SetSource6(d.address6().Addr()))
+	if d.address6().IsValid() || slices.ContainsFunc(d.config.Announce, func(p netip.Prefix) bool { return p.Addr().Is6() }) {
+		d.useIPv6()
+	}
 
 	var outside error
 	if !d.engine.ID().IsValid() && slices.ContainsFunc(usable, proto.Interface.Active) {
 		outside = fmt.Errorf("no interface has an address in mesh_prefix %s", d.config.MeshPrefix)
 	}
 	d.problem(topic{summary: "waiting for an address"}, outside)
-	return 0, nil
+	return nil
+}
+
+func withoutIPv6(iface kernel.Interface) kernel.Interface {
+	iface.LinkLocal, iface.Address6 = netip.Addr{}, netip.Prefix{}
+	return iface
 }
 
 func (d *daemon) active() (active []kernel.Interface) {

@@ -75,7 +75,7 @@ func (d *daemon) takeReload(r reloading) {
 			d.metrics = nil
 		}
 		d.apply(r.Settings)
-		d.serveMetrics()
+		d.reconcile()
 		d.log.Info("reloaded")
 	}
 	r.done <- r.err
@@ -84,6 +84,7 @@ func (d *daemon) takeReload(r reloading) {
 func (d *daemon) apply(s Settings) {
 	d.config = s.Config
 	d.log.Apply(s.Log)
+	d.host.Routes.Announce(s.Announce)
 	d.engine.Reconfigure(d.now(), s.Engine())
 	if !s.Position.GPSD.IsValid() {
 		d.engine.SetPosition(d.now(), motion.Point{}) // a corrected position is no movement

@@ -18,6 +18,8 @@ const (
 	// The first battery reading sets the first mode, and is worth a short wait.
 	firstReading = 200 * time.Millisecond
 	hungAfter    = 15 * time.Second
+	// A radio repeats its last measurement for a second.
+	inflowEvery = 1050 * time.Millisecond
 )
 
 var (
@@ -46,6 +48,7 @@ type sensors struct {
 
 	battery  energy.Reading
 	channels []radio.Channel
+	inflow   uint64 // bit/s
 }
 
 type power struct {
@@ -96,6 +99,9 @@ func (d *daemon) pollSensors() time.Duration {
 	}
 
 	every, latest := d.engine.PollInterval(now)
+	if s.inflow >= quietRate { // a node that only receives is not busy in the engine's eyes
+		every, latest = min(every, inflowEvery), min(latest, inflowEvery)
+	}
 	if s.radios.due(now, every) {
 		heard := make([]bool, len(s.devices))
 		for _, n := range d.engine.Neighbors() {
@@ -142,7 +148,9 @@ func (d *daemon) takeRadios(readings []radioReading) {
 	d.sensors.radios.busy = false
 	now := d.now()
 	busiest := radio.Channel{Rate: radio.NominalRate}
+	d.sensors.inflow = 0
 	for i, r := range readings {
+		d.sensors.inflow += r.channel.Received
 		d.radioChanged("signal readings changed", i, r.signal)
 		d.radioChanged("channel readings changed", i, r.survey)
 		stations := make([]neighbor.Station, len(r.stations))
@@ -160,5 +168,6 @@ func (d *daemon) takeRadios(readings []radioReading) {
 			busiest = r.channel
 		}
 	}
+	d.engine.SetInflow(d.sensors.inflow)
 	d.engine.SetChannel(int(math.Round(100*busiest.Busy)), uint64(float64(busiest.Rate)*(1-busiest.Busy)))
 }

@@ -94,6 +94,8 @@ func Counters(index int) (sent, received uint64, err error) {
 	return link.Attrs().Statistics.TxBytes, link.Attrs().Statistics.RxBytes, nil
 }
 
+var linkLocals = netip.MustParsePrefix("fe80::/64")
+
 // pick6 prefers an address that never expires, and then the lowest, since the kernel's order changes.
 func pick6(index int, addresses []netlink.Addr, mesh netip.Prefix) (linkLocal netip.Addr, global netip.Prefix) {
 	const unfit = unix.IFA_F_TEMPORARY | unix.IFA_F_TENTATIVE | unix.IFA_F_DADFAILED | unix.IFA_F_DEPRECATED
@@ -106,7 +108,7 @@ func pick6(index int, addresses []netlink.Addr, mesh netip.Prefix) (linkLocal ne
 	for _, address := range fit {
 		prefix := toPrefix(address.IPNet)
 		switch addr := prefix.Addr(); {
-		case addr.IsLinkLocalUnicast():
+		case linkLocals.Contains(addr):
 			linkLocal = cmp.Or(linkLocal, addr)
 		case addr.IsGlobalUnicast() && (!mesh.IsValid() || mesh.Contains(addr)):
 			global = cmp.Or(global, prefix)

@@ -117,6 +117,19 @@ func (r *Routes) remove(key routeKey) error {
 	return r.deleteWanted(key, old)
 }
 
+// SetSource6 gives all IPv6 routes through neighbors another source, which may be none.
+func (r *Routes) SetSource6(source netip.Addr) error {
+	var errs tally
+	for key, route := range r.wanted {
+		if route.Via.Is6() {
+			route.Source = source
+			errs.note(r.keep(key, route, true))
+		}
+	}
+	_, err := errs.result()
+	return err
+}
+
 // keep sets or removes a route, and costs no system call if nothing changes.
 func (r *Routes) keep(key routeKey, route Route, wanted bool) error {
 	if !wanted {

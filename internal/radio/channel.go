@@ -38,6 +38,8 @@ type Channel struct {
 	Source ChannelSource
 	Busy   float64 // the share of time, 0 to 1; meaningless if Unmeasured
 	Rate   uint64  // bit/s, never 0: the stations' mean as Stations last saw it, or NominalRate
+
+	Received uint64 // bit/s
 }
 
 // A sample is a reading of cumulative counters. The zero value is none.
@@ -77,6 +79,7 @@ func (r *Radio) useCounters(now time.Time, stats *netlink.LinkStatistics) {
 	bits := 8 * float64(stats.RxBytes-before.rx+stats.TxBytes-before.tx)
 	capacity := efficiency * float64(r.channel.Rate) * now.Sub(before.at).Seconds()
 	r.channel.Source, r.channel.Busy = FromCounters, min(bits/capacity, 1)
+	r.channel.Received = uint64(8 * float64(stats.RxBytes-before.rx) / now.Sub(before.at).Seconds())
 }
 
 func (r *Radio) useSurvey(now time.Time) *Change {

@@ -76,8 +76,13 @@ func (j *Judge) Answered(now time.Duration, f route.Family) {
 	}
 }
 
-// State is the family's, as of the last Step.
-func (j *Judge) State(f route.Family) State { return j.verdicts[f].state }
+// States are as of the last Step.
+func (j *Judge) States() [route.Families]State {
+	return [route.Families]State{j.verdicts[route.IPv4].state, j.verdicts[route.IPv6].state}
+}
+
+// Probes reports whether the family has targets of its own.
+func (j *Judge) Probes(f route.Family) bool { return j.facts.Targets[f] }
 
 // Step says which families to probe now, and when to step again.
 func (j *Judge) Step(now time.Duration) (probe [route.Families]bool, next time.Duration) {

@@ -47,9 +47,9 @@ func (b *bench) run(limit time.Duration, done func() bool) time.Duration {
 			b.Answered(b.now, b.replies[0].family)
 			b.replies = b.replies[1:]
 		}
-		was := b.State(route.IPv4)
+		was := b.States()[route.IPv4]
 		probe, next := b.Step(b.now)
-		if was == Offered && b.State(route.IPv4) != Offered {
+		if was == Offered && b.States()[route.IPv4] != Offered {
 			b.withdrawals++
 		}
 		for f := range route.Families {
@@ -71,14 +71,14 @@ func (b *bench) run(limit time.Duration, done func() bool) time.Duration {
 
 func (b *bench) becomes(state State, least, most time.Duration) {
 	b.t.Helper()
-	if took := b.run(time.Hour, func() bool { return b.State(route.IPv4) == state }); took < least || took > most {
+	if took := b.run(time.Hour, func() bool { return b.States()[route.IPv4] == state }); took < least || took > most {
 		b.t.Fatalf("%q after %v, want from %v to %v", state, took, least, most)
 	}
 }
 
 func (b *bench) expect(want ...State) {
 	b.t.Helper()
-	if got := []State{b.State(route.IPv4), b.State(route.IPv6)}; !slices.Equal(got, want) {
+	if got := b.States(); !slices.Equal(got[:], want) {
 		b.t.Fatalf("states %q, want %q", got, want)
 	}
 }
