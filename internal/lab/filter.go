@@ -150,20 +150,27 @@ func (f *filter) ensureChain(o odds) error {
 	}
 	chain := f.conn.AddChain(&nftables.Chain{Table: f.table, Name: o.chain()})
 	for groupBit, lost := range []uint32{o.unicast, o.multicast} {
-		f.addRule(chain,
+		f.addRule(chain, append([]expr.Any{
 			&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseLLHeader, Len: 1},
 			&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 1, Mask: []byte{1}, Xor: []byte{0}},
 			equals(byte(groupBit)),
-			&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: dice},
-			// Comparison is bytewise, so the roll must be big-endian.
-			&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
-			&expr.Cmp{Register: 1, Op: expr.CmpOpLt, Data: binary.BigEndian.AppendUint32(nil, lost)},
-			&expr.Verdict{Kind: expr.VerdictDrop})
+		}, lose(lost)...)...)
 	}
 	f.addRule(chain, &expr.Verdict{Kind: expr.VerdictAccept})
 	err := f.conn.Flush()
 	f.chains[o] = err == nil
 	return err
+}
+
+// lose drops that many packets in every `dice`.
+func lose(lost uint32) []expr.Any {
+	return []expr.Any{
+		&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: dice},
+		// Comparison is bytewise, so the roll must be big-endian.
+		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
+		&expr.Cmp{Register: 1, Op: expr.CmpOpLt, Data: binary.BigEndian.AppendUint32(nil, lost)},
+		&expr.Verdict{Kind: expr.VerdictDrop},
+	}
 }
 
 // addHook relies on the bridge family numbering its hooks as IPv4 does.

@@ -56,13 +56,13 @@ func (n *Node) Flow(to *Node, perSecond int) *Flow { return n.FlowToAddr(to, to.
 
 // FlowToAddr is Flow for any address of the receiver, such as one in a prefix that it announces.
 func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
-	if perSecond <= 0 || !addr.Is4() {
-		n.check("start a flow", fmt.Errorf("%d packets a second to %v: want a positive rate and an IPv4 address", perSecond, addr))
+	if perSecond <= 0 || !addr.IsValid() {
+		n.check("start a flow", fmt.Errorf("%d packets a second to %v: want a positive rate and an address", perSecond, addr))
 	}
 	port := firstFlowPort + int(n.lab.flows.Add(1)%(lastFlowPort-firstFlowPort+1))
-	receiver := to.ListenUDP(port)
+	receiver := to.ListenUDPLike(addr, port)
 	n.check("size a flow's buffer", receiver.SetReadBuffer(4<<20))
-	sender, err := n.ListenUDP(0).SyscallConn()
+	sender, err := n.ListenUDPLike(addr, 0).SyscallConn()
 	n.check("start a flow", err)
 
 	f := &Flow{name: fmt.Sprintf("flow from %v to %v", n, to), start: time.Now(), newest: -1}
@@ -72,10 +72,14 @@ func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
 		<-stopped
 	})
 	n.lab.onClose(f.stopSending)
+	var destination syscall.Sockaddr = &syscall.SockaddrInet6{Addr: addr.As16(), Port: port}
+	if addr.Is4() {
+		destination = &syscall.SockaddrInet4{Addr: addr.As4(), Port: port}
+	}
 	go f.receive(receiver)
 	go func() {
 		defer close(stopped)
-		f.send(sender, &syscall.SockaddrInet4{Addr: addr.As4(), Port: port}, time.Second/time.Duration(perSecond), stop)
+		f.send(sender, destination, time.Second/time.Duration(perSecond), stop)
 	}()
 	return f
 }

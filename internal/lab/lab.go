@@ -33,6 +33,7 @@ type Lab struct {
 
 	fail  func(error)
 	dir   string
+	hosts []*Node
 	flows atomic.Uint32
 
 	mu       sync.Mutex

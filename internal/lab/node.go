@@ -88,10 +88,17 @@ func (n *Node) Dial(ctx context.Context, network, address string) (conn net.Conn
 	return conn, err
 }
 
-// ListenUDP opens a socket on all of the node's addresses, until the lab closes.
-func (n *Node) ListenUDP(port int) (conn *net.UDPConn) {
+// ListenUDP opens a socket on all of the node's IPv4 addresses, until the lab closes.
+func (n *Node) ListenUDP(port int) *net.UDPConn { return n.ListenUDPLike(n.Addr(), port) }
+
+// ListenUDPLike is ListenUDP in the family of the given address.
+func (n *Node) ListenUDPLike(addr netip.Addr, port int) (conn *net.UDPConn) {
+	network := "udp4"
+	if addr.Is6() {
+		network = "udp6"
+	}
 	n.check("open a UDP socket", n.Do(func() (err error) {
-		conn, err = net.ListenUDP("udp4", &net.UDPAddr{Port: port})
+		conn, err = net.ListenUDP(network, &net.UDPAddr{Port: port})
 		return err
 	}))
 	n.lab.onClose(func() { _ = conn.Close() })

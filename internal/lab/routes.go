@@ -22,7 +22,7 @@ type Route struct {
 	Protocol  int
 }
 
-// Routes lists the node's main IPv4 table, less what the kernel made itself.
+// Routes lists the node's main table, less what the kernel made itself.
 func (n *Node) Routes() []Route {
 	var routes []Route
 	for _, route := range n.addedRoutes() {
@@ -43,7 +43,7 @@ func (n *Node) Routes() []Route {
 
 func (n *Node) addedRoutes() []netlink.Route {
 	for {
-		routes, err := n.Netlink.RouteList(nil, netlink.FAMILY_V4)
+		routes, err := n.Netlink.RouteList(nil, netlink.FAMILY_ALL)
 		if !errors.Is(err, netlink.ErrDumpInterrupted) {
 			n.check("list routes", err)
 			return slices.DeleteFunc(routes, func(r netlink.Route) bool { return r.Protocol == unix.RTPROT_KERNEL })
@@ -77,10 +77,13 @@ var ErrLoop = errors.New("forwarding loop")
 // and returns the nodes visited, both ends included. It does not ask the air
 // whether they hear each other. The kernels are asked at different moments, so
 // while routes change it can report a loop that never was; Lab.Expired cannot.
-func (n *Node) Path(to *Node) ([]*Node, error) {
+func (n *Node) Path(to *Node) ([]*Node, error) { return n.PathToAddr(to, to.Addr()) }
+
+// PathToAddr is Path for any address that lies at or behind the other node.
+func (n *Node) PathToAddr(to *Node, addr netip.Addr) ([]*Node, error) {
 	path := []*Node{n}
 	for at := n; at != to; {
-		next, err := at.nextHop(to.Addr())
+		next, err := at.nextHop(addr)
 		if err == nil && slices.Contains(path, next) {
 			path, err = append(path, next), ErrLoop
 		}
@@ -90,6 +93,15 @@ func (n *Node) Path(to *Node) ([]*Node, error) {
 		path, at = append(path, next), next
 	}
 	return path, nil
+}
+
+// Exit names the device by which the node's own packets for the address leave, or none if they are refused.
+func (n *Node) Exit(to netip.Addr) string {
+	chosen, err := n.Netlink.RouteGet(to.AsSlice())
+	if err != nil {
+		return ""
+	}
+	return n.linkName(chosen[0].LinkIndex)
 }
 
 func (n *Node) nextHop(to netip.Addr) (*Node, error) {
@@ -113,7 +125,7 @@ func (n *Node) nextHop(to netip.Addr) (*Node, error) {
 		via = to
 	}
 	for _, other := range n.lab.Nodes {
-		if slices.ContainsFunc(other.Interfaces, func(i *Interface) bool { return i.Prefix.Addr() == via }) {
+		if slices.ContainsFunc(other.Interfaces, func(i *Interface) bool { return i.Prefix.Addr() == via || i.linkLocal() == via }) {
 			return other, nil
 		}
 	}
@@ -123,7 +135,7 @@ func (n *Node) nextHop(to netip.Addr) (*Node, error) {
 // Expired counts the packets whose TTL has run out on any node, which is what a loop leaves behind.
 func (l *Lab) Expired() int {
 	total := 0
-	for _, n := range l.Nodes {
+	for _, n := range slices.Concat(l.Nodes, l.hosts) {
 		table, err := n.readFile("/proc/thread-self/net/snmp")
 		n.check("read IP statistics", err)
 		// The first two lines are IP's headings and figures. Expiry has no heading of its own.
@@ -131,6 +143,12 @@ func (l *Lab) Expired() int {
 		count, err := strconv.Atoi(strings.Fields(figures)[max(0, slices.Index(strings.Fields(headings), "InHdrErrors"))])
 		n.check("read InHdrErrors", err)
 		total += count
+		table, _ = n.readFile("/proc/thread-self/net/snmp6") // the kernel may lack IPv6
+		if _, rest, found := strings.Cut(table, "Ip6InHdrErrors"); found {
+			count, err = strconv.Atoi(strings.Fields(rest)[0])
+			n.check("read Ip6InHdrErrors", err)
+			total += count
+		}
 	}
 	return total
 }

@@ -36,14 +36,14 @@ func TestSurvey(t *testing.T) {
 	const rate = 30_000_000
 	k := newReplay(append([]peer{{-80, 60_000, 10}}, healthy...)...)
 	k.surveys = survey(50_000, 1000, true)
-	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, rate})
+	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, rate, 0})
 	k.surveys = survey(52_000, 2500, true)
-	k.expectChannel(t, 2*time.Second, Channel{FromSurvey, 0.75, rate})
-	k.expectChannel(t, tick, Channel{FromSurvey, 0.75, rate})
+	k.expectChannel(t, 2*time.Second, Channel{FromSurvey, 0.75, rate, 0})
+	k.expectChannel(t, tick, Channel{FromSurvey, 0.75, rate, 0})
 
 	k.surveys = survey(54_000, 4000, true)
 	k.surveys[1].Frequency = 2462
-	k.expectChannel(t, 2*time.Second, Channel{FromCounters, 0, rate})
+	k.expectChannel(t, 2*time.Second, Channel{FromCounters, 0, rate, 0})
 	k.expectChanges(t)
 }
 
@@ -75,7 +75,7 @@ func TestUnbelievableSurveys(t *testing.T) {
 				k.surveys = survey(ms, ms/4, true)
 				k.measure(2 * time.Second)
 			}
-			k.expectChannel(t, tick, Channel{FromSurvey, 0.25, 30_000_000})
+			k.expectChannel(t, tick, Channel{FromSurvey, 0.25, 30_000_000, 0})
 			k.expectChanges(t, NoSurvey, Working)
 		})
 	}
@@ -85,25 +85,25 @@ func TestCounters(t *testing.T) {
 	k := newReplay()
 	stats := k.attrs.Statistics
 	stats.RxBytes = 5 << 32
-	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, NominalRate})
+	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, NominalRate, 0})
 	stats.RxBytes += 1_000_000
 	stats.TxBytes += 2_375_000
-	k.expectChannel(t, 2*time.Second, Channel{FromCounters, 0.5, NominalRate})
+	k.expectChannel(t, 2*time.Second, Channel{FromCounters, 0.5, NominalRate, 4_000_000})
 	stats.TxBytes += 1e9
-	k.expectChannel(t, time.Second, Channel{FromCounters, 1, NominalRate})
+	k.expectChannel(t, time.Second, Channel{FromCounters, 1, NominalRate, 0})
 	stats.RxBytes = 0
-	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, NominalRate})
+	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, NominalRate, 0})
 	if k.surveyQueries > 0 {
 		t.Error("surveyed a radio that lists no stations")
 	}
 
 	k.attrs.Index++
 	k.peers = []peer{{signal: -50, rate: 80}}
-	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, 8_000_000})
+	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, 8_000_000, 0})
 	stats.TxBytes += 125_000
-	k.expectChannel(t, time.Second, Channel{FromCounters, 0.25, 8_000_000})
+	k.expectChannel(t, time.Second, Channel{FromCounters, 0.25, 8_000_000, 0})
 	k.attrs.Index = 0
-	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, NominalRate})
+	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, NominalRate, 0})
 }
 
 func TestLoopbackCounters(t *testing.T) {

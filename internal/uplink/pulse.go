@@ -13,7 +13,7 @@ const (
 	slowRetry   = 100 * time.Millisecond
 	fastRetry   = 25 * time.Millisecond
 	// Fewer misses than this mean that we were not running, rather than the uplink.
-	leastMisses = 40
+	leastMisses = 100
 )
 
 // pulse times one family's probes, and says whether they are answered.
