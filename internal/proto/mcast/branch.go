@@ -104,6 +104,9 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 		g.branches = append(g.branches, b)
 		p.roots++
 	}
+	if b.parent(n) != nil && fresh.Children > 0 {
+		fresh.Children-- // from here on it counts only the others
+	}
 	switch o := b.offerFrom(n); {
 	case o == nil:
 		b.offers = append(b.offers, &fresh)

@@ -56,11 +56,11 @@ func (o *offer) total() route.Cost { return o.from.Reach(o.Cost) }
 // compare ranks offers by cost. It favors the present parents, and neighbors that forward for others anyway.
 func (b *branch) compare(x, y *offer) int {
 	price := func(o *offer) int {
-		price, others := int(o.total()), int(o.Children)
+		price := int(o.total())
 		if b.parent(o.from) != nil {
-			price, others = price-int(min(o.from.Cost, 2*route.Hop))/3, others-1
+			price -= int(min(o.from.Cost, 2*route.Hop)) / 3
 		}
-		if others > 0 {
+		if o.Children > 0 {
 			price -= int(route.Hop) / 2
 		}
 		return price
