@@ -70,3 +70,6 @@ func (c *clock) Run(duration time.Duration) {
 	}
 	c.now = end
 }
+
+// Events counts what has been done so far.
+func (c *clock) Events() uint64 { return c.added - uint64(len(c.events)) }
