@@ -94,7 +94,7 @@ func (d *document) walk() error {
 		case l != nil:
 			return d.at(line, fmt.Sprintf("[%s]: a list of tables; write [[%[1]s]]", name))
 		case len(d.keysUnder(name)) == 0:
-			return d.at(line, fmt.Sprintf("[%s]: unknown table; %s", printable(name), suggest(name, d.tables())))
+			return d.at(line, fmt.Sprintf("[%s]: unknown table; %s", printable(name), d.suggestTable(name)))
 		case n.Kind == unstable.ArrayTable:
 			return d.at(line, fmt.Sprintf("[[%s]]: not a list of tables; write [%[1]s]", name))
 		}

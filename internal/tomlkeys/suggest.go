@@ -15,14 +15,17 @@ func (d *document) keysUnder(table string) []string {
 	return names
 }
 
-func (d *document) tables() []string {
+func (d *document) suggestTable(name string) string {
 	var names []string
 	for _, k := range d.keys {
 		if table := tableOf(k.Name); table != "" && !slices.Contains(names, table) {
+			if strings.HasSuffix(table, "."+name) {
+				return "did you mean " + table + "?"
+			}
 			names = append(names, table)
 		}
 	}
-	return names
+	return suggest(name, names)
 }
 
 func tableOf(name string) string { return name[:max(strings.LastIndex(name, "."), 0)] }
