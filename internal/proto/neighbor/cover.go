@@ -49,16 +49,20 @@ func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
 
 // reaches lists, for each of All, the peers to which it gives a least-cost path. It also says how many peers there are.
 func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) ([][]int32, int) {
-	links := 0
+	links, usable := 0, 0
 	for _, n := range s.All {
-		links += len(n.Links)
+		if n.Usable() {
+			links, usable = links+len(n.Links), usable+1
+		}
 	}
-	peers := peerSet{numbers: make(map[uint64]int32, 3*len(s.All)), costs: make([]peerCosts, 0, 4*len(s.All))}
+	peers := peerSet{numbers: make(map[uint64]int32, 3*usable), costs: make([]peerCosts, 0, 4*usable)}
 	peers.hear(s.table.Self.ID, uint8(s.Boot), 0)
 	reaches, room := make([][]int32, len(s.All)), make([]int32, links)
 	for i, n := range s.All {
-		peers.hear(n.Node, uint8(n.boot), n.Cost)
-		if !n.Usable() || !eligible(n) {
+		if !n.Usable() {
+			continue
+		}
+		if peers.hear(n.Node, uint8(n.boot), n.Cost); !eligible(n) {
 			continue
 		}
 		reaches[i], room = room[:len(n.Links)], room[len(n.Links):]
@@ -69,7 +73,7 @@ func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) ([][]int32, int)
 		}
 	}
 	for i, n := range s.All {
-		kept, stays := reaches[i][:0], incumbent(n)
+		kept, stays := reaches[i][:0], len(reaches[i]) > 0 && incumbent(n)
 		for j, peer := range reaches[i] {
 			cost, best := n.Reach(n.Links[j].Cost), peers.costs[peer].relayed
 			if cost != route.Infinite && best < peers.costs[peer].direct && (cost == best || stays && !cost.Differs(best, incumbentSlack)) {
