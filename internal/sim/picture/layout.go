@@ -9,14 +9,14 @@ import (
 const (
 	hopLength = 100
 	// The drawing is turned to suit a view this much wider than high.
-	viewAspect = 1.8
+	viewAspect = 1.3
 )
 
-// layOut places nodes so that their distances match the hops between them, and returns the size of the drawing.
+// layOut places nodes so that their distances match the hops between them.
 // links has each node's neighbors. The same links always give the same places.
 //
 // It visits pairs in random order and moves each toward its right distance, by less in each round.
-func layOut(links [][]int) (places []point, width, height float64) {
+func layOut(links [][]int) (places []point) {
 	const rounds, lastStep = 40, 0.02
 	random := rand.New(rand.NewPCG(1, 1))
 	pairs, longest := distances(links)
@@ -34,17 +34,14 @@ func layOut(links [][]int) (places []point, width, height float64) {
 			a.x, a.y, b.x, b.y = a.x+pull*east, a.y+pull*north, b.x-pull*east, b.y-pull*north
 		}
 	}
-	width = math.Inf(1)
-	drawn := places
+	best := turn(places, 0)
 	for degrees := range 180 {
-		if turned, w, h := turn(drawn, float64(degrees)*math.Pi/180); viewNeeded(w, h) < viewNeeded(width, height) {
-			places, width, height = turned, w, h
+		if turned := turn(places, float64(degrees)*math.Pi/180); viewNeeded(turned) < viewNeeded(best) {
+			best = turned
 		}
 	}
-	return places, width, height
+	return best
 }
-
-func viewNeeded(width, height float64) float64 { return max(width, viewAspect*height) + height/10 }
 
 type pair struct {
 	a, b int
@@ -76,17 +73,20 @@ func distances(links [][]int) (pairs []pair, longest float64) {
 	return pairs, longest + 1
 }
 
-// turn rotates and scales the places, and puts them in a box with a corner at zero and half a hop of margin.
-func turn(places []point, angle float64) (turned []point, width, height float64) {
+// turn rotates the places, and scales them from hops.
+func turn(places []point, angle float64) (turned []point) {
 	sin, cos := math.Sincos(angle)
-	least := point{math.Inf(1), math.Inf(1)}
 	for _, p := range places {
-		q := point{hopLength * (p.x*cos - p.y*sin), hopLength * (p.x*sin + p.y*cos)}
-		turned, least = append(turned, q), point{min(least.x, q.x), min(least.y, q.y)}
+		turned = append(turned, point{hopLength * (p.x*cos - p.y*sin), hopLength * (p.x*sin + p.y*cos)})
 	}
-	for i, p := range turned {
-		turned[i] = point{p.x - least.x + hopLength/2, p.y - least.y + hopLength/2}
-		width, height = max(width, turned[i].x+hopLength/2), max(height, turned[i].y+hopLength/2)
+	return turned
+}
+
+// viewNeeded is the width of a view that holds all the places. Of two that are alike, the flatter needs less.
+func viewNeeded(places []point) float64 {
+	low, high := places[0], places[0]
+	for _, p := range places {
+		low, high = point{min(low.x, p.x), min(low.y, p.y)}, point{max(high.x, p.x), max(high.y, p.y)}
 	}
-	return turned, math.Ceil(width), math.Ceil(height)
+	return max(high.x-low.x, viewAspect*(high.y-low.y)) + (high.y-low.y)/2
 }

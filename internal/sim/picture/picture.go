@@ -22,15 +22,14 @@ type show struct {
 
 // about is what the page is told before any frame.
 type about struct {
-	Title  string    `json:"title"`
-	Seed   uint64    `json:"seed,string"` // JavaScript would round a number
-	Live   bool      `json:"live"`
-	Step   float64   `json:"step"` // seconds from one frame of a recording to the next
-	Speeds []float64 `json:"speeds"`
-	Placed bool      `json:"placed"` // places are in meters
-	Width  float64   `json:"width"`
-	Height float64   `json:"height"`
-	Flows  []flow    `json:"flows"`
+	Title   string    `json:"title"`
+	Seed    uint64    `json:"seed,string"` // JavaScript would round a number
+	Live    bool      `json:"live"`
+	Step    float64   `json:"step"`    // seconds from one frame of a recording to the next
+	Opening float64   `json:"opening"` // the moment that a recording shows first
+	Speeds  []float64 `json:"speeds"`
+	Placed  bool      `json:"placed"` // places are in meters
+	Flows   []flow    `json:"flows"`
 }
 
 // flow goes to a destination, or to a group with so many members.
@@ -45,7 +44,7 @@ func newShow(s *scenario.Scenario, seed uint64) *show {
 	twin.Baseline.FullTables = true
 	sh := &show{ours: s.Start(seed), full: twin.Start(seed)}
 	run := sh.ours
-	sh.about = about{Title: s.Title, Seed: seed, Placed: run.Placed, Width: run.Width, Height: run.Height, Flows: []flow{}}
+	sh.about = about{Title: s.Title, Seed: seed, Placed: run.Placed, Flows: []flow{}}
 	if !run.Placed {
 		links := make([][]int, len(run.Nodes))
 		for _, node := range run.Nodes {
@@ -54,7 +53,7 @@ func newShow(s *scenario.Scenario, seed uint64) *show {
 				links[link.To.Index] = append(links[link.To.Index], node.Index)
 			}
 		}
-		sh.drawing, sh.about.Width, sh.about.Height = layOut(links)
+		sh.drawing = layOut(links)
 	}
 	for _, f := range run.Flows {
 		described := flow{From: f.From.Index}

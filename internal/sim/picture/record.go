@@ -36,6 +36,7 @@ func Write(ctx context.Context, file string, s *scenario.Scenario, seed uint64, 
 		return scenario.Result{}, err
 	}
 	sh := newShow(s, seed)
+	sh.about.Opening = max(s.Warmup, step).Seconds() // at 0 every node is still off
 	text, err := sh.record(ctx, s.Duration, step, maxBytes, progress)
 	if err != nil {
 		return scenario.Result{}, err

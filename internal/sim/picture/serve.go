@@ -36,13 +36,19 @@ func Serve(ctx context.Context, port uint16, s *scenario.Scenario, seed uint64, 
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: l.handler(), ReadTimeout: patience, MaxHeaderBytes: 64 << 10}
 	ctx, cancel := context.WithCancel(ctx)
+	server := &http.Server{
+		Handler: l.handler(), ReadTimeout: patience, MaxHeaderBytes: 64 << 10,
+		BaseContext: func(net.Listener) context.Context { return ctx },
+	}
 	var clock sync.WaitGroup
 	defer clock.Wait()
 	defer cancel()
 	clock.Go(func() {
 		l.keepTime(ctx)
+		grace, giveUp := context.WithTimeout(context.Background(), time.Second)
+		defer giveUp()
+		_ = server.Shutdown(grace) // streams end properly, unless a client holds its connection
 		server.Close()
 	})
 	fmt.Fprintf(stdout, "Open http://%s/ in a browser. Ctrl-C stops it.\n", listener.Addr())

@@ -1,28 +1,23 @@
 // From places on the field to pixels and back. North is up.
 
 class Camera {
-  static #margin = 24;
   static #mostZoom = 32;
 
   zoom = 1;
 
-  constructor(element, { width, height }) {
-    Object.assign(this, { element, corners: [{ x: 0, y: 0 }, { x: width, y: height }] });
-    this.cover([]);
+  constructor(element) {
+    this.element = element;
+    this.cover({ west: 0, east: 0, south: 0, north: 0 });
   }
 
-  // Takes in the field, and any places that lie outside it.
-  cover(places) {
-    const [xs, ys] = ["x", "y"].map((axis) => [...this.corners, ...places].map((place) => place[axis]));
-    this.low = { x: Math.min(...xs), y: Math.min(...ys) };
-    this.width = Math.max(...xs) - this.low.x;
-    this.height = Math.max(...ys) - this.low.y;
+  cover({ west, east, south, north }) {
+    Object.assign(this, { low: { x: west, y: south }, width: east - west, height: north - south });
     this.measure();
   }
 
   measure() {
     this.box = this.element.getBoundingClientRect();
-    const room = (pixels, length) => Math.max(pixels - 2 * Camera.#margin, 1) / Math.max(length, 1);
+    const room = (pixels, length) => Math.max(0.86 * pixels - 24, 1) / Math.max(length, 10); // the rest is for names
     this.scale = this.zoom * Math.min(room(this.box.width, this.width), room(this.box.height, this.height));
     if (this.zoom === 1) this.center = { x: this.low.x + this.width / 2, y: this.low.y + this.height / 2 };
   }

@@ -57,9 +57,9 @@ function clockText(seconds) {
   return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
 }
 
-function bytesText(bytes) {
+function rateText(bytes) {
   const [unit, size] = bytes >= 1e6 ? ["MB", 1e6] : bytes >= 1e3 ? ["kB", 1e3] : ["B", 1];
-  return `${Number((bytes / size).toPrecision(3))} ${unit}`;
+  return `${Number((bytes / size).toPrecision(3))} ${unit}/s`;
 }
 
 // The least of 1, 2, 5, 10, 20 and so on that reaches the value.

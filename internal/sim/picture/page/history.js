@@ -68,6 +68,7 @@ class Recording {
     routes: new Layer((via, hops, cost, learned, ...spares) => ({ via, hops, cost, learned: learnedFrom[learned], spares })),
   };
   modes = new Set();
+  extent = { west: Infinity, east: -Infinity, south: Infinity, north: -Infinity }; // of all places so far
 
   constructor(about) {
     this.about = about;
@@ -82,6 +83,10 @@ class Recording {
       rows += frame[name]?.length ?? 0;
     }
     frame.states?.forEach((row) => this.modes.add(row[2]));
+    for (const [, , x, y] of frame.places ?? []) {
+      const { west, east, south, north } = this.extent;
+      this.extent = { west: Math.min(west, x), east: Math.max(east, x), south: Math.min(south, y), north: Math.max(north, y) };
+    }
     append(this.frames, { time: frame.time, rows, nodes: this.nodes.length, ours: frame.ours, full: frame.full });
     this.revision++;
   }

@@ -37,9 +37,9 @@ function main({ about, frames = [] }) {
     whenNew("scene", [recording.revision, frame.time, choice.source, choice.destination], () => {
       map.show(frame.time, choice);
       panel.show(frame.time, choice);
-      const field = about.placed ? `${Math.round(about.width)} × ${Math.round(about.height)} m` : "fixed links, laid out by hops";
-      const pace = about.live ? "live" : `a frame every ${about.step} s`;
-      setText(byID("summary"), [counted(frame.nodes, "node"), field, `seed ${about.seed}`, pace].join(" · "));
+      const facts = [counted(frame.nodes, "node"), `seed ${about.seed}`, about.live ? "live" : `a frame every ${about.step} s`];
+      if (!about.placed) facts.push("fixed links, laid out by hops");
+      setText(byID("summary"), facts.join(" · "));
     });
     map.place(player.time, editor?.dragged);
     whenNew("plots", [recording.revision, innerWidth, innerHeight], () => {

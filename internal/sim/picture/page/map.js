@@ -5,7 +5,7 @@ class NetworkMap {
 
   constructor(recording) {
     this.recording = recording;
-    this.camera = new Camera(byID("map"), recording.about);
+    this.camera = new Camera(byID("map"));
   }
 
   // Takes in what changes only from one frame or choice to the next.
@@ -40,7 +40,7 @@ class NetworkMap {
   #makeNode(node) {
     const { recording } = this;
     return svg("g", { class: "node" }, svg("title", {}, `${recording.name(node, 200)} at ${recording.nodes[node].address}`),
-      svg("circle", {}), svg("path", {}), svg("text", { y: -13 }));
+      svg("circle", {}), svg("path", {}), svg("text", { y: -15 }));
   }
 
   // Sorts the links between running nodes by their worse direction.
@@ -65,8 +65,10 @@ class NetworkMap {
     const { camera } = this;
     const places = this.recording.placesAt(time);
     if (dragged) places[dragged.node] = dragged;
-    else camera.cover(places);
-    const points = places.map((place) => camera.toScreen(place)).map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`);
+    else camera.cover(this.recording.extent);
+    byID("view").style.setProperty("--aspect", clamp(camera.width / camera.height || 1, 0.8, 1.4));
+    const pixels = places.map((place) => camera.toScreen(place));
+    const points = pixels.map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`);
     for (const [kind, chains] of Object.entries(this.#lines)) {
       byID(`links-${kind}`).setAttribute("d", chains.map((chain) => `M${chain.map((n) => points[n]).join("L")}`).join(""));
     }
@@ -75,19 +77,20 @@ class NetworkMap {
     const size = clamp(spacing / 40, 0.55, 1).toFixed(2);
     [...byID("nodes").children].forEach((element, node) => {
       element.setAttribute("transform", `translate(${points[node]})`);
-      element.children[1].setAttribute("r", 11 * size);
-      element.children[2].setAttribute("transform", `scale(${size})`);
+      const [, ring, mark, name] = element.children;
+      ring.setAttribute("r", 11 * size);
+      mark.setAttribute("transform", `scale(${size})`);
+      const half = 3.7 * name.textContent.length; // near an edge, a name slides into view
+      const { x } = pixels[node];
+      name.setAttribute("x", clamp(clamp(x, half, camera.box.width - half) - x, -half, half).toFixed(0));
     });
-    byID("map").classList.toggle("crowded", spacing < 48);
+    byID("map").classList.toggle("crowded", spacing < 42);
     byID("map").classList.toggle("held", camera.zoom > 1 || this.recording.about.live);
-    if (this.recording.about.placed) this.#drawField();
+    if (this.recording.about.placed) this.#drawRuler();
   }
 
-  #drawField() {
+  #drawRuler() {
     const { camera } = this;
-    const { width, height } = this.recording.about;
-    const corner = camera.toScreen({ x: 0, y: height });
-    setAttributes(byID("field"), { ...corner, width: width * camera.scale, height: height * camera.scale });
     const meters = roundUp(40 / camera.scale);
     const y = camera.box.height - 7;
     byID("ruler").setAttribute("d", `M10 ${y - 4}v4h${meters * camera.scale}v-4`);

@@ -44,7 +44,7 @@ class Panel {
       row.addEventListener("keydown", (event) => event.key === "Enter" && pick());
       return row;
     }, (row, { cells, chosen = false }) => {
-      cells.forEach((cell, i) => setText(row.cells[i], cell));
+      cells.forEach((cell, i) => setText(row.cells[i], (row.cells[i].title = cell)));
       row.classList.toggle("chosen", chosen);
     });
   }
@@ -64,8 +64,7 @@ class Panel {
     const { recording } = this;
     const state = recording.layers.states.get(time, node);
     const facts = [recording.nodes[node].address];
-    if (state?.gateway) facts.push("gateway");
-    if (state) facts.push(state.battery < 0 ? "mains" : `battery ${state.battery}%`, `period ${state.period} s`);
+    if (state) facts.push(state.battery < 0 ? "mains" : `battery ${state.battery}%`, `period\u00a0${state.period}\u00a0s`);
     setText(byID("state"), `${facts.join(" · ")}\n${state ? `${state.mode}: ${state.reason}` : "Switched off"}`);
     setText(byID("switch"), state ? "Switch off" : "Switch on");
   }

@@ -7,7 +7,7 @@ class Player {
 
   // changed is called whenever there is something new to draw.
   constructor(recording, changed) {
-    Object.assign(this, { recording, changed, time: recording.start });
+    Object.assign(this, { recording, changed, time: recording.about.opening });
   }
 
   pace(playing, speed) {

@@ -10,27 +10,41 @@ const share = (run) => (a, b) => {
   return offered ? Math.min((100 * (b[run].delivered - a[run].delivered)) / offered, 100) : NaN;
 };
 
+// A scale is the levels at which lines are ruled, from the lowest.
+function rateScale(values) {
+  const highest = Math.max(10, ...values);
+  const step = roundUp(highest / 4);
+  return Array.from({ length: Math.ceil(highest / step) + 1 }, (_, i) => i * step);
+}
+
+function percentScale(values) {
+  const floor = [90, 80, 50, 0].find((level) => level <= Math.min(...values));
+  return [floor, (floor + 100) / 2, 100];
+}
+
 const plotted = {
   sent: {
-    text: bytesText,
+    text: rateText,
+    scale: rateScale,
     series: [["ours", "meshd", rate("ours", "sent")], ["full", "full tables", rate("full", "sent")]],
   },
   processed: {
-    text: bytesText,
+    text: rateText,
+    scale: rateScale,
     series: [
-      ["ours", "meshd", rate("ours", "processed")], ["heard", "heard", rate("ours", "received")],
+      ["ours", "meshd", rate("ours", "processed")], ["heard", "meshd received", rate("ours", "received")],
       ["full", "full tables", rate("full", "processed")],
     ],
   },
   delivery: {
     text: (percent) => `${Number(percent.toFixed(1))}%`,
-    top: 100,
+    scale: percentScale,
     series: [["ours", "meshd", share("ours")], ["full", "full tables", share("full")]],
   },
 };
 
 class Plot {
-  static #edge = { left: 48, right: 16, top: 8, bottom: 17 };
+  static #edge = { left: 58, right: 16, top: 8, bottom: 17 };
 
   constructor(recording, name, seek) {
     Object.assign(this, { recording, ...plotted[name] });
@@ -66,27 +80,26 @@ class Plot {
     const frames = recording.frames.filter((frame, i, all) => slot(frame) !== slot(all[i + 1]));
     const curves = this.series.map(([, , between]) => frames.map((frame) => between(recording.frameAt(frame.time - smoothing), frame)));
     // The first moments, when every table is new, would flatten all the rest.
-    const settled = lastAt(frames, Math.min(1.5 * smoothing, recording.end / 2));
-    const highest = Math.max(10, ...curves.flatMap((curve) => curve.slice(Math.max(settled, 0))).filter(Number.isFinite));
-    const step = this.top ? this.top / 2 : roundUp(highest / 3);
-    const top = this.top ?? step * Math.ceil(highest / step);
-    const y = (value) => this.bottom - (value / top) * (this.bottom - edge.top);
+    const settled = lastAt(frames, Math.min(smoothing / 2 + 3, recording.end / 2));
+    const levels = this.scale(curves.flatMap((curve) => curve.slice(Math.max(settled, 0))).filter(Number.isFinite));
+    const y = (value) => this.bottom - ((value - levels[0]) / (levels.at(-1) - levels[0])) * (this.bottom - edge.top);
 
     const parts = [];
-    for (let level = 0; level <= top; level += step) {
+    for (const level of levels) {
       parts.push(svg("path", { class: "grid", d: `M${edge.left} ${y(level)}h${this.width}` }),
         svg("text", { class: "level", x: edge.left - 5, y: y(level) + 4 }, this.text(level)));
     }
-    const least = this.span / Math.max(this.width / 60, 1);
+    const least = this.span / Math.max(this.width / 45, 1);
     const tick = [1, 2, 5, 10, 15, 30].find((seconds) => seconds >= least) ?? 60 * roundUp(Math.max(least / 60, 1));
     for (let time = Math.ceil(this.start / tick) * tick; time <= this.start + this.span; time += tick) {
       parts.push(svg("text", { class: "moment", x: this.#x(time), y: box.height - 3 }, clockText(time)));
     }
-    const lines = curves.map((curve, i) => svg("path", {
-      class: `line ${this.series[i][0]}`,
-      d: curve.map((value, j) => !Number.isFinite(value) ? "" :
-        `${Number.isFinite(curve[j - 1]) ? "L" : "M"}${this.#x(frames[j].time).toFixed(1)} ${y(value).toFixed(1)}`).join(""),
-    }));
+    const stroke = (value, i, curve) => {
+      if (!Number.isFinite(value)) return "";
+      const [across, down] = [this.#x(frames[i].time), Math.min(y(value), this.bottom)];
+      return `${Number.isFinite(curve[i - 1]) ? "L" : "M"}${across.toFixed(1)} ${down.toFixed(1)}`;
+    };
+    const lines = curves.map((curve, i) => svg("path", { class: `line ${this.series[i][0]}`, d: curve.map(stroke).join("") }));
     this.area.replaceChildren(...parts, ...lines.reverse(), this.cursor);
   }
 
