@@ -164,7 +164,7 @@ func (p *Plane) relays() *wire.Relays {
 	return f.relays
 }
 
-func lossy(q linkest.Quality) bool { return q < linkest.Perfect/16*15 }
+func lossy(q linkest.Quality) bool { return q < linkest.Perfect-linkest.Perfect/20 }
 
 // needsCopy reports whether a flood leans on the neighbor so much that it should not be left to multicast.
 func (p *Plane) needsCopy(n *neighbor.Neighbor) bool {

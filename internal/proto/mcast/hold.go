@@ -82,7 +82,7 @@ func (p *Plane) stepHold(now time.Duration, g *group) {
 		h.packets, h.bytes, p.held = h.packets[1:], h.bytes-size, p.held-size
 		p.originate(now, g, packet)
 		if !late {
-			h.releaseAt = max(h.releaseAt, now-releaseSlack) + p.limiter.spacing(p.parts(packet))
+			h.releaseAt = max(h.releaseAt, now-releaseSlack) + p.limiter.spacing(now, p.parts(packet))
 		}
 	}
 }

@@ -66,9 +66,9 @@ func (l *limiter) allow(now time.Duration, s *stream, frames int) bool {
 	return true
 }
 
-// spacing is the time that a stream must leave after so many frames to be sure of losing none.
-func (l *limiter) spacing(frames int) time.Duration {
-	if l.sending > 1 {
+// spacing is the time that a stream must leave after so many frames to lose none: its share, if others press too.
+func (l *limiter) spacing(now time.Duration, frames int) time.Duration {
+	if l.paidAt-now > l.burst/4 {
 		frames *= l.sending + 1
 	}
 	return l.every * time.Duration(frames)
