@@ -60,9 +60,9 @@ func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
 		n.check("start a flow", fmt.Errorf("%d packets a second to %v: want a positive rate and an address", perSecond, addr))
 	}
 	port := firstFlowPort + int(n.lab.flows.Add(1)%(lastFlowPort-firstFlowPort+1))
-	receiver := to.ListenUDPLike(addr, port)
+	receiver := to.listenUDPLike(addr, port)
 	n.check("size a flow's buffer", receiver.SetReadBuffer(4<<20))
-	sender, err := n.ListenUDPLike(addr, 0).SyscallConn()
+	sender, err := n.listenUDPLike(addr, 0).SyscallConn()
 	n.check("start a flow", err)
 
 	f := &Flow{name: fmt.Sprintf("flow from %v to %v", n, to), start: time.Now(), newest: -1}

@@ -89,10 +89,9 @@ func (n *Node) Dial(ctx context.Context, network, address string) (conn net.Conn
 }
 
 // ListenUDP opens a socket on all of the node's IPv4 addresses, until the lab closes.
-func (n *Node) ListenUDP(port int) *net.UDPConn { return n.ListenUDPLike(n.Addr(), port) }
+func (n *Node) ListenUDP(port int) *net.UDPConn { return n.listenUDPLike(n.Addr(), port) }
 
-// ListenUDPLike is ListenUDP in the family of the given address.
-func (n *Node) ListenUDPLike(addr netip.Addr, port int) (conn *net.UDPConn) {
+func (n *Node) listenUDPLike(addr netip.Addr, port int) (conn *net.UDPConn) {
 	network := "udp4"
 	if addr.Is6() {
 		network = "udp6"

@@ -107,7 +107,7 @@ func TestFullUplinkIsNotDeadUntilItIs(t *testing.T) {
 	uplink := n[1].AddUplink(server)
 	uplink.Shape(2_000_000)
 	n[0].Start()
-	// One target that answers is enough, and the other is the server's neighbor that never does.
+	// One target that answers is enough. Nobody has the other address.
 	n[1].Start(`gateway.uplink = "eth0"`, fmt.Sprintf(`gateway.probe = ["203.0.113.2", %q]`, server.Addrs[0]))
 	flow := n[0].FlowToAddr(server.Node, server.Addrs[0], 830) // 3.6 Mbit/s
 	labtest.Delivering(t, flow)

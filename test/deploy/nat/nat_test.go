@@ -27,6 +27,19 @@ func load(t *testing.T, gateway *lab.Node) {
 	}
 }
 
+// serve binds the address, so that replies come from it.
+func serve(t *testing.T, server lab.Host, addr netip.Addr) {
+	var conn *net.UDPConn
+	if err := server.Do(func() (err error) {
+		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(addr, 7)))
+		return err
+	}); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	go echo(conn)
+}
+
 // echo answers each datagram with the address that it came from.
 func echo(conn *net.UDPConn) {
 	for {
@@ -77,10 +90,10 @@ func TestClientsReachTheServerThroughNAT(t *testing.T) {
 			gateway.Start(uplink.Settings(setting)...)
 
 			for f, addr := range server.Addrs {
-				go echo(server.ListenUDPLike(addr, 7))
+				serve(t, server, addr)
 				labtest.Eventually(t, func() error { return ask(t, lan.Node, addr, uplink.Addrs[f], 200*time.Millisecond) })
 				// A reactive gateway has to search for the node, and the one reply must outlast that.
-				if err := ask(t, n[0], addr, uplink.Addrs[f], 20*time.Second); err != nil {
+				if err := ask(t, n[0], addr, uplink.Addrs[f], 10*time.Second); err != nil {
 					t.Errorf("the node's own request to %v: %v", addr, err)
 				}
 			}
