@@ -3,6 +3,7 @@ package daemon
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -11,6 +12,7 @@ import (
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
+	"meshd/internal/report"
 	"meshd/internal/uplink"
 )
 
@@ -32,24 +34,17 @@ type gateway struct {
 	sent, received uint64 // bytes
 }
 
-// uplinkStatus describes gateway.uplink. It has no Name unless that is set.
-type uplinkStatus struct {
-	proto.Uplink
-	Name   string
-	Reason [route.Families]string // empty if offered
-}
-
-func (d *daemon) uplinkStatus() uplinkStatus {
-	s := uplinkStatus{Uplink: d.gateway.Uplink, Name: d.gateway.link.Name}
-	for f, state := range d.gateway.states {
-		if !s.Offered[f] {
-			s.Reason[f] = state.String()
+func (d *daemon) describeUplink() *report.Uplink {
+	if d.gateway.monitor == nil {
+		return nil
+	}
+	described := &report.Uplink{Interface: d.gateway.link.Name, Offered: []string{}}
+	for f := range route.Families {
+		if d.gateway.Offered[f] {
+			described.Offered = append(described.Offered, f.String())
 		}
 	}
-	if !d.config.IPv6 {
-		s.Reason[route.IPv6] = "ipv6 is false"
-	}
-	return s
+	return described
 }
 
 func (g *gateway) replies() <-chan route.Family {
@@ -138,30 +133,28 @@ func (d *daemon) uplinkTopic() topic { return topic{"uplink not offered", d.gate
 
 // uplinkFault does not mind a family that has neither a default route nor a target, if the other has a route.
 func (d *daemon) uplinkFault() error {
-	g, reasons := &d.gateway, d.uplinkStatus().Reason
+	g := &d.gateway
 	if g.failure != nil {
 		return g.failure
 	}
-	states, fault := g.states[:], ""
+	states := g.states[:]
 	if !d.config.IPv6 {
 		states = states[:route.IPv6]
 	}
 	routed := slices.Max(states) > uplink.NoRoute
+	var faults []string
 	for i, state := range states {
 		f := route.Family(i)
-		if state == uplink.Offered || state == uplink.Checking || state == uplink.NoRoute && routed && !g.monitor.Probes(f) {
-			continue
+		unused := state == uplink.NoRoute && routed && !g.monitor.Probes(f)
+		if state != uplink.Offered && state != uplink.Checking && !unused {
+			faults = append(faults, f.String()+": "+state.String())
 		}
-		if fault != "" && reasons[route.IPv4] == reasons[route.IPv6] {
-			return errors.New(reasons[f])
-		}
-		if fault != "" {
-			fault += "; "
-		}
-		fault += f.String() + ": " + reasons[f]
 	}
-	if fault == "" {
+	switch {
+	case len(faults) == 0:
 		return nil
+	case len(faults) > 1 && states[route.IPv4] == states[route.IPv6]:
+		return errors.New(states[route.IPv4].String())
 	}
-	return errors.New(fault)
+	return errors.New(strings.Join(faults, "; "))
 }

@@ -41,6 +41,7 @@ func (d *daemon) report() report.Report {
 		r.Routes = append(r.Routes, line)
 	}
 	r.Status.Routes = len(r.Routes)
+	r.Status.Uplink = d.describeUplink()
 	d.describeGroups(now, &r)
 	return r
 }

@@ -31,8 +31,8 @@ func readRuleset() ([]*table, error) {
 	var tables []*table
 	for _, source := range listed {
 		flags := binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, source.Flags)) // the library does not swap them
-		// meshd's table for groups rewrites headers, which the trace cannot follow, and touches no other traffic.
-		if families[source.Family] == "" || source.Name == "meshd_groups" || flags&unix.NFT_TABLE_F_DORMANT != 0 {
+		// meshd's own tables have rules that the trace cannot follow, and stop none of the traffic that it asks about.
+		if families[source.Family] == "" || source.Name == "meshd" || source.Name == "meshd_groups" || flags&unix.NFT_TABLE_F_DORMANT != 0 {
 			continue
 		}
 		t := &table{families[source.Family], source.Name, nil, map[string][]*nftables.Rule{}, map[string][]nftables.SetElement{}}

@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -27,8 +26,9 @@ type Traffic struct {
 // that leaves the mesh interfaces.
 type Meter struct {
 	conn     *nftables.Conn
-	tables   []*meterTable
-	compose  func(*meterTable)
+	options  meterOptions
+	rules    ruleset
+	flows    []*nftables.Set
 	events   *watcher
 	log      *watcher // nil if the kernel lacks nflog
 	readings map[netip.Addr]reading
@@ -67,37 +67,46 @@ func (m *Meter) open(interfaces []string, controlPort uint16) (err error) {
 	if err != nil {
 		return err
 	}
-	if left, err := m.conn.ListTableOfFamily("meshd", nftables.TableFamilyIPv6); err == nil {
-		_ = removeTable(left) // it does no harm
-	}
+	options := meterOptions{interfaces: interfaces, controlPort: controlPort}
 	if log, group, err := watchLog(); err == nil {
-		m.compose = func(t *meterTable) { t.compose(interfaces, controlPort, group) }
-		if m.add(nftables.TableFamilyIPv4) == nil {
+		if options.wakeGroup = group; m.installBest(options) == nil {
 			m.log = log
 			return nil
 		}
 		log.close()
 	}
-	m.compose = func(t *meterTable) { t.compose(interfaces, controlPort, 0) }
-	return m.add(nftables.TableFamilyIPv4)
+	options.wakeGroup = 0
+	return m.installBest(options)
+}
+
+// installBest does without connection tracking if the kernel does.
+func (m *Meter) installBest(options meterOptions) error {
+	if options.untrack = true; m.install(options) == nil {
+		return nil
+	}
+	options.untrack = false
+	return m.install(options)
+}
+
+// install changes nothing if it fails.
+func (m *Meter) install(options meterOptions) error {
+	rules, flows := options.rules()
+	if err := rules.install(meterTable); err != nil {
+		return err
+	}
+	clear(m.readings)
+	m.options, m.rules, m.flows = options, rules, flows
+	return nil
 }
 
 // UseIPv6 adds the table for IPv6, unless that is done.
 func (m *Meter) UseIPv6() error {
-	if len(m.tables) > 1 {
+	if m.options.ipv6 {
 		return nil
 	}
-	return m.add(nftables.TableFamilyIPv6)
-}
-
-func (m *Meter) add(family nftables.TableFamily) error {
-	t := newMeterTable(family)
-	m.compose(t)
-	if err := m.install(t); err != nil {
-		return err
-	}
-	m.tables = append(m.tables, t)
-	return nil
+	options := m.options
+	options.ipv6 = true
+	return m.install(options)
 }
 
 // Wake delivers when a destination enters the meter. It is nil if the kernel
@@ -119,8 +128,8 @@ func (m *Meter) Dirty() <-chan struct{} { return m.events.signal }
 // the list is empty. Read fails while the table is missing.
 func (m *Meter) Read() ([]Traffic, error) {
 	var elements []nftables.SetElement
-	for _, t := range m.tables {
-		more, err := m.conn.GetSetElements(t.flows)
+	for _, set := range m.flows {
+		more, err := m.conn.GetSetElements(set)
 		if err != nil {
 			return nil, fmt.Errorf("read the traffic meter: %w", err)
 		}
@@ -163,67 +172,16 @@ func (r reading) since(last reading) (packets, size uint64) {
 	return r.packets - last.packets, r.bytes - last.bytes
 }
 
-// Reconcile installs each table anew of which anything is missing or altered, and counts those.
+// Reconcile installs the tables anew if any of them is missing or altered, and
+// then returns 1.
 func (m *Meter) Reconcile() (repaired int, err error) {
-	for _, t := range m.tables {
-		if m.intact(t) {
-			continue
-		}
-		if err := m.install(t); err != nil {
-			return repaired, fmt.Errorf("restore the traffic meter: %w", err)
-		}
-		repaired++
+	if m.rules.intact() {
+		return 0, nil
 	}
-	return repaired, nil
-}
-
-// intact knows rules by their comments. The sets cannot go while rules use them.
-func (m *Meter) intact(t *meterTable) bool {
-	table, err := m.conn.ListTableOfFamily(t.Name, t.Family)
-	if err != nil || table.Flags != 0 { // dormant
-		return false
+	if err := m.install(m.options); err != nil {
+		return 0, fmt.Errorf("restore the traffic meter: %w", err)
 	}
-	for _, c := range t.chains {
-		rules, err := m.conn.GetRules(t.Table, c.chain)
-		if err != nil || !slices.EqualFunc(rules, c.rules, func(a, b *nftables.Rule) bool { return bytes.Equal(a.UserData, b.UserData) }) {
-			return false
-		}
-	}
-	return true
-}
-
-func (m *Meter) install(t *meterTable) error {
-	maps.DeleteFunc(m.readings, func(a netip.Addr, _ reading) bool { return a.Is6() == (t.Family == nftables.TableFamilyIPv6) })
-	batch, err := dropTable(t.Table)
-	if err != nil {
-		return err
-	}
-	batch.AddTable(t.Table)
-	if err := errors.Join(batch.AddSet(t.flows, nil), batch.AddSet(t.candidates, nil)); err != nil {
-		return err
-	}
-	for _, c := range t.chains {
-		batch.AddChain(c.chain)
-		for _, rule := range c.rules {
-			batch.AddRule(rule)
-		}
-	}
-	return firstCause(batch.Flush())
-}
-
-// dropTable starts a transaction that deletes the table whether or not it
-// exists. It gets a socket of its own, with a deadline, because a failed one
-// can leave the library waiting, or replies unread.
-func dropTable(table *nftables.Table) (*nftables.Conn, error) {
-	batch, err := nftables.New(nftables.WithSockOptions(func(c *netlink.Conn) error {
-		return c.SetDeadline(time.Now().Add(10 * time.Second))
-	}))
-	if err != nil {
-		return nil, err
-	}
-	batch.AddTable(table)
-	batch.DelTable(table)
-	return batch, nil
+	return 1, nil
 }
 
 // firstCause cuts a failed transaction's error, a line for each message, to one.
@@ -235,20 +193,9 @@ func firstCause(err error) error {
 	return err
 }
 
-func removeTable(table *nftables.Table) error {
-	batch, err := dropTable(table)
-	if err != nil {
-		return err
-	}
-	return firstCause(batch.Flush())
-}
-
 // Close removes the tables.
-func (m *Meter) Close() (err error) {
-	for _, t := range m.tables {
-		err = errors.Join(err, removeTable(t.Table))
-	}
-	if err = errors.Join(err, m.release()); err != nil {
+func (m *Meter) Close() error {
+	if err := errors.Join(new(ruleset).install(meterTable), m.release()); err != nil {
 		return fmt.Errorf("remove the traffic meter: %w", err)
 	}
 	return nil

@@ -119,10 +119,10 @@ func TestScanDoesNotHideAFlow(t *testing.T) {
 func TestMeterIsRepaired(t *testing.T) {
 	for name, damage := range map[string]func(*nftables.Conn, *Meter){
 		"ruleset flushed": func(c *nftables.Conn, _ *Meter) { c.FlushRuleset() },
-		"table flushed":   func(c *nftables.Conn, m *Meter) { c.FlushTable(m.tables[0].Table) },
-		"hook deleted":    func(c *nftables.Conn, m *Meter) { c.DelChain(m.tables[0].chains[3].chain) },
+		"table flushed":   func(c *nftables.Conn, m *Meter) { c.FlushTable(m.flows[0].Table) },
+		"hook deleted":    func(c *nftables.Conn, m *Meter) { c.DelChain(m.rules.chains[3].Chain) },
 		"rule inserted": func(c *nftables.Conn, m *Meter) {
-			c.InsertRule(&nftables.Rule{Table: m.tables[0].Table, Chain: m.tables[0].chains[1].chain})
+			c.InsertRule(&nftables.Rule{Table: m.flows[0].Table, Chain: m.rules.chains[1].Chain})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

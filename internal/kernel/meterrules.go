@@ -2,12 +2,11 @@ package kernel
 
 import (
 	"encoding/binary"
-	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
-	"github.com/google/nftables/userdata"
 	"golang.org/x/sys/unix"
 )
 
@@ -32,99 +31,101 @@ const (
 	wakeRate = 10 // a second; must exceed one for each FlowTimeout
 )
 
-// meterTable counts one family.
-type meterTable struct {
-	*nftables.Table
-	flows, candidates *nftables.Set
-	chains            []meterChain
+const meterTable = "meshd"
+
+// releasedPriority marks the packets that a Catcher sends on. It reads the same in either byte order.
+var releasedPriority = []byte{77, 1, 1, 77}
+
+// meterOptions say what the rules are for, and what the kernel can do.
+type meterOptions struct {
+	interfaces  []string
+	controlPort uint16
+	wakeGroup   uint16 // 0 leaves out nflog
+	untrack     bool   // it has connection tracking
+	ipv6        bool
 }
 
-func newMeterTable(family nftables.TableFamily) *meterTable {
-	t := &meterTable{Table: &nftables.Table{Family: family, Name: "meshd"}}
-	key := nftables.TypeIPAddr
+// rules returns the ruleset, and its set of flows for each family.
+func (o meterOptions) rules() (s ruleset, flows []*nftables.Set) {
+	flows = append(flows, o.addTable(&s, nftables.TableFamilyIPv4))
+	if o.ipv6 {
+		flows = append(flows, o.addTable(&s, nftables.TableFamilyIPv6))
+	}
+	return s, flows
+}
+
+func (o meterOptions) addTable(s *ruleset, family nftables.TableFamily) (flows *nftables.Set) {
+	table := &nftables.Table{Family: family, Name: meterTable}
+	key, destination, firstUnrouted := nftables.TypeIPAddr, header(16, 4), []byte{224, 0, 0, 0}
 	if family == nftables.TableFamilyIPv6 {
-		key = nftables.TypeIP6Addr
+		key, destination, firstUnrouted = nftables.TypeIP6Addr, header(24, 16), linkLocals.Addr().AsSlice()
 	}
-	addressSet := func(id uint32, name string, size uint32, timeout time.Duration) *nftables.Set {
-		return &nftables.Set{Table: t.Table, ID: id, Name: name, KeyType: key, Dynamic: true, HasTimeout: true, Timeout: timeout, Size: size}
+	addSet := func(name string, size uint32, timeout time.Duration) *nftables.Set {
+		set := &nftables.Set{
+			Table: table, ID: uint32(len(s.sets) + 1), Name: name, KeyType: key, Dynamic: true, HasTimeout: true, Timeout: timeout, Size: size,
+		}
+		s.sets = append(s.sets, filledSet{Set: set})
+		return set
 	}
-	t.flows, t.candidates = addressSet(1, "flows", maxFlows, FlowTimeout), addressSet(2, "candidates", maxCandidates, candidateTimeout)
-	return t
-}
+	addChain := func(name string) *ruleChain { return s.addChain(nftables.Chain{Table: table, Name: name}) }
+	addHook := func(name string, at *nftables.ChainHook, priority nftables.ChainPriority) *ruleChain {
+		return s.addChain(nftables.Chain{Table: table, Name: name, Type: nftables.ChainTypeFilter, Hooknum: at, Priority: &priority})
+	}
+	flows, candidates := addSet("flows", maxFlows, FlowTimeout), addSet("candidates", maxCandidates, candidateTimeout)
+	count, done := update(flows, &expr.Counter{}), verdict(expr.VerdictAccept, "")
 
-type meterChain struct {
-	chain *nftables.Chain
-	rules []*nftables.Rule
-}
-
-func (c *meterChain) add(comment string, expressions ...expr.Any) {
-	c.rules = append(c.rules, &nftables.Rule{
-		Table: c.chain.Table, Chain: c.chain, Exprs: expressions,
-		UserData: userdata.AppendString(nil, userdata.TypeComment, comment),
-	})
-}
-
-// compose writes the rules, with each chain ahead of those that use it.
-// A wakeGroup of 0 leaves out nflog.
-func (t *meterTable) compose(interfaces []string, controlPort, wakeGroup uint16) {
-	const register = 1
-	destination := &expr.Payload{DestRegister: register, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
-	firstUnrouted := []byte{224, 0, 0, 0}
-	if t.Family == nftables.TableFamilyIPv6 {
-		destination.Offset, destination.Len, firstUnrouted = 24, 16, netip.MustParseAddr("fe80::").AsSlice()
-	}
-	equals := func(data ...byte) *expr.Cmp { return &expr.Cmp{Op: expr.CmpOpEq, Register: register, Data: data} }
-	update := func(set *nftables.Set, state expr.Any) *expr.Dynset {
-		return &expr.Dynset{SrcRegKey: register, SetName: set.Name, SetID: set.ID, Operation: unix.NFT_DYNSET_OP_UPDATE, Exprs: []expr.Any{state}}
-	}
-	limit := func(rate uint64, burst uint32) *expr.Limit {
-		return &expr.Limit{Type: expr.LimitTypePkts, Rate: rate, Unit: expr.LimitTimeSecond, Burst: burst}
-	}
-	goTo := func(c meterChain) *expr.Verdict { return &expr.Verdict{Kind: expr.VerdictGoto, Chain: c.chain.Name} }
-	done := &expr.Verdict{Kind: expr.VerdictAccept}
-	count := update(t.flows, &expr.Counter{})
-
-	admit := meterChain{chain: &nftables.Chain{Table: t.Table, Name: "admit"}}
+	admit := addChain("admit")
 	admit.add("count a new flow", destination, count)
-	if wakeGroup != 0 {
-		admit.add("wake meshd", limit(wakeRate, wakeRate),
-			&expr.Log{Key: 1<<unix.NFTA_LOG_GROUP | 1<<unix.NFTA_LOG_QTHRESHOLD, Group: wakeGroup, QThreshold: 1})
+	if o.wakeGroup != 0 {
+		admit.add("wake meshd", limit(wakeRate, wakeRate), logTo(o.wakeGroup))
 	}
 
-	screen := meterChain{chain: &nftables.Chain{Table: t.Table, Name: "screen"}}
+	screen := addChain("screen")
 	screen.add("a new destination", limit(admitRate, admitBurst), goTo(admit))
 	screen.add("a flow amid a scan", destination,
-		update(t.candidates, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: 1, Unit: expr.LimitTimeMinute, Burst: scanPackets}),
+		update(candidates, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: 1, Unit: expr.LimitTimeMinute, Burst: scanPackets}),
 		limit(admitRate, admitBurst), goTo(admit))
 
-	meter := meterChain{chain: &nftables.Chain{Table: t.Table, Name: "measure"}}
-	if t.Family == nftables.TableFamilyIPv6 {
+	meter := addChain("measure")
+	if family == nftables.TableFamilyIPv6 {
 		// A relay would send one each second for each flow, and IPv6 has no sysctl against that.
-		meter.add("redirects",
-			&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: register}, equals(unix.IPPROTO_ICMPV6),
-			&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Len: 1}, equals(icmp6Redirect),
-			&expr.Verdict{Kind: expr.VerdictDrop})
+		meter.add("redirects", transport(unix.IPPROTO_ICMPV6, 0, icmp6Redirect), verdict(expr.VerdictDrop, ""))
 	}
-	meter.add("not unicast to a routed address", destination,
-		&expr.Cmp{Op: expr.CmpOpGte, Register: register, Data: firstUnrouted}, done)
-	meter.add("meshd's own packets",
-		&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: register}, equals(unix.IPPROTO_UDP),
-		&expr.Payload{DestRegister: register, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2},
-		equals(binary.BigEndian.AppendUint16(nil, controlPort)...), done)
+	meter.add("not unicast to a routed address", destination, steps{&expr.Cmp{Op: expr.CmpOpGte, Register: 1, Data: firstUnrouted}}, done)
+	meter.add("meshd's own packets", transport(unix.IPPROTO_UDP, 2, binary.BigEndian.AppendUint16(nil, o.controlPort)...), done)
 	// Inverted, since on recent kernels a lookup that matches counts the packet too.
 	meter.add("an unknown destination", destination,
-		&expr.Lookup{SourceRegister: register, SetName: t.flows.Name, SetID: t.flows.ID, Invert: true}, goTo(screen))
+		steps{&expr.Lookup{SourceRegister: 1, SetName: flows.Name, SetID: flows.ID, Invert: true}}, goTo(screen))
 	meter.add("a known flow", destination, count)
 
-	hook := meterChain{chain: &nftables.Chain{
-		Table: t.Table, Name: "postrouting", Type: nftables.ChainTypeFilter,
-		Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityRef(200), // after filters and NAT
-	}}
-	for _, name := range interfaces {
+	hook := addHook("postrouting", nftables.ChainHookPostrouting, 200) // after filters and NAT
+	for _, name := range o.interfaces {
 		// By name, so that the rule outlasts the interface.
 		padded := make([]byte, unix.IFNAMSIZ)
 		copy(padded, name)
-		hook.add("a mesh interface", &expr.Meta{Key: expr.MetaKeyOIFNAME, Register: register}, equals(padded...), goTo(meter))
+		hook.add("a mesh interface", meta(expr.MetaKeyOIFNAME), is(padded...), goTo(meter))
 	}
-	t.chains = []meterChain{admit, screen, meter, hook}
+	if o.untrack {
+		// It was tracked on its way to the TUN device. After NAT it would now pass for
+		// another connection that clashes with its own, and be given another port.
+		addHook("output", nftables.ChainHookOutput, *nftables.ChainPriorityRaw).add("a packet that waited for a route",
+			meta(expr.MetaKeyPRIORITY), is(releasedPriority...), steps{&expr.Notrack{}})
+	}
+	return flows
+}
+
+func update(set *nftables.Set, state expr.Any) steps {
+	return steps{&expr.Dynset{SrcRegKey: 1, SetName: set.Name, SetID: set.ID, Operation: unix.NFT_DYNSET_OP_UPDATE, Exprs: steps{state}}}
+}
+
+func limit(rate uint64, burst uint32) steps {
+	return steps{&expr.Limit{Type: expr.LimitTypePkts, Rate: rate, Unit: expr.LimitTimeSecond, Burst: burst}}
+}
+
+func goTo(c *ruleChain) steps { return verdict(expr.VerdictGoto, c.Name) }
+
+// transport matches a protocol, and bytes in its header.
+func transport(protocol byte, offset uint32, data ...byte) steps {
+	load := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: uint32(len(data))}
+	return slices.Concat(meta(expr.MetaKeyL4PROTO), is(protocol), steps{load}, is(data...))
 }

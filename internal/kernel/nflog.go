@@ -1,11 +1,6 @@
 package kernel
 
-import (
-	"encoding/binary"
-
-	"github.com/vishvananda/netlink/nl"
-	"golang.org/x/sys/unix"
-)
+import "golang.org/x/sys/unix"
 
 // From linux/netfilter/nfnetlink_log.h.
 const (
@@ -23,14 +18,7 @@ const (
 // watchLog binds an nflog group and signals when a packet is logged to it.
 func watchLog() (w *watcher, group uint16, err error) {
 	w, err = watch(unix.NETLINK_NETFILTER, func(fd int) (err error) {
-		for group = firstWakeGroup; group <= lastWakeGroup; group++ {
-			request := nl.NewNetlinkRequest(nflogConfigMessage, 0)
-			request.AddRawData(binary.BigEndian.AppendUint16([]byte{unix.AF_UNSPEC, unix.NFNETLINK_V0}, group))
-			request.AddRawData(nl.NewRtAttr(nflogCommand, []byte{nflogBind}).Serialize())
-			if err = exchange(fd, request); err == nil {
-				break
-			}
-		}
+		group, err = bindLog(fd)
 		return err
 	})
 	return w, group, err

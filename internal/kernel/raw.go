@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -30,6 +31,7 @@ func openSender(domain, protocol int) (int, error) {
 	}
 	// A whole queue is released at once. The default has room for about 180.
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 512<<10)
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, int(binary.NativeEndian.Uint32(releasedPriority)))
 	_ = attachFilter(fd, []bpf.Instruction{bpf.RetConstant{}}) // without it, the socket's buffer fills once
 	return fd, nil
 }

@@ -14,6 +14,7 @@ import (
 
 	"meshd/internal/lab"
 	"meshd/internal/lab/labtest"
+	"meshd/internal/report"
 )
 
 // leavesBy waits until the node's packets for the server, in both families, go to that gateway and out of its uplink.
@@ -133,6 +134,7 @@ func TestGatewayWithNoTargetsGoesByLinkAndRouteAndReloads(t *testing.T) {
 	must(t, n[1].Reload(`gateway.uplink = "eth0"`))
 	leavesBy(t, n[0], n[1], server)
 	content(t, n[1])
+	shows(t, n[1], "status", "both families offered", func(s report.Status) bool { return s.Uplink != nil && len(s.Uplink.Offered) == 2 })
 	must(t, unless(counter6(t, n[1], "Icmp6OutEchos") == 0, "no probe", n[1]))
 	must(t, unless(n[1].Sysctl("net/ipv6/conf/eth0/accept_ra") == "2", "router advertisements still taken", n[1]))
 

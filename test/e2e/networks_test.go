@@ -81,9 +81,13 @@ func TestPolicyRoutingSendsOnlyTheLANIntoTheMesh(t *testing.T) {
 	lan := n[0].AddLAN()
 	private.SetLoss(1)
 	for _, family := range []int{netlink.FAMILY_V4, netlink.FAMILY_V6} {
-		rule := netlink.NewRule()
-		rule.Family, rule.IifName, rule.Table = family, "lan", table
-		must(t, n[0].Netlink.RuleAdd(rule))
+		for i, from := range []string{"", "lan", "wlan0"} { // as in docs/networks.md
+			rule := netlink.NewRule()
+			if rule.Family, rule.Priority, rule.IifName, rule.Table = family, 100+i, from, table; from == "" {
+				rule.SuppressPrefixlen = 1
+			}
+			must(t, n[0].Netlink.RuleAdd(rule))
+		}
 	}
 	inTable := func() []netlink.Route {
 		routes, err := n[0].Netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: table}, netlink.RT_FILTER_TABLE)
@@ -95,6 +99,7 @@ func TestPolicyRoutingSendsOnlyTheLANIntoTheMesh(t *testing.T) {
 	bothDeliver(t, flowsTo(lan.Node, server, 20))
 	bothDeliver(t, flowsTo(n[1], lan.Host, 20))
 	leavesBy(t, n[0], n[0], server)
+	delivers(t, n[0], n[1])
 	content(t, n[0])
 	must(t, unless(len(ours(n[0])) == 0, "nothing in the main table", ours(n[0])))
 	must(t, unless(slices.ContainsFunc(inTable(), func(r netlink.Route) bool { return r.Priority == metric }), "the metric", inTable()))
