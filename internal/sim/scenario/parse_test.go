@@ -124,6 +124,8 @@ var mistakes = map[string]string{
 	"nodes=3\n[[traffic]]\nmembers=2":    `:3: traffic.members has no effect with traffic.kind = "unicast"`,
 	"nodes=3\n[[traffic]]\nfrom=1\nto=1": ":4: every sender would send to itself",
 
+	"topology.file='leipzig.json'\n[[event]]\nat_seconds=1\naction='cut'\nnames=['a','c']": ":5: event.names: the topology has no link",
+
 	"nodes=3\n[[traffic]]\nkind='gateway'":                          ":3: no node is a gateway",
 	"nodes=3\n[[traffic]]\nstart_seconds=70":                        ":3: this traffic starts at 70 s and ends at 60 s",
 	"nodes=3\n[[traffic]]\nkind='group'\nmembers=4":                 ":4: traffic.members = 4 is more than the 3",

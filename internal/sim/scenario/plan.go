@@ -177,6 +177,8 @@ func (d *draft) planEvents() error {
 			return t.Refuse(fmt.Sprintf("event.at_seconds = %g is after the end, at %g s", e.at.Seconds(), d.Duration.Seconds()), "event.at_seconds")
 		case (e.action == cut || e.action == mend) && len(nodes) != 2:
 			return t.Refuse(fmt.Sprintf("event.names: %q takes the two ends of a link, and %d are given", e.action, len(nodes)), "event.names")
+		case (e.action == cut || e.action == mend) && d.graph != nil && !d.graph.Linked(nodes[0], nodes[1]):
+			return t.Refuse("event.names: the topology has no link between these two", "event.names")
 		case (e.action == uplinkDown || e.action == uplinkUp) && slices.ContainsFunc(nodes, func(i int) bool { return !d.nodes[i].gateway() }):
 			return t.Refuse(fmt.Sprintf("event.names: %q takes only gateways", e.action), "event.names")
 		}

@@ -79,6 +79,10 @@ func (r Result) WriteText(w io.Writer) error {
 			continue
 		}
 		fmt.Fprintf(&b, "\n%s traffic\n", [...]string{"Unicast", "Gateway", "Group"}[i])
+		if d.Offered == 0 {
+			b.WriteString("  none was sent after the warm-up\n")
+			continue
+		}
 		row("  delivery", fmt.Sprintf("%.1f%% (%d of %d); %.1f%% while a sound path existed", d.Percent, d.Delivered, d.Offered, d.ReachablePercent))
 		row("  delay", fmt.Sprintf("%.1f ms mean, %.1f ms median, 95%% within %.1f ms", d.MeanDelayMs, d.MedianDelayMs, d.P95DelayMs))
 		row("  path", fmt.Sprintf("%.2f hops; %.2f frames for each packet", d.MeanHops, d.FramesPerPacket))

@@ -8,6 +8,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"meshd/internal/textfile"
 )
@@ -146,6 +147,9 @@ func (b *builder) place(key string, raw json.RawMessage) (int, error) {
 	name := scalar(raw)
 	if name == "" {
 		return 0, fmt.Errorf("%s is missing", key)
+	}
+	if !utf8.Valid(raw) { // decoding would make two such names one
+		return 0, fmt.Errorf("%s is not UTF-8; save the file as that", key)
 	}
 	_, notNumber := strconv.ParseFloat(string(raw), 64)
 	if raw[0] != '"' && notNumber != nil || len(name) > maxNameBytes {

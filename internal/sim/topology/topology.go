@@ -1,9 +1,7 @@
 // Package topology reads fixed networks from NetJSON and meshnet-lab files.
 package topology
 
-import (
-	"slices"
-)
+import "slices"
 
 // A link that delivers less than this, either way, does not join two islands.
 const faintest = 0.1
@@ -19,6 +17,11 @@ type Link struct {
 	Source, Target int
 	Out, In        float64 // the share of frames that reach the target, and the source
 	Type           string
+}
+
+// Linked reports whether a link joins two nodes.
+func (g Graph) Linked(a, b int) bool {
+	return slices.ContainsFunc(g.Links, func(l Link) bool { return l.Source == a && l.Target == b || l.Source == b && l.Target == a })
 }
 
 // OfTypes keeps only the links of the given types.

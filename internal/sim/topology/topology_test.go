@@ -69,6 +69,7 @@ func TestBrokenFilesAreRefusedWithTheirLineOrEntry(t *testing.T) {
 		"{\n\"links\": 3}":                      "f:2: links: wrong type (number)",
 		"[]":                                    "f:1: wrong type (array); allowed: an object",
 		"":                                      "f:1: not valid JSON",
+		"{\"nodes\": [{\"id\": \"m\xfchle\"}]}": "f: nodes[0]: id is not UTF-8",
 		`{"nodes": [{"id": 1}]}`:                "f: has no links",
 		`{"nodes": [{"id": 1}, {"name": "x"}]}`: "f: nodes[1]: id is missing",
 		`{"links": [{"source": 1, "target": 2}, {"source": 1}]}`:      "f: links[1]: target is missing",
