@@ -142,9 +142,11 @@ func (n *Node) beginFrame() {
 	r.contending, r.hearing = false, nil
 	r.occupy(net.now, net.now+airtime)
 	n.pay(&r.frame, sendUnicast, sendMulticast)
-	for _, link := range n.links {
-		if link.To.Engine != nil {
-			link.To.sense(n, link.Signal, net.now+airtime)
+	for _, links := range [...][]Link{n.links, n.sensed} {
+		for _, link := range links {
+			if link.To.Engine != nil {
+				link.To.sense(n, link.Signal, net.now+airtime)
+			}
 		}
 	}
 	net.After(airtime, func() {

@@ -134,7 +134,15 @@ func (n *Node) Link(to *Node) Link {
 func (n *Node) Links() []Link { return n.links }
 
 // SetLinks replaces all links from the node. They must lead to different nodes.
+// Over one with a Loss of 1 nothing is heard, but the channel is found busy.
 func (n *Node) SetLinks(links []Link) {
-	n.links = append(n.links[:0], links...)
+	n.links, n.sensed = n.links[:0], n.sensed[:0]
+	for _, link := range links {
+		if link.Loss < 1 {
+			n.links = append(n.links, link)
+		} else {
+			n.sensed = append(n.sensed, link)
+		}
+	}
 	slices.SortFunc(n.links, func(a, b Link) int { return cmp.Compare(a.To.Index, b.To.Index) })
 }

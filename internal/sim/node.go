@@ -38,6 +38,7 @@ type Node struct {
 
 	net     *Network
 	links   []Link // sorted by receiver
+	sensed  []Link // to those that only notice its frames
 	radio   radio
 	battery int // percent; 0 on mains
 

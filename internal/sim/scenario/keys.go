@@ -45,6 +45,7 @@ type radio struct {
 	signals                      bool
 	tries                        int
 	airtime                      bool
+	senseRange                   float64
 	rate, multicastRate          float64
 	queue                        int
 }
@@ -123,8 +124,8 @@ func (d *draft) keys() []tomlkeys.Key {
 	linkTypes := tomlkeys.List(`a list of link types, such as ["wifi"]`, func(types []string) error { return tomlkeys.Valid(len(types) > 0) })
 	return slices.Concat([]tomlkeys.Key{
 		tomlkeys.Bind("title", &d.Title, "", line("a line of text")),
-		tomlkeys.Bind("seconds", &d.Duration, time.Minute, seconds(1, maxSeconds)),
-		tomlkeys.Bind("warmup_seconds", &d.Warmup, 0, seconds(0, maxSeconds)),
+		tomlkeys.Bind("seconds", &d.Duration, time.Minute, seconds(1)),
+		tomlkeys.Bind("warmup_seconds", &d.Warmup, 0, seconds(0)),
 		tomlkeys.Bind("seed", &d.Seed, 1, tomlkeys.Convert(tomlkeys.Integer[uint32](0, math.MaxUint32), func(n uint32) uint64 { return uint64(n) })),
 		tomlkeys.Bind("nodes", &d.Nodes, 0, tomlkeys.Integer(2, MaxNodes)),
 		tomlkeys.Bind("names", &d.names, nil, tomlkeys.List(fmt.Sprintf(`2 to %d different names, such as ["mill", "school"]`, MaxNodes), checkNames)),
@@ -139,7 +140,7 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Bind("movement.height_m", &m.field.Height, 1000, tomlkeys.Number(10, maxMeters)),
 		tomlkeys.Bind("movement.min_speed_mps", &m.speeds.Min, 1, tomlkeys.Number(0.01, maxSpeed)),
 		tomlkeys.Bind("movement.max_speed_mps", &m.speeds.Max, 10, tomlkeys.Number(0, maxSpeed)),
-		tomlkeys.Bind("movement.pause_seconds", &m.pause, 0, seconds(0, maxSeconds)),
+		tomlkeys.Bind("movement.pause_seconds", &m.pause, 0, seconds(0)),
 		tomlkeys.Bind("movement.blocks", &m.blocks, 5, tomlkeys.Integer(1, 1000)),
 		tomlkeys.Bind("movement.columns", &m.columns, 0, tomlkeys.Integer(1, MaxNodes)),
 		tomlkeys.Bind("movement.spacing_m", &m.spacing, 200, tomlkeys.Number(1, 10_000)),
@@ -151,6 +152,7 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Bind("radio.noise_db", &r.noise, 2, tomlkeys.Number(0, 20)),
 		tomlkeys.Bind("radio.tries", &r.tries, 7, tomlkeys.Integer(1, 16)),
 		tomlkeys.Bind("radio.airtime", &r.airtime, true, tomlkeys.Boolean()),
+		tomlkeys.Bind("radio.sense_range_m", &r.senseRange, 0, tomlkeys.Number(1, 100_000)),
 		tomlkeys.Bind("radio.rate_mbit", &r.rate, 24, tomlkeys.Number(0.1, 1000)),
 		tomlkeys.Bind("radio.multicast_rate_mbit", &r.multicastRate, 6, tomlkeys.Number(0.1, 1000)),
 		tomlkeys.Bind("radio.queue_packets", &r.queue, 50, tomlkeys.Integer(1, 1000)),
@@ -193,23 +195,23 @@ func (t *trafficTable) keys() []tomlkeys.Key {
 		tomlkeys.Bind("traffic.members", &t.members, 0, tomlkeys.Integer(1, MaxNodes)),
 		tomlkeys.Bind("traffic.packets_per_second", &t.rate, 4, tomlkeys.Number(0.01, 10_000)),
 		tomlkeys.Bind("traffic.payload_bytes", &t.bytes, 512, tomlkeys.Integer(16, 1400)),
-		tomlkeys.Bind("traffic.start_seconds", &t.start, 0, seconds(0, maxSeconds)),
-		tomlkeys.Bind("traffic.stop_seconds", &t.stop, never, seconds(0, maxSeconds)),
-		tomlkeys.Bind("traffic.stagger_seconds", &t.stagger, 0, seconds(0, maxSeconds)),
-		tomlkeys.Bind("traffic.flow_seconds", &t.length, never, seconds(1, maxSeconds)),
+		tomlkeys.Bind("traffic.start_seconds", &t.start, 0, seconds(0)),
+		tomlkeys.Bind("traffic.stop_seconds", &t.stop, never, seconds(0)),
+		tomlkeys.Bind("traffic.stagger_seconds", &t.stagger, 0, seconds(0)),
+		tomlkeys.Bind("traffic.flow_seconds", &t.length, never, seconds(1)),
 	}
 }
 
 func (t *eventTable) keys() []tomlkeys.Key {
 	return []tomlkeys.Key{
-		tomlkeys.Bind("event.at_seconds", &t.at, 0, seconds(0, maxSeconds)),
+		tomlkeys.Bind("event.at_seconds", &t.at, 0, seconds(0)),
 		tomlkeys.Bind("event.action", &t.action, "", tomlkeys.OneOf(off, on, restart, cut, mend, uplinkDown, uplinkUp)),
 		tomlkeys.Bind("event.names", &t.names, nil, selection()),
 	}
 }
 
-func seconds(least, most float64) tomlkeys.Kind[time.Duration] {
-	return tomlkeys.Convert(tomlkeys.Number(least, most), func(s float64) time.Duration { return time.Duration(math.Round(s * 1e9)) })
+func seconds(least float64) tomlkeys.Kind[time.Duration] {
+	return tomlkeys.Convert(tomlkeys.Number(least, maxSeconds), func(s float64) time.Duration { return time.Duration(math.Round(s * 1e9)) })
 }
 
 func line(allowed string) tomlkeys.Kind[string] {

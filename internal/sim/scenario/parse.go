@@ -67,7 +67,11 @@ func (d *draft) checkWorld() error {
 		"movement.min_speed_mps": moving, "movement.max_speed_mps": moving, "movement.pause_seconds": d.uses(waypoint),
 		"movement.blocks": d.uses(manhattan), "movement.columns": d.uses(rows), "movement.spacing_m": d.uses(rows),
 		"radio.range_m": !fixed, "radio.path_loss_exponent": !fixed, "radio.edge_db": !fixed, "radio.noise_db": !fixed,
+		"radio.sense_range_m": !fixed,
 	}); err != nil {
+		return err
+	}
+	if err := refuseUnused(d.lines, "radio.airtime = false", map[string]bool{"radio.sense_range_m": r.airtime}); err != nil {
 		return err
 	}
 	if !d.lines.Has("movement.min_speed_mps") {
@@ -83,6 +87,8 @@ func (d *draft) checkWorld() error {
 	case m.speeds.Min > m.speeds.Max:
 		return d.lines.Refuse(fmt.Sprintf("movement.min_speed_mps = %g must not be above movement.max_speed_mps = %g", m.speeds.Min, m.speeds.Max),
 			"movement.min_speed_mps", "movement.max_speed_mps")
+	case d.lines.Has("radio.sense_range_m") && r.senseRange < r.reach:
+		return d.lines.Refuse(fmt.Sprintf("radio.sense_range_m = %g must not be below radio.range_m = %g", r.senseRange, r.reach), "radio.sense_range_m")
 	case counted && d.lines.Has("nodes") == d.lines.Has("names"):
 		return d.lines.Refuse(fmt.Sprintf("one of nodes and names is required; allowed: from 2 to %d nodes", MaxNodes), "nodes", "names")
 	case d.uses(ns2) && m.file == "":

@@ -126,6 +126,8 @@ var mistakes = map[string]string{
 
 	"topology.file='leipzig.json'\n[[event]]\nat_seconds=1\naction='cut'\nnames=['a','c']": ":5: event.names: the topology has no link",
 
+	"nodes=3\nradio.sense_range_m=100":                              ":2: radio.sense_range_m = 100 must not be below radio.range_m = 250",
+	"nodes=3\nradio.airtime=false\nradio.sense_range_m=550":         ":3: radio.sense_range_m has no effect with radio.airtime = false",
 	"nodes=3\n[[traffic]]\nkind='gateway'":                          ":3: no node is a gateway",
 	"nodes=3\n[[traffic]]\nstart_seconds=70":                        ":3: this traffic starts at 70 s and ends at 60 s",
 	"nodes=3\n[[traffic]]\nkind='group'\nmembers=4":                 ":4: traffic.members = 4 is more than the 3",

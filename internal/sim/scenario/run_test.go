@@ -257,3 +257,16 @@ func TestPlayStopsWhenItIsCanceled(t *testing.T) {
 		t.Error("it ran on")
 	}
 }
+
+func TestSensingFurtherRevealsHiddenNodes(t *testing.T) {
+	t.Parallel()
+	collisions := func(senseRange int) float64 {
+		return float64(play(t, row(3)+fmt.Sprintf(`seconds = 10
+			radio = { edge_db = 0, sense_range_m = %d }
+			[[traffic]]
+			flows = 2
+			to = 1
+			packets_per_second = 2000`, senseRange)).Air.Collisions)
+	}
+	between(t, "the share of collisions that remain", collisions(400)/collisions(300), 0.01, 0.5)
+}

@@ -100,7 +100,7 @@ func (r *Run) linkByGraph() {
 func (r *Run) linkByDistance() {
 	type cell struct{ x, y int32 }
 	radio := r.scenario.radio
-	farthest := radio.reach * math.Pow(10, radio.edge/2/(10*radio.exponent))
+	farthest := max(radio.reach*math.Pow(10, radio.edge/2/(10*radio.exponent)), radio.senseRange)
 	cellOf := func(n *Node) cell { return cell{int32(math.Floor(n.X / farthest)), int32(math.Floor(n.Y / farthest))} }
 	cells := make(map[cell][]*Node, len(r.Nodes))
 	for _, n := range r.Nodes {
@@ -128,6 +128,8 @@ func (r radio) link(to *sim.Node, meters float64) sim.Link {
 	l := sim.Link{To: to, Signal: min(edgeSignal+margin, topSignal)}
 	if r.edge > 0 {
 		l.Loss = min(max(0.5-margin/r.edge, 0), 1)
+	} else if margin < 0 {
+		l.Loss = 1
 	}
 	return l
 }
