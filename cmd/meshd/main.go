@@ -6,7 +6,7 @@ import "meshd/internal/cli"
 type commands struct {
 	Run       runCommand       `cmd:"" help:"Route on the given interfaces until stopped. Needs root."`
 	Check     checkCommand     `cmd:"" help:"Check a configuration file. Needs neither root nor the interfaces."`
-	Status    statusCommand    `cmd:"" help:"Show the running daemon's mode, power, interfaces and problems."`
+	Status    statusCommand    `cmd:"" help:"Show the running daemon's mode, power, interfaces, gateways and problems."`
 	Neighbors neighborsCommand `cmd:"" help:"Show each link's state, delivery in both directions, and signal."`
 	Routes    routesCommand    `cmd:"" help:"Show each route, how it was learned, and its spares."`
 	Groups    groupsCommand    `cmd:"" help:"Show each multicast group, its members, and this node's role."`

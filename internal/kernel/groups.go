@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -37,12 +36,9 @@ type GroupLosses struct {
 // OpenGroups prepares to carry the ranges, less the link-local groups and meshd's own.
 // Nothing is carried before the first Reconcile. Close it before the routes.
 func OpenGroups(routes *Routes, ranges []netip.Prefix, control netip.Addr) (*Groups, error) {
-	raw, err := unix.Socket(unix.AF_INET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.IPPROTO_RAW)
-	if errors.Is(err, os.ErrPermission) {
-		return nil, permissionError("meshd needs CAP_NET_RAW to deliver group traffic")
-	}
+	raw, err := openRaw(unix.AF_INET, unix.IPPROTO_RAW, "deliver group traffic")
 	if err != nil {
-		return nil, fmt.Errorf("open a raw socket: %w", err)
+		return nil, err
 	}
 	g := &Groups{raw: raw, routes: routes, ranges: carve(ranges, linkLocalGroups, netip.PrefixFrom(control, 32))}
 	g.rules.ranges = g.ranges

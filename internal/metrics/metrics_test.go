@@ -28,12 +28,16 @@ func full() report.Report {
 		Status: report.Status{
 			Mode: "RM", Power: report.Power{Source: "battery", BatteryRatio: new(0.4)},
 			Interfaces: []report.Interface{{Name: "wlan0", Active: true, BusyRatio: new(0.1)}},
+			Uplink:     &report.Uplink{Interface: "eth0", Offered: []string{"ipv4"}},
+			Gateways: []report.Gateway{{
+				Node: netip.MustParseAddr("10.77.0.9"), Family: "ipv4", Chosen: true, Reason: "nearest", CapacityMbit: new(20.0), LoadRatio: new(0.5),
+			}},
 		},
 		Neighbors: []report.Neighbor{{
 			Address: netip.MustParseAddr("10.77.0.2"), Interface: "wlan0", State: "up",
 			DeliveryIn: 1, DeliveryOut: 0.5, Cost: new(20), SignalDBm: new(-61.0),
 		}},
-		Routes: []report.Route{{NextHop: report.NextHop{Learned: report.FromReply}}},
+		Routes: []report.Route{{Origin: netip.MustParseAddr("10.77.0.9"), NextHop: report.NextHop{Learned: report.FromReply}}},
 		Groups: []report.Group{{Member: true, Forwarder: true}, {Member: true}},
 	}
 	r.Totals.Groups.Forwarded, r.Totals.Groups.RadioFull = 5, 6
@@ -50,11 +54,12 @@ func TestNamesArePinned(t *testing.T) {
 		got = append(got, match[1])
 	}
 	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
-		early_moves_total group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups
+		early_moves_total gateway_capacity_bits_per_second gateway_changes_total gateway_chosen gateway_cost gateway_load_ratio gateways
+		group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups
 		interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
-		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors on_battery problems
-		route_changes_total routes search_duration_seconds search_failures_total searches_total syncs_answered_total
-		unannounced_breaks_total update_period_seconds update_routes_total`)
+		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors networks on_battery
+		path_moves_total problems route_changes_total routes search_duration_seconds search_failures_total searches_total
+		syncs_answered_total unannounced_breaks_total update_period_seconds update_routes_total uplink_offered`)
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
@@ -66,7 +71,7 @@ func TestNamesAndLabelValuesAreDocumented(t *testing.T) {
 		t.Fatal(err)
 	}
 	text := get(full(), nil).Body.String()
-	terms := regexp.MustCompile(`# TYPE (meshd_\w+)|\b(?:reason|part|kind|state|mode|learned|outcome|scope|role|direction)="(.*?)"`)
+	terms := regexp.MustCompile(`# TYPE (meshd_\w+)|\b(?:reason|part|kind|state|mode|learned|outcome|scope|role|family|direction)="(.*?)"`)
 	for _, match := range terms.FindAllStringSubmatch(text, -1) {
 		if term := "`" + match[1] + match[2] + "`"; !strings.Contains(string(manual), term) {
 			t.Errorf("docs/metrics.md lacks %s", term)
@@ -88,6 +93,8 @@ func TestValues(t *testing.T) {
 		`meshd_neighbor_delivery_ratio{direction="out",interface="wlan0",neighbor="10.77.0.2"} 0.5`,
 		`meshd_control_bytes_total{direction="sent",kind="probe"} 80`,
 		`meshd_drops_total{reason="queue_full"} 3`, `meshd_kernel_repairs_total{part="nftables"} 4`,
+		`meshd_networks 1`, `meshd_gateway_capacity_bits_per_second{family="ipv4",gateway="10.77.0.9"} 2e+07`,
+		`meshd_uplink_offered{family="ipv4",interface="eth0"} 1`, `meshd_uplink_offered{family="ipv6",interface="eth0"} 0`,
 		`meshd_groups{role="member"} 2`, `meshd_groups{role="sender"} 0`, `meshd_groups{role="forwarder"} 1`,
 		`meshd_group_packets_total{outcome="forwarded"} 5`, `meshd_group_drops_total{reason="radio_full"} 6`,
 		`meshd_search_duration_seconds_bucket{le="0.01"} 0`, `meshd_search_duration_seconds_bucket{le="0.03"} 1`,

@@ -17,21 +17,34 @@ func example() Report {
 	return Report{
 		Status: Status{
 			Version: "v1.0.0", Address: ip("10.77.0.1"), UptimeSeconds: 3725.5, Policy: "power", Mode: "RM", ModeReason: "battery at 40%",
-			Power: Power{"battery", new(0.4)}, Neighbors: 1, Routes: 2,
+			Power: Power{"battery", new(0.4)}, Neighbors: 1, Routes: 4,
 			PeriodSeconds: 20, Position: &Position{51.3397, 12.3731, 1.5},
 			Auth:       Auth{1, true, []Stranger{{ip("10.77.0.66"), "wlan0", "wrong_key"}}},
 			Interfaces: []Interface{{"wlan0", true, "active", prefix("10.77.0.1/16"), new(0.12)}, {Name: "wlan1", State: "missing"}},
-			Problems:   []string{"waiting for interface (wlan1): missing"},
+			Uplink:     &Uplink{Interface: "eth0"},
+			Gateways: []Gateway{{
+				Node: ip("10.77.0.9"), Family: "ipv4", Chosen: true, Reason: "nearest", Via: ip("10.77.0.2"), Cost: 31, Hops: 3,
+				CapacityMbit: new(20.0), LoadRatio: new(0.35),
+			}},
+			Problems: []string{"waiting for interface (wlan1): missing"},
 		},
 		Neighbors: []Neighbor{{
 			Node: ip("10.77.0.2"), Interface: "wlan0", MAC: "02:77:00:00:00:01", State: "fading", Mode: "PM1", DeliveryIn: 1, DeliveryOut: 0.9,
 			Cost: new(11), Essential: true, InUse: true, SignalDBm: new(-79.0), TrendDBPerSec: new(-1.5), TimeLeftSeconds: new(6.0),
 		}, {Node: ip("10.77.0.30"), Interface: "wlan0", State: "one-way", Mode: "RM", DeliveryIn: 0.75}},
 		Routes: []Route{
+			{
+				Prefix: prefix("0.0.0.0/0"), Origin: ip("10.77.0.9"),
+				NextHop: NextHop{Via: ip("10.77.0.2"), Interface: "wlan0", Learned: FromUpdate, Hops: 3, Cost: 31},
+			},
 			{Prefix: prefix("10.77.0.2/32"), NextHop: NextHop{Via: ip("10.77.0.2"), Interface: "wlan0", Learned: FromHello, Hops: 1, Cost: 11}},
 			{
 				Prefix: prefix("10.77.0.9/32"), NextHop: NextHop{Via: ip("10.77.0.2"), Interface: "wlan0", Learned: FromReply, Hops: 3, Cost: 31},
 				PacketsPerSecond: 50, Spares: []NextHop{{Via: ip("10.77.0.4"), Cost: 40}, {Via: ip("10.77.0.5"), Cost: 42}},
+			},
+			{
+				Prefix: prefix("192.168.5.0/24"), Origin: ip("10.77.0.2"),
+				NextHop: NextHop{Via: ip("10.77.0.2"), Interface: "wlan0", Learned: FromUpdate, Hops: 1, Cost: 11},
 			},
 		},
 		Groups: []Group{
@@ -105,10 +118,11 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 	want := strings.Fields(`
 		status version address uptime_seconds policy mode mode_reason update_period_seconds
 			area founder size position latitude longitude speed_meters_per_second power source battery_ratio
-			auth keys required strangers address interface reason interfaces name active state address busy_ratio neighbors routes problems
+			auth keys required strangers address interface reason interfaces name active state address busy_ratio
+			uplink interface offered gateways node family chosen reason via cost hops capacity_mbit load_ratio neighbors routes problems
 		neighbors node address interface mac state mode delivery_in delivery_out cost essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds
-		routes prefix via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit
+		routes prefix origin via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit
 			packets_per_second spares
 		groups group member sender forwarder leader members sources upstream downstream`)
 	if diff := cmp.Diff(want, got); diff != "" {
