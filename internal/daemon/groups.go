@@ -47,6 +47,7 @@ func (d *daemon) reconcileGroups() {
 	}
 	if g.events != nil {
 		d.openGroups()
+		d.engine.SetGroupsDeaf(g.frames == nil)
 		d.noteMismatches(d.engine.Groups(d.now()).Mismatches)
 	}
 	if g.frames != nil {

@@ -28,6 +28,13 @@ func (e *Engine) SetMemberships(now time.Duration, joined []netip.Addr) {
 	}
 }
 
+// SetGroupsDeaf says whether frames cannot be received yet. Neighbors heed it only until it has once been false.
+func (e *Engine) SetGroupsDeaf(deaf bool) {
+	if e.groups != nil {
+		e.groups.Deaf = deaf
+	}
+}
+
 // SendGroup takes an IPv4 packet, or a fragment, that this host has sent to a group. The engine keeps the slice.
 func (e *Engine) SendGroup(now time.Duration, packet []byte) {
 	if e.groups != nil && e.ID().IsValid() {

@@ -207,15 +207,18 @@ func TestLinkLocalGroupsStayOnTheLink(t *testing.T) {
 	must(t, unless(len(far.Heard()) == 0, "nothing beyond", far.Heard()))
 }
 
-func TestABusyGroupPortIsAProblem(t *testing.T) {
-	m, n := chain(t, 2, 32)
+func TestABusyGroupPortIsAProblemAndIsRoutedAround(t *testing.T) {
+	m, n := chain(t, 5, 32)
+	m.air.Connect(n[4], n[0])
 	squatter := n[0].ListenUDP(int(framesPort.Port()))
 	m.Start(carrying("mesh")...)
 	complains(t, n[0], "multicast.port")
 	delivers(t, n[0], n[1])
+	linked(t, n[1:]...)
+	hear(t, n[4].Stream(team, 20), n[1].Join(team, nil))
 	must(t, squatter.Close())
 	n[0].Interfaces[0].Bounce()
 	carries(t, n...)
-	hear(t, n[0].Stream(team, 20), n[1].Join(team, nil))
+	hear(t, n[0].Stream(team, 20), n[2].Join(team, nil))
 	content(t, n[0])
 }

@@ -15,6 +15,8 @@ const (
 	maxRoots = 2048
 	// A new round waits this long for the present parents' copies, so that branches do not move with the luck of the flood.
 	parentWait = 100 * time.Millisecond
+	// A round is flooded again if a later copy of it is cheaper by this much.
+	markedSaving = 4 * route.Hop
 )
 
 // branch is a node's place in the structure that grows from one root.
@@ -44,6 +46,7 @@ type branch struct {
 	children []*child
 
 	seeker  seeker
+	warned  bool          // it has sought a way around its fading parents
 	doubtAt time.Duration // when the root counts as gone, unless a new round comes
 }
 
@@ -113,7 +116,7 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 	case after(q.Round, o.Round):
 		*o = fresh
 	case q.Round == o.Round:
-		o.Scope, o.asks = max(o.Scope, q.Scope), o.asks || fresh.asks
+		o.Scope, o.asks, o.Cost = max(o.Scope, q.Scope), o.asks || fresh.asks, min(o.Cost, q.Cost)
 		o.Toward = append(o.Toward, q.Toward...)
 		o.Toward = o.Toward[:min(len(o.Toward), wire.MaxRelays)]
 	}
@@ -126,6 +129,7 @@ func (p *Plane) stepBranch(now time.Duration, g *group, b *branch) {
 		b.offers = slices.DeleteFunc(b.offers, func(o *offer) bool {
 			return o.from.State == neighbor.Lost || o.Round != b.round && !b.isNews(o)
 		})
+		b.cheapen()
 		p.chooseParents(now, g, b)
 		p.graft(now, g, b)
 		p.passOn(now, g, b)
@@ -166,6 +170,16 @@ func (p *Plane) takeUpRound(now time.Duration, g *group, b *branch) {
 	}
 	if r := g.root; r != nil && b.live() && p.settings.Forwarding == Tree && r.root.Node.Less(b.root.Node) {
 		r.ask(wire.ScopeAll) // the rival gives way once it hears of us
+	}
+}
+
+// cheapen corrects a round whose first copy came by a bad way, such as a fading link, and would hide the good one.
+// A cost that only falls within a round closes no cycle.
+func (b *branch) cheapen() {
+	for _, o := range b.offers {
+		if !b.isNews(o) && o.total().Plus(markedSaving) < b.cost {
+			b.cost, b.flooded = o.total(), wire.ScopeZone
+		}
 	}
 }
 

@@ -3,7 +3,7 @@ package mcast
 // Drop is a reason to discard or withhold something. Every limit has one.
 type Drop uint8
 
-// The reasons. docs/multicast.md explains each.
+// The reasons. docs/metrics.md explains each.
 const (
 	Malformed Drop = iota
 	Stranger

@@ -87,7 +87,7 @@ func TestAMeshAddsPathsWhereLinksAreLossy(t *testing.T) {
 	}
 }
 
-// BenchmarkGrid gives the figures in docs/multicast.md, over as many seeds as there are iterations.
+// BenchmarkGrid compares the kinds over as many seeds as there are iterations.
 func BenchmarkGrid(b *testing.B) {
 	for _, loss := range []float64{0, 0.2} {
 		for _, kind := range []mcast.Forwarding{mcast.Mesh, mcast.Tree, mcast.Flood} {

@@ -17,7 +17,7 @@ const (
 
 	// Neighbor lists, from which relays are chosen, lag behind a new link for about this long.
 	listLag = 2 * time.Second
-	// A node with no more neighbors than this may be the only one that they hear.
+	// With more neighbors than this, overhearing makes up for loss, and extra copies would only cause collisions.
 	fewPeers = 4
 
 	controlBurst = 4096
@@ -37,7 +37,7 @@ type flooder struct {
 	fellows    []*neighbor.Neighbor // the usable peers that forward as this node does
 	generation uint64
 	stale      bool
-	metAt      time.Duration // the latest fellow
+	metAt      time.Duration // a fellow that relays chosen from old lists might not reach
 	relays     *wire.Relays  // nil until needed
 
 	budget  pace.Bucket
@@ -85,7 +85,9 @@ func (p *Plane) reviewPeers(now time.Duration) {
 			continue
 		}
 		if f.fellows = append(f.fellows, n); !slices.Contains(before, n) {
-			f.metAt = now
+			if len(before) <= fewPeers {
+				f.metAt = now
+			}
 			p.tellRounds(now, n)
 			p.tellZone(now, n)
 		}
@@ -166,9 +168,9 @@ func (p *Plane) relays() *wire.Relays {
 
 func lossy(q linkest.Quality) bool { return q < linkest.Perfect-linkest.Perfect/20 }
 
-// needsCopy reports whether a flood leans on the neighbor so much that it should not be left to multicast.
+// needsCopy reports whether a flood has so few other ways that it should not be left to multicast.
 func (p *Plane) needsCopy(n *neighbor.Neighbor) bool {
-	return lossy(n.Out) && (len(p.flooder.fellows) <= fewPeers || slices.Contains(p.relays().Nodes, n.Node))
+	return lossy(n.Out) && min(len(p.flooder.fellows), len(n.Links)) <= fewPeers
 }
 
 // routeTo returns the route in use to a node, or nil.

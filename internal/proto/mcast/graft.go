@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/linkest"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -84,12 +85,17 @@ func (p *Plane) needs(now time.Duration, g *group, b *branch) bool {
 	return b.live() && len(b.children) > 0 || b.trusted(now) && (g.joined || g.sending && p.settings.Forwarding == Tree)
 }
 
+// unreliable reports whether a parent loses more than overhearing other forwarders is likely to make up for.
+func (p *Plane) unreliable(n *neighbor.Neighbor) bool {
+	return n.In() < linkest.Perfect/4*3 || lossy(n.In()) && len(p.flooder.fellows) <= fewPeers
+}
+
 func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
 	var chosen []*offer
 	if p.needs(now, g, b) {
 		chosen = b.admissible()
 		want := 1
-		if len(chosen) > 0 && p.settings.Forwarding == Mesh && lossy(chosen[0].from.In()) {
+		if len(chosen) > 0 && p.settings.Forwarding == Mesh && p.unreliable(chosen[0].from) {
 			want = 2 // frames are sent once, so only another path makes up for loss
 		}
 		chosen = chosen[:min(len(chosen), want)]
@@ -115,7 +121,7 @@ func (p *Plane) graft(now time.Duration, g *group, b *branch) {
 		if up.tries >= graftPatience {
 			up.accepted = false
 		}
-		if up.tries > 0 {
+		if up.tries > 1 {
 			up.Check()
 		}
 		p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Join, Group: g.addr, Root: b.root, Life: 3*b.interval + time.Second})

@@ -3,7 +3,6 @@ package mcast
 import (
 	"maps"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -26,6 +25,8 @@ type Plane struct {
 	Frames, Delivered [][]byte
 	// Watched are the links on which streams depend, with the rate at which to probe each.
 	Watched map[*neighbor.Neighbor]int
+	// Deaf says that no frame can be received. The node then keeps its kind to itself, so that no branch leads through it.
+	Deaf bool
 
 	settings  Settings
 	behavior  mode.Behavior
@@ -56,7 +57,7 @@ func New(settings Settings, table *route.Table, neighbors *neighbor.Set, out *wi
 	p := &Plane{
 		settings: settings, table: table, neighbors: neighbors, out: out, random: random,
 		reluctance: pace.Between(random, 0, maxReluctance), flooder: newFlooder(),
-		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[sought]time.Duration{},
+		zone: newZone(), sought: map[sought]time.Duration{},
 		windows: map[wire.Origin]*window{}, limiter: limiter{streams: map[streamID]*stream{}},
 	}
 	p.limiter.setRate(settings.MaxRate)
@@ -97,7 +98,7 @@ func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Group) {
 
 // Step does what is due, and reports whether Watched has changed.
 func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) bool {
-	if hello {
+	if hello && !p.Deaf {
 		p.out.All.Group.Forwarding = uint8(slices.Index(kinds, p.settings.Forwarding))
 	}
 	if behavior != p.behavior {

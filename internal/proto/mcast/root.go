@@ -16,7 +16,11 @@ const (
 
 	firstRounds   = 3 // come quickly, since one may be lost
 	firstRoundGap = 500 * time.Millisecond
-	minRoundGap   = 250 * time.Millisecond
+
+	// Rounds on request are rationed, since breaks that come from congestion must not add to it.
+	minRoundGap  = 250 * time.Millisecond
+	repairEvery  = 1500 * time.Millisecond
+	repairsBurst = 4
 
 	// Of a stream's rounds, one in floodEvery leaves the zone, and every second of those does without multipoint relays.
 	floodEvery = 3
@@ -32,6 +36,7 @@ func lifetime(interval time.Duration) time.Duration { return 3*interval + 15*tim
 // root is this node as a source of a mesh or the leader of a tree.
 type root struct {
 	*branch
+	repairs pace.Bucket
 	rounds  int
 	packets int        // since the last round, up to busyPackets
 	sought  wire.Scope // of the round that has been asked for; ScopeZone if none has
@@ -74,11 +79,14 @@ func (p *Plane) stepRoot(now time.Duration, g *group) {
 		return
 	}
 	if g.root == nil {
-		g.root = &root{branch: &branch{root: p.self(), own: true, roundAt: longAgo}}
+		g.root = &root{branch: &branch{root: p.self(), own: true, roundAt: longAgo}, repairs: pace.Bucket{Every: repairEvery, Burst: repairsBurst}}
 		g.branches = append(g.branches, g.root.branch)
 	}
 	r := g.root
 	if g.due(now, r.nextRound()) {
+		if r.sought != wire.ScopeZone {
+			r.repairs.Take(now)
+		}
 		interval, scope := p.plan(now, g)
 		p.issue(now, g, interval, scope)
 		g.due(now, r.nextRound())
@@ -90,7 +98,7 @@ func (r *root) busy() bool { return r.packets == busyPackets && len(r.children) 
 func (r *root) nextRound() time.Duration {
 	switch {
 	case r.sought != wire.ScopeZone:
-		return r.roundAt + minRoundGap
+		return max(r.roundAt+minRoundGap, r.repairs.ReadyAt())
 	case r.rounds < firstRounds:
 		return r.roundAt + time.Duration(r.rounds)*firstRoundGap
 	case r.busy():

@@ -2,6 +2,7 @@ package mcast
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"meshd/internal/proto/neighbor"
@@ -10,8 +11,9 @@ import (
 )
 
 const (
-	graftWait = 250 * time.Millisecond // for a parent's answer, before a new round is sought
-	seekRetry = 300 * time.Millisecond
+	graftWait     = 250 * time.Millisecond // for a parent's answer, before a new round is sought
+	overheardWait = time.Second            // while the source is heard even so
+	seekRetry     = 300 * time.Millisecond
 	// A node floods no two seeks for the same thing within this time.
 	seekGap = 150 * time.Millisecond
 
@@ -74,14 +76,22 @@ func (p *Plane) nearest(now time.Duration, g *group, root netip.Addr) (node neti
 	return node
 }
 
-// repair seeks a round for a branch that is broken, or about to break.
+// repair seeks a round for a branch that is broken, and one for a branch that is about to break.
 func (p *Plane) repair(now time.Duration, g *group, b *branch) {
-	var wait time.Duration
-	fading := false
-	if len(b.parents) > 0 {
-		wait, fading = graftWait, g.probeRate > 0 && b.parents[0].Fading
+	fading := g.probeRate > 0 && len(b.parents) > 0 && !slices.ContainsFunc(b.parents, func(up *parent) bool { return !up.Fading })
+	if !fading {
+		b.warned = false
 	}
-	p.seek(now, g, &b.seeker, p.needs(now, g, b) && g.active(now) && (!b.attached() || fading), wait, b.root.Node)
+	var wait time.Duration
+	switch s := p.limiter.streams[streamID{b.root.Node, g.addr}]; {
+	case p.settings.Forwarding == Mesh && !fading && s != nil && now < s.heardAt+graftWait:
+		wait = overheardWait
+	case len(b.parents) > 0:
+		wait = graftWait
+	}
+	wanted := p.needs(now, g, b) && g.active(now) && (!b.attached() || fading && !b.warned)
+	p.seek(now, g, &b.seeker, wanted, wait, b.root.Node)
+	b.warned = b.warned || fading && b.seeker.tries > 0
 	g.due(now, b.doubtAt)
 }
 
@@ -123,7 +133,7 @@ func (p *Plane) doubt(now time.Duration, g *group, seek wire.Seek) {
 	}
 	for _, b := range g.branches {
 		if !b.own && now >= b.roundAt+answerLead && (!seek.Root.IsValid() || seek.Root == b.root.Node) && b.doubtAt == pace.Never {
-			b.doubtAt = now + doubtTime
+			b.doubtAt = max(now, b.roundAt+repairEvery) + doubtTime // its answer may have to wait for the ration
 			p.wake(g, b.doubtAt)
 		}
 	}

@@ -23,8 +23,9 @@ const (
 
 // zone holds the memberships that nodes in the zone have announced. No delivery depends on it.
 type zone struct {
-	members map[netip.Addr][]*member // by group
-	size    int
+	members  map[netip.Addr][]*member // by group
+	size     int
+	tellings pace.Bucket
 }
 
 type member struct {
@@ -37,6 +38,11 @@ type member struct {
 type herald struct {
 	joined   bool
 	repeatAt time.Duration
+}
+
+func newZone() zone {
+	// Where links come thick and fast, a new neighbor has most likely been told by another.
+	return zone{members: map[netip.Addr][]*member{}, tellings: pace.Bucket{Every: 10 * time.Second, Burst: fewPeers}}
 }
 
 func (z *zone) sweep(now time.Duration) {
@@ -135,7 +141,7 @@ func (p *Plane) floodMembership(now time.Duration, from *neighbor.Neighbor, memb
 
 // tellZone gives a new fellow the memberships whose zones reach it.
 func (p *Plane) tellZone(now time.Duration, n *neighbor.Neighbor) {
-	if !p.settings.Zones || !p.neighbors.Fellow(n) {
+	if p.zone.size == 0 || !p.settings.Zones || !p.neighbors.Fellow(n) || !p.zone.tellings.Take(now) {
 		return
 	}
 	for _, group := range slices.SortedFunc(maps.Keys(p.zone.members), netip.Addr.Compare) {
