@@ -76,7 +76,7 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 
 // packets empties the outbox. Unicast goes first, so that it is not taken for older than it is.
 func (e *Engine) packets(withList bool) (packets []Packet) {
-	encode := func(to route.LinkID, messages ...*wire.Message) {
+	encode := func(to route.LinkID, m *wire.Message) {
 		iface := e.interfaces[to.Interface]
 		if !iface.Active() {
 			return
@@ -91,7 +91,7 @@ func (e *Engine) packets(withList bool) (packets []Packet) {
 			}
 			return h
 		}
-		for _, packet := range wire.Encode(e.out.Room, header, messages...) {
+		for _, packet := range wire.Encode(e.out.Room, header, m) {
 			packets = append(packets, Packet{packet, to})
 		}
 	}
@@ -99,11 +99,10 @@ func (e *Engine) packets(withList bool) (packets []Packet) {
 		encode(letter.To, &letter.Message)
 	}
 	for i, iface := range e.interfaces {
-		var list wire.Message
 		if withList {
-			list.Links = e.neighbors.List(i, iface.MAC, e.out.Room)
+			e.out.All.Links = e.neighbors.List(i, iface.MAC, e.out.Room)
 		}
-		encode(route.LinkID{Interface: i}, &e.out.All, &list)
+		encode(route.LinkID{Interface: i}, &e.out.All)
 	}
 	e.out.All, e.out.Letters = wire.Message{}, nil
 	return packets

@@ -55,6 +55,7 @@ type Neighbor struct {
 
 	addresses     []netip.Addr // its own, other than Node
 	linkLocal     netip.Addr   // as it has told us
+	due           *deadline    // the set's
 	boot, oldBoot uint32
 	flips         int // times that the boot id has gone back to the one before
 	metAt         time.Duration
@@ -92,10 +93,16 @@ func (n *Neighbor) Trend(now time.Duration) (linkest.Fit, bool) { return n.predi
 func (n *Neighbor) Silence(now time.Duration) time.Duration { return now - n.heardAt }
 
 // Carry says how many data packets a second we send over the link.
-func (n *Neighbor) Carry(rate int) { n.prober.Carry(rate) }
+func (n *Neighbor) Carry(rate int) {
+	n.prober.Carry(rate)
+	n.reschedule()
+}
 
 // Check has the link tested by unicast.
-func (n *Neighbor) Check() { n.prober.Check() }
+func (n *Neighbor) Check() {
+	n.prober.Check()
+	n.reschedule()
+}
 
 // CostBoth is the link's cost in whichever direction is worse.
 func (n *Neighbor) CostBoth() route.Cost {

@@ -39,6 +39,7 @@ type Set struct {
 	random     *rand.Rand
 	byLink     map[route.LinkID]*Neighbor
 	greeter    greeter
+	due        deadline
 	area       netip.Addr
 	linkLocals []netip.Addr    // of our interfaces
 	losses     []time.Duration // the latest moments at which a link failed
@@ -73,6 +74,7 @@ func (s *Set) Remove(now time.Duration, doomed func(*Neighbor) bool) {
 		}
 		s.lose(now, n)
 		delete(s.byLink, n.LinkID)
+		s.due.known = false
 		return true
 	})
 }
@@ -85,6 +87,10 @@ func (s *Set) lose(now time.Duration, n *Neighbor) {
 
 // Step sends the probes that are due and gives up on silent neighbors.
 func (s *Set) Step(now time.Duration) {
+	if now < s.nextDue() {
+		return
+	}
+	s.due.known = false
 	s.Remove(now, func(n *Neighbor) bool { return now >= n.forgetAt() })
 	for _, n := range s.All {
 		if n.lost || now < n.next() {
@@ -122,16 +128,37 @@ func (n *Neighbor) next() time.Duration {
 }
 
 // Next is when Step or Greet has something to do.
-func (s *Set) Next() time.Duration {
-	next := pace.Never
-	for _, n := range s.All {
-		next = min(next, n.next())
+func (s *Set) Next() time.Duration { return min(s.nextDue(), s.greeter.dueAt) }
+
+// deadline is the first of all neighbors'. It is kept so that a packet need not cost a look at each of them.
+type deadline struct {
+	at    time.Duration
+	first *Neighbor
+	known bool
+}
+
+func (s *Set) nextDue() time.Duration {
+	if !s.due.known {
+		s.due = deadline{at: pace.Never, known: true}
+		for _, n := range s.All {
+			n.reschedule()
+		}
 	}
-	return min(next, s.greeter.dueAt)
+	return s.due.at
+}
+
+// reschedule must follow whatever changes the neighbor's deadline.
+func (n *Neighbor) reschedule() {
+	if at := n.next(); at < n.due.at {
+		n.due.at, n.due.first = at, n
+	} else if n == n.due.first && at > n.due.at {
+		n.due.known = false
+	}
 }
 
 // refresh brings what routing sees of a link up to date with its measurements.
 func (s *Set) refresh(now time.Duration, n *Neighbor) {
+	defer n.reschedule()
 	n.Signal = 0
 	if fit, known := n.Trend(now); known {
 		n.Signal = int8(min(max(fit.Level, -127), -1))
