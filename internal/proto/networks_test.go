@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"meshd/internal/config"
 	"meshd/internal/proto"
@@ -102,5 +103,34 @@ func TestAHostOnTheLANOrTheInternetCannotBeClaimedAsANode(t *testing.T) {
 		if b.tell(wire.Nodes, wire.Version(run), offer(prefix.Addr())); b.has(prefix) != (run == 0) {
 			t.Errorf("%v: routed is %v", prefix, b.has(prefix))
 		}
+	}
+}
+
+func TestANetworkMayTakeTheAddressOfANodeThatHasLeft(t *testing.T) {
+	b, addr := befriend(t), netip.MustParseAddr("10.99.0.9")
+	b.tell(wire.Nodes, 0, offer(addr))
+	b.offersUntil(addr, b.now+time.Second)
+	b.tell(wire.Nodes, 1, route.Withdrawal(route.Host(addr)))
+	if b.tell(wire.Networks, 0, network(route.Host(addr), peer)); !b.has(route.Host(addr)) {
+		t.Error("no route")
+	}
+}
+
+func TestBalancingSurvivesANetworkThatIsANeighborsAddress(t *testing.T) {
+	b, other := befriend(t), netip.MustParseAddr("10.77.0.6")
+	offerWithLoad := func(load uint8) {
+		advert := network(route.Host(other), netip.MustParseAddr("10.77.0.9"))
+		advert.Path.Load = load
+		b.say(&wire.Message{Replies: []wire.Reply{{Advert: advert, Lease: time.Minute}}})
+	}
+	offerWithLoad(90)
+	b.greet(other)
+	offerWithLoad(10)
+	for range 20 {
+		b.SetTraffic(b.now, []proto.Traffic{{Destination: other, Packets: 50, Bytes: 50_000}})
+		b.offersUntil(self, b.now+time.Second)
+	}
+	if !b.has(route.Host(other)) {
+		t.Error("no route")
 	}
 }

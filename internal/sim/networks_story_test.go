@@ -62,6 +62,9 @@ func (s *story) doToNetworks(n *sim.Node, verb string, args []string) {
 		n.Settings.Balance.Pin = s.node(args[0]).Addr
 	case "ipv6":
 		n.Addr6 = address6(n)
+	case "drop-ipv6":
+		n.Addr6 = netip.Addr{}
+		n.Readdress()
 	case "no-ipv6":
 		n.Addr6, n.NoIPv6 = netip.Addr{}, true
 	case "uplink":

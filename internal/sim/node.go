@@ -74,6 +74,14 @@ func (n *Node) Start() {
 	n.boots, n.bootedAt, n.wakeAt, n.meterNext = n.boots+1, n.net.now, pace.Never, pace.Never
 	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[netip.Addr]nextHop{}, map[netip.Addr]Volume{}
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
+	n.Readdress()
+	n.Engine.SetUplink(0, n.uplink)
+	n.startGroups()
+	n.SetBattery(n.battery)
+}
+
+// Readdress gives a running node's interface the addresses and MTU that are set now.
+func (n *Node) Readdress() {
 	iface := proto.Interface{Address: n.Addr, Address6: n.Addr6, MAC: n.mac(), MTU: 1500}
 	if !n.NoIPv6 {
 		iface.LinkLocal = netip.AddrFrom16([16]byte{0xfe, 0x80, 8: 0, 0, 0, 0xff, 0xfe, 0, byte(n.Index >> 8), byte(n.Index)})
@@ -81,10 +89,7 @@ func (n *Node) Start() {
 	if n.MTU != 0 {
 		iface.MTU = n.MTU
 	}
-	n.Engine.SetInterfaces(0, []proto.Interface{iface}, []netip.Addr{n.Addr})
-	n.Engine.SetUplink(0, n.uplink)
-	n.startGroups()
-	n.SetBattery(n.battery)
+	n.Engine.SetInterfaces(n.Uptime(), []proto.Interface{iface}, []netip.Addr{n.Addr})
 }
 
 // Stop cuts the node's power.

@@ -45,7 +45,7 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 		return max(int(known), 1)
 	}
 	add := func(node netip.Addr) {
-		if m.places[node] == 0 && len(m.graph) < maxMapNodes && node != b.table.Self.ID && route.Host(node) != e.Prefix {
+		if m.places[node] == 0 && len(m.graph) < maxMapNodes && node != b.table.Self.ID && (e.Network || route.Host(node) != e.Prefix) {
 			load := b.loads.of(now, node)
 			m.places[node], m.graph = len(m.graph), append(m.graph, genetic.Node{Load: int(load.Percent), Bandwidth: free(load.Free)})
 		}

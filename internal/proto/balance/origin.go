@@ -103,13 +103,13 @@ func (b *Balancer) Changed(now time.Duration, e *route.Entry) {
 func (b *Balancer) patience(now time.Duration, c *choice) time.Duration {
 	switch {
 	case c.wish.reason == Pinned:
-		return pinWait
+		return b.wait(now, &c.damper, pinWait) // relays that are pinned against each other would never rest
 	case c.wish.reason == LessLoaded:
 		return b.wait(now, &c.damper, loadWait)
 	case now < c.usedUntil:
 		return b.wait(now, &c.damper, usedWait)
 	}
-	return b.wait(now, &damper{moves: min(c.moves, 3), movedAt: c.movedAt}, unusedWait)
+	return b.wait(now, &c.damper, unusedWait)
 }
 
 // better returns the offer of an origin that is worth moving to, or nil.

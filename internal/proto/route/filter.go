@@ -112,7 +112,7 @@ func (t *Table) imports(prefix netip.Prefix) bool {
 func (t *Table) refuses(e *Entry, advert Advert, first bool) (tally.Drop, bool) {
 	network := advert.Origin.IsValid()
 	switch {
-	case advert.Seq == 0, e != nil && e.Network != network:
+	case advert.Seq == 0, e != nil && e.Network != network && (e.Own || len(e.Offers) > 0):
 		return tally.BadRoute, true
 	case network && (!advert.Origin.Is4() || !advert.Origin.IsGlobalUnicast()):
 		return tally.BadRoute, true
@@ -121,9 +121,9 @@ func (t *Table) refuses(e *Entry, advert Advert, first bool) (tally.Drop, bool) 
 	case !network && !t.Routable(advert.Prefix), Check(advert.Prefix) != nil:
 		return tally.BadRoute, true
 	case !network:
-		return tally.TableFull, t.nodes.refuses(e == nil)
+		return tally.TableFull, t.nodes.refuses(e == nil || e.Network)
 	case !t.imports(advert.Prefix):
 		return tally.Filtered, true
 	}
-	return tally.NetworksFull, advert.Prefix.Bits() > 0 && t.networks.refuses(e == nil)
+	return tally.NetworksFull, advert.Prefix.Bits() > 0 && t.networks.refuses(e == nil || !e.Network)
 }

@@ -122,12 +122,17 @@ func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 		t.sheet.Drop(reason)
 		return nil
 	}
+	if e != nil && e.Network != advert.Origin.IsValid() {
+		t.recast(e, !e.Network)
+		e.turnTo(advert.Origin)
+	}
 	if offer == nil {
 		e, offer = t.entry(advert.Prefix, advert.Origin.IsValid()), &Offer{Via: via}
 		e.Offers = append(e.Offers, offer)
 		t.shelf(e.Network).offers++
 	}
 	if advert.Origin != offer.Origin {
+		t.keepOrigin(e, offer)
 		offer.Advert = Advert{}
 	}
 	if advert.Path == (Path{}) {
@@ -153,6 +158,7 @@ func (t *Table) removeOffers(now time.Duration, e *Entry, doomed func(*Offer) bo
 	before := len(e.Offers)
 	if e.Offers = slices.DeleteFunc(e.Offers, doomed); len(e.Offers) < before {
 		t.shelf(e.Network).offers -= before - len(e.Offers)
+		t.reopen()
 		t.touch(e)
 	}
 }

@@ -87,6 +87,19 @@ func (t *Table) Cross(e *Entry, offer *Offer) {
 	}
 }
 
+// keepOrigin moves to a spare, if there is one, before the offer in use changes origin and takes the node along.
+func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
+	if leaving != e.Selected {
+		return
+	}
+	spare := t.Best(e, func(offer *Offer) bool {
+		return offer != leaving && offer.Origin == leaving.Origin && t.Admissible(e, offer)
+	})
+	if spare != nil {
+		e.Selected = spare
+	}
+}
+
 // Held reports whether the entry is a network that was lost so lately that neighbors may still send us its packets.
 func (t *Table) Held(now time.Duration, e *Entry) bool {
 	return e.Network && e.Prefix.Bits() > 0 && !e.Reachable() && e.bound.seq != 0 && now < e.lostAt+holdTime && t.imports(e.Prefix)

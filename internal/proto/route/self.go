@@ -83,9 +83,7 @@ func (t *Table) SetNetworks(now time.Duration, networks []netip.Prefix) {
 func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 	if e := t.entries[prefix]; e != nil && e.Network != network {
 		t.removeOffers(now, e, func(*Offer) bool { return true })
-		t.shelve(e, -1)
-		e.Network, e.Own = network, false
-		t.shelve(e, +1)
+		t.recast(e, network)
 	}
 	if e := t.entry(prefix, network); !e.Own {
 		e.Own, e.Selected = true, nil
@@ -96,6 +94,9 @@ func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 func (t *Table) disown(now time.Duration, prefix netip.Prefix) {
 	if e := t.entries[prefix]; e != nil && e.Own {
 		e.Own, e.lostAt, e.cut = false, now, false
+		if !e.Network { // hellos have advertised it, and all that others still offer leads back here
+			e.bound = bound{distance: distance{t.Self.Seq, 0}}
+		}
 		t.touch(e)
 	}
 }
@@ -129,7 +130,6 @@ func (t *Table) SetRole(originates, border bool) {
 func (t *Table) Renew(now time.Duration, seq Seq) {
 	if seq == t.Self.Seq.Next() {
 		t.Self.Seq = seq
-		t.touchOwn()
 	}
 	t.Overhear(now, seq)
 }

@@ -72,7 +72,8 @@ func (t *Table) Match(addr netip.Addr) *Entry {
 	if host != nil && host.Selected != nil {
 		return host
 	}
-	for bits := addr.BitLen() - 1; bits >= 0; bits-- {
+	caught := longest(Host(addr), t.Mesh[:]...) // the routes that catch the mesh's packets beat any shorter one
+	for bits := addr.BitLen() - 1; bits > caught; bits-- {
 		if t.lengths[FamilyOf(addr)][bits] == 0 {
 			continue
 		}
