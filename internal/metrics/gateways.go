@@ -10,7 +10,7 @@ import (
 func (s scrape) gateways(status report.Status, t *report.Totals) {
 	chosen := s.gauge("gateway_chosen", "1 for the gateway in use, with the reason.", "gateway", "family", "reason")
 	cost := s.gauge("gateway_cost", "Cost of the way to a gateway that is on offer.", "gateway", "family")
-	capacity := s.gauge("gateway_capacity_bits_per_second", "What the gateway's uplink carries, if it says.", "gateway", "family")
+	capacity := s.gauge("gateway_capacity_bytes_per_second", "What the gateway's uplink carries, if it says.", "gateway", "family")
 	load := s.gauge("gateway_load_ratio", "Share of that in use; over 1 it drops packets.", "gateway", "family")
 	inFamily := map[string]float64{}
 	for _, g := range status.Gateways {
@@ -19,7 +19,7 @@ func (s scrape) gateways(status report.Status, t *report.Totals) {
 		cost(float64(g.Cost), node, g.Family)
 		load.ifKnown(g.LoadRatio, node, g.Family)
 		if g.CapacityMbit != nil {
-			capacity(1e6**g.CapacityMbit, node, g.Family)
+			capacity(*g.CapacityMbit*1e6/8, node, g.Family)
 		}
 		if g.Chosen {
 			chosen(1, node, g.Family, g.Reason)

@@ -54,7 +54,7 @@ func TestNamesArePinned(t *testing.T) {
 		got = append(got, match[1])
 	}
 	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
-		early_moves_total gateway_capacity_bits_per_second gateway_changes_total gateway_chosen gateway_cost gateway_load_ratio gateways
+		early_moves_total gateway_capacity_bytes_per_second gateway_changes_total gateway_chosen gateway_cost gateway_load_ratio gateways
 		group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups
 		interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
 		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors networks on_battery
@@ -93,7 +93,8 @@ func TestValues(t *testing.T) {
 		`meshd_neighbor_delivery_ratio{direction="out",interface="wlan0",neighbor="10.77.0.2"} 0.5`,
 		`meshd_control_bytes_total{direction="sent",kind="probe"} 80`,
 		`meshd_drops_total{reason="queue_full"} 3`, `meshd_kernel_repairs_total{part="nftables"} 4`,
-		`meshd_networks 1`, `meshd_gateway_capacity_bits_per_second{family="ipv4",gateway="10.77.0.9"} 2e+07`,
+		`meshd_networks 1`, `# TYPE go_goroutines gauge`,
+		`meshd_gateway_capacity_bytes_per_second{family="ipv4",gateway="10.77.0.9"} 2.5e+06`,
 		`meshd_uplink_offered{family="ipv4",interface="eth0"} 1`, `meshd_uplink_offered{family="ipv6",interface="eth0"} 0`,
 		`meshd_groups{role="member"} 2`, `meshd_groups{role="sender"} 0`, `meshd_groups{role="forwarder"} 1`,
 		`meshd_group_packets_total{outcome="forwarded"} 5`, `meshd_group_drops_total{reason="radio_full"} 6`,
