@@ -12,7 +12,7 @@ var sources embed.FS
 
 // scripts share one scope, in this order.
 var scripts = []string{
-	"dom", "history", "paths", "modes", "camera", "map", "gestures", "panel", "plots", "player", "live", "main",
+	"dom", "history", "paths", "modes", "camera", "labels", "map", "gestures", "panel", "plots", "player", "live", "main",
 }
 
 func source(name string) string {

@@ -78,6 +78,7 @@ func showsTables(b *browser) {
 	b.sees(routeRow(west), `^west\teast\t3\t3\d\tproactive`)
 	b.sees(routeRow(east), `^east\teast\t1\t1\d\tneighbor`)
 	b.sees("#neighbors .followed", `^east$`)
+	b.sees("#routes", `(?s)^0.0.0.0/0\t.*\neast\t.*\nnorth\t.*\nwest\t`)
 	if got := b.joined("essential"); !strings.HasPrefix(got, "4 3") {
 		b.t.Errorf("the essential links are %q", got)
 	}

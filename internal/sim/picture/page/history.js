@@ -53,6 +53,7 @@ class Layer {
   }
 }
 
+const byName = new Intl.Collator("en", { numeric: true });
 const learnedFrom = ["neighbor", "proactive", "on-demand"];
 
 class Recording {
@@ -113,6 +114,11 @@ class Recording {
       const [a, b] = [before, after].map((frame) => this.layers.places.get(frame.time, node));
       return { x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share };
     });
+  }
+
+  // Orders destinations: networks first, and then nodes by name, with 9 before 10.
+  compare(a, b) {
+    return a < 0 || b < 0 ? a - b : byName.compare(this.nodes[a].name, this.nodes[b].name);
   }
 
   // A destination is a node's index or, from -1 down, a network's.

@@ -74,17 +74,19 @@ class NetworkMap {
     }
     const spacing = camera.scale * Math.max(
       Math.sqrt((camera.width * camera.height) / places.length), (camera.width + camera.height) / places.length);
-    const size = clamp(spacing / 40, 0.55, 1).toFixed(2);
-    [...byID("nodes").children].forEach((element, node) => {
-      element.setAttribute("transform", `translate(${points[node]})`);
+    const size = clamp(spacing / 50, 0.55, 1).toFixed(2);
+    const elements = [...byID("nodes").children];
+    const shifts = placeLabels(elements.map((element, node) => (
+      { ...pixels[node], name: element.lastChild.textContent, important: element.classList.contains("named") }
+    )), camera.box.width);
+    elements.forEach((element, node) => {
       const [, ring, mark, name] = element.children;
+      element.setAttribute("transform", `translate(${points[node]})`);
+      element.classList.toggle("crowded", shifts[node] === null);
       ring.setAttribute("r", 11 * size);
       mark.setAttribute("transform", `scale(${size})`);
-      const half = 3.7 * name.textContent.length; // near an edge, a name slides into view
-      const { x } = pixels[node];
-      name.setAttribute("x", clamp(clamp(x, half, camera.box.width - half) - x, -half, half).toFixed(0));
+      name.setAttribute("x", Math.round(shifts[node]));
     });
-    byID("map").classList.toggle("crowded", spacing < 42);
     byID("map").classList.toggle("held", camera.zoom > 1 || this.recording.about.live);
     if (this.recording.about.placed) this.#drawRuler();
   }

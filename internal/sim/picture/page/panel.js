@@ -13,7 +13,7 @@ class Panel {
   show(time, choice) {
     this.choice = choice;
     const { source, destination } = choice;
-    const nodes = [...this.recording.nodes.keys()];
+    const nodes = [...this.recording.nodes.keys()].sort((a, b) => this.recording.compare(a, b));
     this.#offer("source", nodes, source);
     this.#offer("destination", [...this.recording.networks.map((_, i) => -1 - i), ...nodes], destination);
     byID("destination").disabled = byID("detail").hidden = source === null;
@@ -84,7 +84,7 @@ class Panel {
   #showNeighbors(time, node) {
     const { recording } = this;
     const { neighbors, links } = recording.layers;
-    const all = neighbors.all(time, node).sort((a, b) => b.essential - a.essential);
+    const all = neighbors.all(time, node).sort((a, b) => b.essential - a.essential || recording.compare(a.key, b.key));
     const essential = all.filter((n) => n.essential).length;
     setText(byID("neighbors-title"), `${counted(all.length, "neighbor")}, ${essential} essential`);
     keepChildren(byID("neighbors"), all, ({ key }) => {
@@ -102,7 +102,7 @@ class Panel {
 
   #showRoutes(time, node, destination) {
     const { recording } = this;
-    const routes = recording.layers.routes.all(time, node);
+    const routes = recording.layers.routes.all(time, node).sort((a, b) => recording.compare(a.key, b.key));
     setText(byID("routes-title"), counted(routes.length, "route"));
     this.#fill("routes", routes.map(({ key, via, hops, cost, learned, spares }) => ({
       key,
