@@ -3,10 +3,14 @@
 package openwrt
 
 import (
+	"fmt"
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
+
+	"meshd/internal/config"
 )
 
 func TestBothRecipesShipEveryFileAndNeedTheSameModules(t *testing.T) {
@@ -22,5 +26,24 @@ func TestBothRecipesShipEveryFileAndNeedTheSameModules(t *testing.T) {
 	module := regexp.MustCompile(`kmod-[a-z-]+`)
 	if a, b := module.FindAllString(nfpm, -1), module.FindAllString(feed, -1); !slices.Equal(a, b) || !slices.Contains(a, "kmod-tun") {
 		t.Errorf("nfpm.yaml needs %v, and the feed %v", a, b)
+	}
+}
+
+func TestTheFirewallOpensBothPortsAndLeavesTheRestToTheManual(t *testing.T) {
+	example, manual, defaults := readFile(t, shipped+"firewall.example"), readFile(t, checkout+"docs/openwrt.md"), config.Default()
+	wantText(t, example, option("dest_port", fmt.Sprint(defaults.Control.Port, "-", defaults.Multicast.Port)))
+	if strings.Count(example, "\nconfig forwarding") != len(regexp.MustCompile(`\nconfig forwarding .*\n\toption enabled '0'`).FindAllString(example, -1)) {
+		t.Error("a forwarding is on")
+	}
+	names := func(pattern, text string) (all []string) {
+		for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
+			all = append(all, match[1])
+		}
+		slices.Sort(all)
+		return slices.Compact(all)
+	}
+	off, turnedOn := names(`'(\w+)'\n\toption enabled '0'`, example), names(`firewall\.(\w+)\.enabled=1`, manual)
+	if len(off) == 0 || !slices.Equal(off, turnedOn) {
+		t.Errorf("the example has %v off, and the manual turns on %v", off, turnedOn)
 	}
 }

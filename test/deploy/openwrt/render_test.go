@@ -3,6 +3,8 @@
 package openwrt
 
 import (
+	"fmt"
+	"net/netip"
 	"reflect"
 	"regexp"
 	"slices"
@@ -17,7 +19,7 @@ var wlan0 = list("interfaces", "wlan0")
 func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 	_, table, _ := strings.Cut(readFile(t, checkout+"docs/configuration.md"), "\n## Keys\n")
 	table, _, _ = strings.Cut(table, "\n## ")
-	rows := regexp.MustCompile("(?m)^\\| `([a-z_.]+)` \\| `?\"?(.*?)\"?`? \\|").FindAllStringSubmatch(table, -1)
+	rows := regexp.MustCompile("(?m)^\\| `([a-z0-9_.]+)` \\| `?\"?(.*?)\"?`? \\|").FindAllStringSubmatch(table, -1)
 	if want := strings.Count(table, "\n|") - 2; len(rows) != want || want <= 0 {
 		t.Fatalf("understood %d of the table's %d rows", len(rows), want)
 	}
@@ -25,6 +27,8 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 	examples := map[string]string{
 		"interfaces": "wlan0", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",
 		"energy.file": "/run/battery", "signal.file": "/run/signal", "position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4",
+		"mesh_prefix6": "fd77::/64", "announce": "192.168.5.0/24", "import.allow": "192.168.0.0/16", "import.deny": "192.168.99.0/24",
+		"gateway.uplink": "wan", "gateway.probe": "192.0.2.1", "gateway.pin": "10.77.0.1", "multicast.groups": "239.1.0.0/16",
 	}
 	var lines []string
 	defaults := readFile(t, shipped+"meshd.config")
@@ -70,6 +74,23 @@ func TestTheShippedFileIsOffThenWantsAKeyAndShowsTheDefaults(t *testing.T) {
 	if got := r.settings(); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v\nwant %+v", got, want)
 	}
+}
+
+func TestListsKeepTheirItemsApartAndInOrder(t *testing.T) {
+	r := newRouter(t)
+	lines := []string{wlan0}
+	var want []netip.Prefix
+	for i := range 100 {
+		lan, lan6 := fmt.Sprintf("192.168.%d.0/24", i), fmt.Sprintf("fd77:%x::/64", i+1)
+		lines = append(lines, list("announce", lan), list("announce", lan6))
+		want = append(want, netip.MustParsePrefix(lan), netip.MustParsePrefix(lan6))
+	}
+	r.configure(append(lines, list("import_deny", "10.1.0.0/16"), list("import_allow", "10.0.0.0/8"), list("import_deny", "10.2.0.0/16"))...)
+	r.service("start")
+	if got := r.settings().Announce; !slices.Equal(got, want) {
+		t.Errorf("announces %v", got)
+	}
+	wantText(t, r.read(rendered), "import.allow = [\"10.0.0.0/8\"]\nimport.deny = [\"10.1.0.0/16\", \"10.2.0.0/16\"]\n")
 }
 
 func TestOddValuesStayText(t *testing.T) {
@@ -123,6 +144,10 @@ func TestABadFileLeavesTheDaemonAloneAndSaysWhy(t *testing.T) {
 		{list("interfaces", "wlan1 wlan2"), "holds a space"},
 		{list("network", "mseh"), `network "mseh" is not an interface`},
 		{list("network", "mesh'];\n$(touch ran)"), `network "mesh'];\n$(touch ran)" is not an interface`},
+		{option("gateway_uplink", "eth1"), `network "eth1" is not an interface`},
+		{list("gateway_uplink", "wan") + "\n" + list("gateway_uplink", "backhaul"), "gateway_uplink takes one network"},
+		{list("announce", "192.168.5.1/24"), `"192.168.5.1/24" has host bits set`},
+		{list("gateway_probe", `$(touch ran)", "192.0.2.1`), "is not an IP address"},
 		{list("log_level", "info") + "\n" + list("log_level", "warn"), "already defined"},
 		{"config meshd second\n" + option("enabled", "0"), "one section"},
 		{"option log_level 'unclosed", "uci: Parse error"},

@@ -50,7 +50,7 @@ func newRouter(t *testing.T) router {
 		r.write(path, "")
 		r.mount(source, path)
 	}
-	for _, dir := range []string{"/proc", "/procd", "/etc/meshd", "/netifd/mesh", "/netifd/backhaul"} {
+	for _, dir := range []string{"/proc", "/procd", "/etc/meshd", "/netifd/mesh", "/netifd/backhaul", "/netifd/wan"} {
 		r.must(os.MkdirAll(r.root+dir, 0o755))
 	}
 	r.mount("/proc", "/proc")

@@ -16,8 +16,10 @@ func TestReloadRestartsOnlyWhenASettingNeedsIt(t *testing.T) {
 	for _, change := range []struct{ line, restart string }{
 		{"", ""},
 		{option("mode_policy", "reactive"), ""},
-		{option("control_port", "61078"), "restarting: a change of control.port needs a restart"},
+		{option("control_port", "61079"), "restarting: a change of control.port needs a restart"},
 		{option("log_level", "debug"), ""},
+		{list("announce", "192.168.5.0/24"), ""},
+		{list("multicast_groups", "239.1.0.0/16"), "restarting: a change of multicast.groups needs a restart"},
 		{option("socket", "/run/other.sock"), "restarting: "},
 	} {
 		before := r.pid()
@@ -83,4 +85,35 @@ func TestANetworkThatComesUpBeforeItsTriggerIsNotMissed(t *testing.T) {
 	r.write("/procd/hook", "echo phy0-mesh0 > /netifd/mesh/l3_device\n")
 	r.service("start")
 	wantText(t, r.sh("meshd status"), "phy0-mesh0")
+}
+
+func TestTheUplinkFollowsItsNetworkWithNoRestart(t *testing.T) {
+	r := newRouter(t)
+	r.configure(wlan0, option("gateway_uplink", "wan"))
+	wantText(t, r.service("start"), "waiting for the device of network wan")
+	wantText(t, r.read("/procd/triggers"), "interface wan\n")
+	pid := r.pid()
+	for _, step := range []struct{ event, device string }{
+		{"true", "wan"},
+		{"echo eth1 > device", "eth1"},
+		{"echo pppoe-wan > l3_device", "pppoe-wan"},
+		{"rm l3_device", "pppoe-wan"},
+		{"echo eth1 > l3_device", "eth1"},
+	} {
+		r.sh("cd /netifd/wan && " + step.event)
+		r.service("reload")
+		if got := r.settings().Gateway.Uplink; got != step.device || r.pid() != pid {
+			t.Fatalf("%s: the uplink is %q, and the pid %q after %q", step.event, got, r.pid(), pid)
+		}
+		wantText(t, r.sh("meshd status"), "uplink not offered ("+step.device+")")
+	}
+}
+
+func TestAnUplinkThatComesUpBeforeItsTriggerIsNotMissed(t *testing.T) {
+	r := newRouter(t)
+	r.configure(wlan0, option("gateway_uplink", "wan"), list("announce", "192.168.5.0/24"))
+	r.write("/netifd/wan/device", "eth1\n")
+	r.write("/procd/hook", "echo pppoe-wan > /netifd/wan/l3_device\n")
+	r.service("start")
+	wantText(t, r.sh("meshd status"), "uplink not offered (pppoe-wan)")
 }
