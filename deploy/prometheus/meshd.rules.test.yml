@@ -115,3 +115,65 @@ tests:
         exp_alerts:
           - exp_labels: {instance: stuck, severity: warning}
             exp_annotations: {summary: stuck has a problem; meshd status says what}
+
+  - name: the last gateway goes and the alert lasts, but not for a family that never had one
+    interval: 1m
+    input_series:
+      - {series: 'meshd_gateways{job="meshd", instance="dies", family="ipv4"}', values: 1x4 stale}
+      - {series: 'meshd_gateways{job="meshd", instance="user", family="ipv4"}', values: 1x4 0x3 stale _ 0x1600}
+      - {series: 'meshd_gateways{job="meshd", instance="user", family="ipv6"}', values: 0x1600}
+    alert_rule_test:
+      - {alertname: MeshdNoGateway, eval_time: 9m}
+      - alertname: MeshdNoGateway
+        eval_time: 11m
+        exp_alerts: &no_gateway
+          - exp_labels: {job: meshd, family: ipv4, severity: critical}
+            exp_annotations: {summary: The mesh has no ipv4 gateway left}
+      - {alertname: MeshdNoGateway, eval_time: 26h, exp_alerts: *no_gateway}
+
+  - name: a gateway is left, a node takes none, or the only one is back soon
+    interval: 1m
+    input_series:
+      - {series: 'meshd_gateways{job="meshd", instance="user", family="ipv4"}', values: 2x4 1x15}
+      - {series: 'meshd_gateways{job="meshd", instance="declines", family="ipv4"}', values: 1x4 0x15}
+      - {series: 'meshd_gateways{job="meshd", instance="user", family="ipv6"}', values: 1x4 0 0 1x13}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 20m}
+
+  - name: an uplink never works or loses a family, unlike one that has only IPv4 or that redials
+    interval: 1m
+    input_series:
+      - {series: 'meshd_uplink_offered{instance="never", interface="eth0", family="ipv4"}', values: 0x6 stale _ 0x3}
+      - {series: 'meshd_uplink_offered{instance="never", interface="eth0", family="ipv6"}', values: 0x6 stale _ 0x3}
+      - {series: 'meshd_uplink_offered{instance="half", interface="eth0", family="ipv4"}', values: 1x2 0x9}
+      - {series: 'meshd_uplink_offered{instance="half", interface="eth0", family="ipv6"}', values: 1x12}
+      - {series: 'meshd_uplink_offered{instance="old", interface="eth0", family="ipv4"}', values: 1x12}
+      - {series: 'meshd_uplink_offered{instance="old", interface="eth0", family="ipv6"}', values: 0x12}
+      - {series: 'meshd_uplink_offered{instance="redials", interface="ppp0", family="ipv4"}', values: 1x8 0x3}
+    alert_rule_test:
+      - alertname: MeshdUplinkNotOffered
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {instance: never, interface: eth0, severity: warning}
+            exp_annotations: {summary: never does not offer eth0 in full; meshd status says why}
+          - exp_labels: {instance: half, interface: eth0, severity: warning}
+            exp_annotations: {summary: half does not offer eth0 in full; meshd status says why}
+
+  - name: an uplink that stays full fires once, and one long download not at all
+    interval: 1m
+    input_series:
+      - {series: 'meshd_gateway_load_ratio{instance="full", gateway="full", family="ipv4"}', values: 1.25x20}
+      - {series: 'meshd_gateway_cost{instance="full", gateway="full", family="ipv4"}', values: 0x20}
+      - {series: 'meshd_gateway_load_ratio{instance="full", gateway="full", family="ipv6"}', values: 1.25x20}
+      - {series: 'meshd_gateway_cost{instance="full", gateway="full", family="ipv6"}', values: 0x20}
+      - {series: 'meshd_gateway_load_ratio{instance="user", gateway="full", family="ipv4"}', values: 1.1x20}
+      - {series: 'meshd_gateway_cost{instance="user", gateway="full", family="ipv4"}', values: 10x20}
+      - {series: 'meshd_gateway_load_ratio{instance="busy", gateway="busy", family="ipv4"}', values: 0.1x4 1x15}
+      - {series: 'meshd_gateway_cost{instance="busy", gateway="busy", family="ipv4"}', values: 0x20}
+    alert_rule_test:
+      - {alertname: MeshdUplinkOverloaded, eval_time: 14m}
+      - alertname: MeshdUplinkOverloaded
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {instance: full, gateway: full, severity: warning}
+            exp_annotations: {summary: full has its uplink at 125% of gateway.capacity_mbit}

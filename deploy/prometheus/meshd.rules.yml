@@ -61,3 +61,34 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has a problem; meshd status says what"
+
+      # Recorded, so that looking a week back reads two series and not two for each node.
+      - record: job_family:meshd_gateways:max
+        expr: max by (job, family) (last_over_time(meshd_gateways[3m]))
+
+      - alert: MeshdNoGateway
+        expr: job_family:meshd_gateways:max == 0 and max_over_time(job_family:meshd_gateways:max[7d]) > 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "The mesh has no {{ $labels.family }} gateway left"
+
+      # Many uplinks have one family only, so the other is missed only if it was there within a day.
+      - alert: MeshdUplinkNotOffered
+        expr: |
+          sum without (family) (last_over_time(meshd_uplink_offered[3m]))
+            < clamp_min(sum without (family) (max_over_time(meshd_uplink_offered[1d])), 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not offer {{ $labels.interface }} in full; meshd status says why"
+
+      # Only the gateway itself, at cost 0, has a fresh figure. Idle nodes hear of large changes alone.
+      - alert: MeshdUplinkOverloaded
+        expr: |
+          max without (family) (avg_over_time(meshd_gateway_load_ratio[10m]) and last_over_time(meshd_gateway_cost[3m]) == 0)
+            > 0.9
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has its uplink at {{ $value | humanizePercentage }} of gateway.capacity_mbit"

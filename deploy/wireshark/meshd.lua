@@ -1,10 +1,13 @@
--- A Wireshark dissector for meshd's control packets. docs/protocol.md gives the layout.
+-- A Wireshark dissector for meshd's control packets and group frames. docs/protocol.md and docs/multicast.md
+-- give the layout.
 -- It calls a packet malformed where meshd would. It has no keys, so it shows a seal without checking it.
 
 local meshd = Proto("meshd", "meshd Routing Protocol")
 
-local PORT, MAGIC, HANDSHAKE_MAGIC, VERSION = 61077, 0x6d, 0x6e, 1
-local ADVERT, SEAL, SEAL_SIZE, INFINITE = 5, 13, 30, 0xffff
+local CONTROL_PORT, FRAME_PORT, VERSION = 61077, 61078, 1
+local MAGIC, HANDSHAKE_MAGIC, FRAME_MAGIC, ENVELOPE_MAGIC = 0x6d, 0x6e, 0x6f, 0x73
+local ADVERT, SEAL, DATA = 5, 13, 20
+local SEAL_SIZE, TAG_SIZE, INFINITE, MAX_ADDRESSES = 30, 16, 0xffff, 19
 
 local MALFORMED = ProtoExpert.new("meshd.malformed", "Malformed packet", expert.group.MALFORMED, expert.severity.ERROR)
 local SKIPPED = ProtoExpert.new("meshd.skipped", "Not understood", expert.group.UNDECODED, expert.severity.NOTE)
@@ -22,6 +25,16 @@ local function take(c, size, what)
   check(size <= left(c), what .. " is cut short")
   c.at = c.at + size
   return c.tvb(c.at - size, size)
+end
+
+local function leb128(c, what)
+  local value, weight = 0, 1.0
+  for _ = 1, 10 do
+    local byte = take(c, 1, what):uint()
+    value, weight = value + byte % 128 * weight, weight * 128
+    if byte < 128 then return value end
+  end
+  fault(MALFORMED, what .. " has over 10 bytes")
 end
 
 local fields = {}
@@ -51,6 +64,15 @@ local function scaled(name, label, factor)
   return function(c, tree)
     local range = take(c, 2, label)
     tree:add(field, range, range:uint() * factor)
+  end
+end
+
+local function change(name, label)
+  local field = declare("uint32", name, label)
+  return function(c, tree)
+    local start, value = c.at, leb128(c, label)
+    check(value <= 0xffffffff, label .. " is past 32 bits")
+    tree:add(field, c.tvb(start, c.at - start), math.floor(value))
   end
 end
 
@@ -107,7 +129,9 @@ end
 
 local function counted(count, read)
   return function(c, tree)
-    for _ = 1, count(c, tree) do read(c, tree) end
+    local items = count(c, tree)
+    for _ = 1, items do read(c, tree) end
+    return items
   end
 end
 
@@ -118,7 +142,10 @@ local header = all(plain("uint32", "boot", "Boot id", base.HEX), plain("uint16",
 local nonces = all(plain("uint64", "challenge", "Challenge", base.HEX), plain("uint64", "answer", "Answer", base.HEX))
 
 local advert_flags = flags({ "advert.withdrawn", "Withdrawn" }, { "advert.proactive", "Proactive" },
-  { "advert.border", "Border of its area" })
+  { "advert.border", "Border of its area" }, { "advert.has_origin", "Has an origin" }, { "advert.has_uplink", "Has an uplink" })
+local advert_extras = all(when("advert.has_origin", address("advert.origin", "Origin")),
+  when("advert.has_uplink", all(scaled("uplink.capacity", "Uplink's capacity (kbit/s)", 100),
+    plain("uint8", "uplink.load", "Uplink's load (%)"))))
 local advert_prefix, advert_sequence = prefix("advert.prefix"), plain("uint32", "advert.sequence", "Sequence number")
 local advert_cost, advert_hops = plain("uint16", "advert.cost", "Cost"), plain("uint8", "advert.hops", "Hops")
 local function advert(c, tree)
@@ -129,19 +156,22 @@ local function advert(c, tree)
   advert_sequence(c, tree)
   check(advert_cost(c, tree) ~= INFINITE, "Cost is infinite, but the route is not withdrawn")
   advert_hops(c, tree)
-  c.values.offer = "cost " .. c.values["advert.cost"]
+  advert_extras(c, tree)
+  local origin = c.values["advert.origin"]
+  c.values.offer = (origin and "from " .. origin .. " " or "") .. "cost " .. c.values["advert.cost"]
 end
 
 local path = all(
   plain("uint8", "path.battery", "Lowest battery (%)"), plain("int8", "path.signal", "Weakest signal (dBm)"),
-  scaled("path.bandwidth", "Least bandwidth (kbit/s)", 100), scaled("path.mean_bandwidth", "Mean bandwidth (kbit/s)", 100))
+  scaled("path.bandwidth", "Least bandwidth (kbit/s)", 100), scaled("path.mean_bandwidth", "Mean bandwidth (kbit/s)", 100),
+  plain("uint8", "path.load", "Peak load (%)"))
 
 local hello = all(
   flags({ "hello.originates", "Originates" }, { "hello.passes_on", "Passes on" }, { "hello.willing", "Willing" },
-    { "hello.announces", "Has more addresses" }, { "hello.moved", "Has a position" }, { "hello.in_area", "Has an area" },
-    { "hello.located", "Knows where it is" }),
+    { "hello.located", "Knows where it is" }, { "hello.moved", "Has a position" }, { "hello.in_area", "Has an area" }),
   scaled("hello.interval", "Interval (ms; 0 says goodbye)", 10), plain("uint32", "hello.sequence", "Sequence number"),
-  plain("uint32", "hello.latest", "Latest change"), plain("uint8", "hello.battery_cost", "Battery cost"),
+  change("hello.latest", "Latest change"), change("hello.latest_network", "Latest change in networks"),
+  plain("uint8", "hello.battery_cost", "Battery cost"),
   plain("uint8", "hello.mode", "Mode", base.DEC, { [0] = "PM1", "PM2", "PM3", "PRM", "RM", "R1", "R2", "R3", "P1", "P2" }),
   plain("uint8", "hello.period", "Period (s)"), plain("uint8", "hello.elapsed", "Time since it began (100 ms)"),
   plain("uint16", "hello.timebase", "Timebase"),
@@ -150,13 +180,20 @@ local hello = all(
   when("hello.in_area", all(flags({ "area.open", "Open" }, { "area.border", "Border" }), plain("uint8", "area.size", "Area's size"),
     address("area.founder", "Area's founder"))))
 
-local links_more, links_mac = flags({ "links.more", "More follow" }), plain("ether", "links.mac", "MAC")
+local links_more = flags({ "links.more", "More follow" }, { "links.usual_link_local", "Has its MAC's link-local address" },
+  { "links.other_link_local", "Has another link-local address" }, { "links.has_addresses", "Has more addresses" })
+local links_interface = all(plain("ether", "links.mac", "MAC"),
+  when("links.other_link_local", plain("uint64", "links.interface_id", "Low half of the link-local address", base.HEX)))
+local links_addresses = counted(plain("uint8", "links.addresses", "Addresses"), address("links.address", "Address"))
 local links_after, link_node = address("links.after", "After", true), address("link.node", "Neighbor")
 local link = all(flags({ "link.followed", "Followed" }), plain("uint8", "link.boot", "Low byte of its boot id", base.HEX),
   plain("uint8", "link.heard", "Heard (of 255)"), plain("uint16", "link.cost", "Cost"))
 local function links(c, tree)
   local more = links_more(c, tree)
-  links_mac(c, tree)
+  links_interface(c, tree)
+  if c.values["links.has_addresses"] then
+    check(links_addresses(c, tree) <= MAX_ADDRESSES, "There are over " .. MAX_ADDRESSES .. " addresses")
+  end
   local last = links_after(c, tree)
   check(not more or left(c) > 0, "More links follow an empty list")
   while left(c) > 0 do
@@ -174,15 +211,25 @@ local updates_after = plain("uint32", "updates.after", "After change")
 local updates_through = plain("uint32", "updates.through", "Through change")
 local function updates(c, tree)
   check(updates_after(c, tree) <= updates_through(c, tree), "Changes run backward")
-  while left(c) > 0 do record(c, tree, true) end
+  while left(c) > 0 do record(c, tree, "updates") end
 end
 
-local request = all(flags({ "request.for_data", "For data" }, { "request.starved", "Starved" }), prefix("request.prefix"),
-  plain("uint32", "request.sequence", "Least sequence number"), address("request.asker", "Asker"),
-  plain("uint8", "request.hop_limit", "Hop limit"))
+local sync = plain("uint32", "sync.since", "Last change held")
 
-local reply = all(advert, path, plain("uint8", "reply.lease", "Lease (s)"), address("reply.source", "Search's source", true),
-  plain("uint16", "reply.number", "Search's number"), address("reply.first_hop", "Search's first hop", true))
+local request = all(
+  flags({ "request.for_data", "For data" }, { "request.starved", "Starved" }, { "request.has_origin", "Has an origin" }),
+  prefix("request.prefix"), plain("uint32", "request.sequence", "Least sequence number"), address("request.asker", "Asker"),
+  plain("uint8", "request.hop_limit", "Hop limit"), when("request.has_origin", address("request.origin", "Origin")))
+
+local move = all(flags({ "move.laden", "Laden" }), address("move.asker", "Asker"), plain("uint16", "move.number", "Number"),
+  prefix("move.prefix"), address("move.origin", "Origin"), plain("uint32", "move.sequence", "Least sequence number"),
+  plain("uint8", "move.hop_limit", "Hop limit"))
+
+local node_load = all(address("load.node", "Node"), plain("uint8", "load.percent", "Channel use (%)"),
+  scaled("load.free", "Free bandwidth (kbit/s)", 100))
+
+local reply = all(advert, path, plain("uint8", "reply.lease", "Lease (s)"), address("reply.source", "Source of the search or move", true),
+  plain("uint16", "reply.number", "Its number"), address("reply.first_hop", "Search's first hop", true))
 
 local search = all(flags({ "search.last_resort", "Last resort" }, { "search.crossing", "Has exits" }),
   address("search.source", "Source"), plain("uint16", "search.number", "Number"), address("search.target", "Target"),
@@ -195,6 +242,47 @@ local search = all(flags({ "search.last_resort", "Last resort" }, { "search.cros
 local seal = all(plain("uint64", "seal.index", "Index", base.HEX), plain("uint32", "seal.counter", "Counter"),
   plain("bytes", "seal.tag", "Tag"))
 
+-- Group traffic. One field serves for the group in every record, so that one filter finds them all.
+
+local group = address("group", "Group")
+local spread = all(flags({ "spread.direct", "Direct" }),
+  plain("uint8", "spread.scope", "Scope", base.DEC, { [0] = "zone", "relays", "all" }), plain("uint8", "spread.hop_limit", "Hop limit"))
+local function incarnation(name, label) return all(address(name, label), plain("uint32", name .. "_boot", "Its boot id", base.HEX)) end
+
+local forwarding = plain("uint8", "forwarding", "Kind", base.DEC, { "mesh", "tree", "flood" })
+
+local relays = all(flags({ "relays.all", "All" }), counted(plain("uint8", "relays.count", "Relays"), address("relays.node", "Relay")))
+
+local membership = all(spread, group, incarnation("membership.member", "Member"), plain("uint32", "membership.number", "Number"),
+  scaled("membership.life", "Life (ms)", 100), flags({ "membership.joined", "Joined" }))
+
+local query = all(spread, group, incarnation("query.root", "Root"), plain("uint32", "query.round", "Round"),
+  scaled("query.life", "Life (ms)", 100), scaled("query.interval", "Interval (ms; 0 says that the root has stopped)", 100),
+  plain("uint16", "query.cost", "Cost"), plain("uint8", "query.children", "Children"),
+  counted(plain("uint8", "query.members", "Members to carry it to"), address("query.toward", "Toward")))
+
+local graft = all(plain("uint8", "graft.step", "Step", base.DEC, { [0] = "join", "accept", "prune" }), group,
+  incarnation("graft.root", "Root"), scaled("graft.life", "Life (ms)", 100))
+
+local seek = all(spread, group, incarnation("seek.asker", "Asker"), plain("uint32", "seek.number", "Number"),
+  address("seek.root", "Root", true), address("seek.toward", "Toward", true))
+
+local data_head = all(incarnation("data.origin", "Origin"), plain("uint32", "data.number", "Number"),
+  plain("uint8", "data.hop_limit", "Hop limit"), plain("uint16", "data.part", "Part (from 0)"), plain("uint16", "data.parts", "Parts"))
+local data_payload = declare("bytes", "data.payload", "Payload")
+local function data(c, tree)
+  data_head(c, tree)
+  local part, parts = c.values["data.part"], c.values["data.parts"]
+  check(part < parts, "The part is past the last")
+  c.values.share = parts > 1 and (" part %d of %d"):format(part + 1, parts) or ""
+  c.values.payload = take(c, math.max(left(c), 1), "Payload")
+  tree:add(data_payload, c.values.payload)
+end
+
+local stamp = all(plain("uint32", "envelope.index", "Low half of the index", base.HEX),
+  plain("uint32", "envelope.control", "Control counter"), plain("uint32", "envelope.counter", "Frame counter"))
+local envelope_tag = plain("bytes", "envelope.tag", "Tag")
+
 -- By type: the name, the reader, and a summary in which {name} stands for a value.
 local RECORDS = {
   { "Sender", address("sender", "Address"), " {sender}" },
@@ -202,7 +290,7 @@ local RECORDS = {
   { "Links", links, "" },
   { "Updates", updates, " {updates.after}..{updates.through}" },
   { "Advert", advert, " {advert.prefix}/{advert.prefix_length} {offer}" },
-  { "Sync", plain("uint32", "sync.since", "Last change held"), " since {sync.since}" },
+  { "Sync", sync, " since {sync.since}" },
   { "Request", request, " {request.prefix}/{request.prefix_length}" },
   { "Reply", reply, " {advert.prefix}/{advert.prefix_length} {offer}" },
   { "Search", search, " for {search.target} from {search.source}" },
@@ -210,9 +298,20 @@ local RECORDS = {
   { "Ack", all(plain("uint16", "ack.number", "Number"), plain("uint16", "ack.received", "Probes received")), " {ack.number}" },
   { "Conflict", address("conflict", "Address"), " {conflict}" },
   { "Seal", seal, "" },
+  { "Networks", updates, " {updates.after}..{updates.through}" },
+  { "Network sync", sync, " since {sync.since}" },
+  { "Move", move, " {move.prefix}/{move.prefix_length} to {move.origin}" },
+  { "Load", node_load, " {load.node} {load.percent}%" },
+  [20] = { "Data", data, " {data.number} from {data.origin}{share}" },
+  [21] = { "Forwarding", forwarding, " {forwarding}" },
+  [22] = { "Relays", relays, "" },
+  [23] = { "Membership", membership, " {group} of {membership.member}" },
+  [24] = { "Query", query, " {group} from {query.root}" },
+  [25] = { "Graft", graft, " {graft.step} {group} of {graft.root}" },
+  [26] = { "Seek", seek, " {group} by {seek.asker}" },
 }
 local NAMES = {}
-for number, known in ipairs(RECORDS) do NAMES[number] = known[1] end
+for number, known in pairs(RECORDS) do NAMES[number] = known[1] end
 local record_type, record_length = declare("uint8", "type", "Record", base.DEC, NAMES), declare("uint32", "length", "Length")
 local extra = declare("bytes", "extra", "Skipped bytes")
 meshd.fields = fields
@@ -229,34 +328,31 @@ local function attempt(read, c, tree)
   if why.kind == MALFORMED then c.notes[#c.notes + 1] = "[Malformed: " .. why.text .. "]" end
 end
 
-local function leb128(c)
-  local value, weight = 0, 1.0
-  for _ = 1, 10 do
-    local byte = take(c, 1, "Length"):uint()
-    value, weight = value + byte % 128 * weight, weight * 128
-    if byte < 128 then return value end
-  end
-  fault(MALFORMED, "Length has over 10 bytes")
-end
+-- The records that have a place of their own. All others belong in a control packet.
+local PLACES = { [ADVERT] = "updates", [DATA] = "frame" }
 
-function record(c, tree, in_updates)
+-- record returns the type, and the values if it could read them all.
+function record(c, tree, place)
   local start, number = c.at, take(c, 1, "Type"):uint()
-  local length = leb128(c)
+  local length = leb128(c, "Length")
   check(length <= left(c), "A record runs past the end")
   local body = cursor(c.tvb, c.at, c.at + math.floor(length), c.notes)
   local item, known = tree:add(record_type, c.tvb(start, body.stop - start), number), RECORDS[number]
   item:add(record_length, c.tvb(start + 1, body.at - start - 1), left(body))
   c.at = body.stop
+  local values
   if not known then
     item:add_proto_expert_info(SKIPPED, "Unknown record type " .. number)
-  elseif (number == ADVERT) ~= in_updates or number == SEAL and (body.stop - start ~= SEAL_SIZE or left(body) ~= SEAL_SIZE - 2) then
+  elseif PLACES[number] ~= place or number == SEAL and (body.stop - start ~= SEAL_SIZE or left(body) ~= SEAL_SIZE - 2) then
     item:add_proto_expert_info(SKIPPED, known[1] .. " is out of place or of the wrong size")
   elseif attempt(known[2], body, item) then
     local summary = known[3]:gsub("{(.-)}", body.values)
     item:append_text(summary)
-    if not in_updates then c.notes[#c.notes + 1] = known[1] .. summary end
+    if place ~= "updates" then c.notes[#c.notes + 1] = known[1] .. summary end
+    values = body.values
   end
   if left(body) > 0 then item:add(extra, c.tvb(body.at, left(body))) end
+  return number, values
 end
 
 local function handshake(c, tree)
@@ -265,26 +361,64 @@ local function handshake(c, tree)
   check(left(c) >= SEAL_SIZE, "The handshake has no seal")
   if left(c) > SEAL_SIZE then tree:add(extra, take(c, left(c) - SEAL_SIZE, "Extra")) end
   check(c.tvb(c.at, 1):uint() == SEAL and c.tvb(c.at + 1, 1):uint() == SEAL_SIZE - 2, "The handshake has no seal")
-  record(c, tree, false)
+  record(c, tree)
+end
+
+-- frame reads as far as the first Data, as meshd does.
+local function frame(c, tree)
+  while left(c) > 0 do
+    local number, values = record(c, tree, "frame")
+    if number == DATA then
+      check(values, "The frame's data cannot be read")
+      c.inner = values["data.parts"] == 1 and values.payload
+      return
+    end
+  end
+  fault(MALFORMED, "The frame has no data")
+end
+
+-- open_envelope narrows the cursor to the frame inside.
+local function open_envelope(c, tree)
+  check(version(c, tree) == VERSION, "Unknown version of a sealed frame")
+  stamp(c, tree)
+  local tag_at = c.tvb:reported_len() - TAG_SIZE
+  check(tag_at >= c.at, "The frame has no tag")
+  if c.stop == tag_at + TAG_SIZE then envelope_tag(cursor(c.tvb, tag_at, c.stop), tree) end
+  c.stop = math.min(c.stop, tag_at)
 end
 
 local function packet(c, tree)
   local first = magic(c, tree)
-  check(first == MAGIC or first == HANDSHAKE_MAGIC, "The magic is not meshd's")
+  if first == ENVELOPE_MAGIC then
+    open_envelope(c, tree)
+    first = magic(c, tree)
+    check(first == FRAME_MAGIC, "What is sealed is not a frame")
+  end
+  check(first == MAGIC or first == HANDSHAKE_MAGIC or first == FRAME_MAGIC, "The magic is not meshd's")
   if version(c, tree) ~= VERSION then
     c.notes[1] = "Version " .. c.values.version
     fault(SKIPPED, "Unknown version")
   end
   if first == HANDSHAKE_MAGIC then return handshake(c, tree) end
+  if first == FRAME_MAGIC then return frame(c, tree) end
   header(c, tree)
-  while left(c) > 0 do record(c, tree, false) end
+  while left(c) > 0 do record(c, tree) end
 end
+
+local ip = Dissector.get("ip")
 
 function meshd.dissector(tvb, pinfo, root)
   local c = cursor(tvb, 0, tvb:len(), {})
   attempt(packet, c, root:add(meshd, tvb()))
   pinfo.cols.protocol, pinfo.cols.info = "meshd", table.concat(c.notes, ", ")
+  if c.inner then
+    pinfo.cols.info:append(": ")
+    pinfo.cols.info:fence()
+    -- A fault in there is the application's, and Wireshark has shown it by the time it reaches us.
+    pcall(ip.call, ip, c.inner:tvb(), pinfo, root)
+  end
 end
 
--- This also offers meshd under Decode As, for any other port.
-DissectorTable.get("udp.port"):add(PORT, meshd)
+-- This also offers meshd under Decode As, for any other port. The magic tells frames from control packets.
+DissectorTable.get("udp.port"):add(CONTROL_PORT, meshd)
+DissectorTable.get("udp.port"):add(FRAME_PORT, meshd)

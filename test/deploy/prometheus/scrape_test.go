@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -36,9 +37,12 @@ func queries(t *testing.T, node *lab.Node) (all []string) {
 				List []struct{ Type, Query string }
 			}
 			Panels []struct {
-				Title      string
-				Datasource struct{ UID string }
-				Targets    []struct{ Expr, LegendFormat string }
+				Title           string
+				Datasource      struct{ UID string }
+				Targets         []struct{ Expr, LegendFormat string }
+				Transformations []struct {
+					Options struct{ Include struct{ Names []string } }
+				}
 			}
 		}
 		must(t, json.Unmarshal([]byte(read(t, "deploy/grafana/"+name)), &dashboard))
@@ -57,8 +61,15 @@ func queries(t *testing.T, node *lab.Node) (all []string) {
 			for _, target := range panel.Targets {
 				query := strings.ReplaceAll(target.Expr, "$node", node.Addr().String())
 				all = append(all, query)
+				var labels []string
 				for _, label := range regexp.MustCompile(`{{(\w+)}}`).FindAllStringSubmatch(target.LegendFormat, -1) {
-					all = append(all, fmt.Sprintf(`(%s) unless on (%s) vector(0)`, query, label[1])) // empty if the label is absent
+					labels = append(labels, label[1])
+				}
+				for _, columns := range panel.Transformations {
+					labels = append(labels, columns.Options.Include.Names...)
+				}
+				for _, label := range labels {
+					all = append(all, fmt.Sprintf(`(%s) unless on (%s) vector(0)`, query, label)) // empty if the label is absent
 				}
 			}
 		}
@@ -84,14 +95,23 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	watcher.SetBattery(95)
 	weak.SetBattery(10)
 	watcher.SetSignals(map[*lab.Node]float64{relay: -60})
-	for _, node := range n[:3] {
-		node.Start(listen, keyed)
-	}
+	const groups = `multicast.groups = ["239.1.0.0/16"]`
+	server := l.NewServer()
+	uplink := weak.AddUplink(server)
+	watcher.Start(listen, keyed, groups)
+	relay.Start(listen, keyed, groups)
+	weak.Start(uplink.Settings(listen, keyed, groups, "gateway.capacity_mbit = 0.1")...)
+	weak.FlowToAddr(server.Node, server.Addrs[0], 60) // over twice that
 	hidden.Start(keyed, `mode.policy = "reactive"`)
 	prometheus.finds(`count(meshd_build_info{job="meshd", instance=~"10.77.0.[123]"}) == 3`)
 
 	// A rate sees only what happens after the first scrape.
 	labtest.Delivering(t, watcher.Flow(hidden, 20))
+	team := netip.MustParseAddrPort("239.1.2.3:5000")
+	prometheus.finds(`meshd_gateway_chosen{instance="10.77.0.1", gateway="10.77.0.3", family="ipv4", reason="only one"}`)
+	weak.Join(team, weak.Interfaces[0])
+	watcher.Stream(team, 5)
+	prometheus.finds(`rate(meshd_group_packets_total{instance="10.77.0.3", outcome="delivered"}[5m]) > 0`)
 	for _, query := range queries(t, watcher) {
 		prometheus.finds(query)
 	}
@@ -105,11 +125,15 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 		prometheus.finds(fmt.Sprintf(`ALERTS{alertname=%q, instance="%v"}`, alert, node.Addr()))
 	}
 	pending("MeshdBatteryLow", weak)
+	pending("MeshdUplinkOverloaded", weak)
+	uplink.SetLoss(1)
 	stranger.Start()
 	must(t, os.Chmod(keyFile, 0o644))
-	must(t, relay.Reload(listen, keyed))
+	must(t, relay.Reload(listen, keyed, groups))
 	pending("MeshdProblems", relay)
 	pending("MeshdAuthFailures", relay)
+	pending("MeshdUplinkNotOffered", weak)
+	prometheus.finds(`ALERTS{alertname="MeshdNoGateway", family="ipv4"}`)
 	must(t, relay.Stop())
 	pending("MeshdNodeGone", relay)
 	pending("MeshdNoNeighbors", watcher)
@@ -128,7 +152,7 @@ func checkRules(t *testing.T, prometheus server) {
 		}
 		return nil
 	})
-	for _, selector := range regexp.MustCompile(`meshd_\w+({.*?})?`).FindAllString(rules, -1) {
+	for _, selector := range regexp.MustCompile(`[\w:]*meshd_[\w:]+({.*?})?`).FindAllString(rules, -1) {
 		prometheus.finds(selector)
 	}
 }

@@ -3,6 +3,7 @@
 package wireshark
 
 import (
+	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"net"
@@ -25,6 +26,7 @@ func agrees(t *testing.T, packet fields) {
 	for name, values := range packet {
 		switch short, ours := strings.CutPrefix(name, "meshd."); {
 		case short == "magic", short == "version", short == "type", short == "length": // the decoder does not give these out
+		case strings.HasSuffix(short, "_link_local"): // two flags for one address, which interface_id tells apart
 		case ours, name == "_ws.lua.error", name == "_ws.malformed":
 			got[short] = values
 		}
@@ -59,6 +61,10 @@ func inHex[T uint8 | uint32 | uint64](value T, digits int) string {
 
 func decoded(t *testing.T, packet []byte) fields {
 	f := fields{}
+	if isFrame(packet) {
+		f.frame(t, packet)
+		return f
+	}
 	if seal, ok := wire.FindSeal(packet); ok {
 		f.add("seal.", "index counter tag", inHex(seal.Index, 16), seal.Counter, net.HardwareAddr(packet[len(packet)-wire.TagSize:]))
 	}
@@ -71,6 +77,10 @@ func decoded(t *testing.T, packet []byte) fields {
 	f.add("", "boot number sender", inHex(header.Boot, 8), header.Number, header.Sender)
 	f.proactive(m)
 	f.onDemand(m)
+	f.group(m.Group)
+	for _, l := range m.Loads {
+		f.add("load.", "node percent free", l.Node, l.Percent, 100*int(l.Free))
+	}
 	if m.Probe != nil {
 		f.add("probe.", "number", m.Probe.Number)
 	}
@@ -91,18 +101,37 @@ func (f fields) proactive(m wire.Message) {
 		}
 	}
 	if h := m.Hello; h != nil {
-		f.add("hello.", "originates passes_on willing announces", h.Originates, h.PassesOn, h.Willing, h.Announces)
-		f.add("hello.", "interval sequence latest battery_cost mode", h.Interval.Milliseconds(), uint32(h.Seq), h.Head, uint16(h.Toll), h.Mode)
+		f.add("hello.", "originates passes_on willing", h.Originates, h.PassesOn, h.Willing)
+		f.add("hello.", "latest latest_network", h.Heads[wire.Nodes], h.Heads[wire.Networks])
+		f.add("hello.", "interval sequence battery_cost mode", h.Interval.Milliseconds(), uint32(h.Seq), uint16(h.Toll), h.Mode)
 		f.movement(h)
 	}
 	for _, l := range m.Links {
 		f.add("links.", "more mac after", l.More, net.HardwareAddr(l.MAC[:]), l.After)
+		f.addresses(l)
 		for _, k := range l.Links {
 			f.add("link.", "node followed boot heard cost", k.Node, k.Follows, inHex(k.BootTag, 2), k.Heard, uint16(k.Cost))
 		}
 	}
-	if m.Sync != nil {
-		f.add("sync.", "since", m.Sync.Since)
+	for _, s := range m.Syncs {
+		f.add("sync.", "since", s.Since)
+	}
+}
+
+func (f fields) addresses(l wire.Links) {
+	m := l.MAC
+	if id := l.LinkLocal.As16(); l.LinkLocal.IsValid() && [8]byte(id[8:]) != [8]byte{m[0] ^ 2, m[1], m[2], 0xff, 0xfe, m[3], m[4], m[5]} {
+		f.add("links.", "interface_id", inHex(binary.BigEndian.Uint64(id[8:]), 16))
+	}
+	if f.add("links.", "has_addresses", l.Addresses != nil); l.Addresses != nil {
+		f.list("links.", "addresses", "address", l.Addresses)
+	}
+}
+
+func (f fields) list(prefix, count, item string, addrs []netip.Addr) {
+	f.add(prefix, count, len(addrs))
+	for _, addr := range addrs {
+		f.add(prefix, item, addr)
 	}
 }
 
@@ -126,19 +155,19 @@ func (f fields) onDemand(m wire.Message) {
 	for _, r := range m.Requests {
 		f.add("request.", "for_data starved prefix prefix_length", r.Busy, r.Starved, r.Prefix.Addr(), r.Prefix.Bits())
 		f.add("request.", "sequence asker hop_limit", uint32(r.Seq), r.Asker, r.HopLimit)
+		f.add("request.", "has_origin origin", r.Origin.IsValid(), r.Origin)
+	}
+	for _, v := range m.Moves {
+		f.add("move.", "laden asker number prefix prefix_length", v.Laden, v.ID.Source, v.ID.Number, v.Prefix.Addr(), v.Prefix.Bits())
+		f.add("move.", "origin sequence hop_limit", v.Origin, uint32(v.Seq), v.HopLimit)
 	}
 	for _, s := range m.Searches {
 		f.add("search.", "last_resort source number target sequence", s.LastResort, s.ID.Source, s.ID.Number, s.Target, uint32(s.Seq))
-		f.add("search.", "hop_limit hops cost first_hop relays", s.HopLimit, s.Hops, uint16(s.Cost), s.FirstHop, len(s.Relays))
+		f.add("search.", "hop_limit hops cost first_hop", s.HopLimit, s.Hops, uint16(s.Cost), s.FirstHop)
 		f.path(s.Path)
-		for _, relay := range s.Relays {
-			f.add("search.", "relay", relay)
-		}
+		f.list("search.", "relays", "relay", s.Relays)
 		if f.add("search.", "crossing", s.Exits != nil); s.Exits != nil {
-			f.add("search.", "exits", len(s.Exits))
-		}
-		for _, exit := range s.Exits {
-			f.add("search.", "exit", exit)
+			f.list("search.", "exits", "exit", s.Exits)
 		}
 	}
 }
@@ -148,8 +177,12 @@ func (f fields) advert(a route.Advert) {
 	if !a.Withdrawn() {
 		f.add("advert.", "sequence cost hops", uint32(a.Seq), uint16(a.Cost), a.Hops)
 	}
+	hasUplink := a.Uplink != route.Uplink{}
+	if f.add("advert.", "has_origin origin has_uplink", a.Origin.IsValid(), a.Origin, hasUplink); hasUplink {
+		f.add("uplink.", "capacity load", 100*int(a.Uplink.Capacity), a.Uplink.Load)
+	}
 }
 
 func (f fields) path(p route.Path) {
-	f.add("path.", "battery signal bandwidth mean_bandwidth", p.Energy, p.Signal, 100*int(p.Bandwidth), 100*int(p.MeanBandwidth))
+	f.add("path.", "battery signal bandwidth mean_bandwidth load", p.Energy, p.Signal, 100*int(p.Bandwidth), 100*int(p.MeanBandwidth), p.Load)
 }

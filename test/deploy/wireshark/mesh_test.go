@@ -3,6 +3,7 @@
 package wireshark
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -17,11 +18,11 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// record captures the node's control packets. The function that it returns waits
+// record captures the node's control packets and frames. The function that it returns waits
 // until the bytes have been captured, and then stops.
 func record(t *testing.T, n *lab.Node) func(last string) capture {
 	path := filepath.Join(t.TempDir(), "mesh.pcapng")
-	cmd := exec.Command("dumpcap", "-q", "-i", "wlan0", "-f", fmt.Sprint("udp port ", port), "-w", path)
+	cmd := exec.Command("dumpcap", "-q", "-i", "wlan0", "-f", fmt.Sprint("udp port ", port, " or ", framePort), "-w", path)
 	cmd.Stderr = t.Output()
 	must(t, n.Do(cmd.Start))
 	stop := sync.OnceFunc(func() {
@@ -60,10 +61,14 @@ func TestACaptureOfAKeyedMeshIsDecoded(t *testing.T) {
 
 	finish := record(t, n[2])
 	keyed := fmt.Sprintf("auth.key_files = [%q]", keyFile)
-	for _, node := range n[:3] {
-		node.Start(keyed)
+	const groups = `multicast.groups = ["239.1.0.0/16"]`
+	for _, node := range n {
+		node.Interfaces[0].AddIPv6(lab.MeshPrefix6.Bits())
 	}
-	n[3].Start(keyed, `mode.policy = "reactive"`) // so that it must search
+	n[0].Start(n[0].AddUplink(l.NewServer()).Settings(keyed, groups, "gateway.capacity_mbit = 20")...)
+	n[1].Start(keyed, groups)
+	n[2].Start(keyed, groups)
+	n[3].Start(keyed, groups, `mode.policy = "reactive"`) // so that it must search
 	labtest.Eventually(t, func() error { _, err := n[2].Path(n[0]); return err })
 	labtest.Delivering(t, n[3].Flow(n[0], 20))
 	labtest.Eventually(t, func() error {
@@ -72,6 +77,13 @@ func TestACaptureOfAKeyedMeshIsDecoded(t *testing.T) {
 			return fmt.Errorf("only %v probes and answers", probes)
 		}
 		return err
+	})
+	member, stream := n[3].Join(team, n[3].Interfaces[0]), n[0].Stream(team, 10)
+	labtest.Eventually(t, func() error {
+		if status, err := n[3].Ask("status"); member.Of(stream, 0, stream.Sent()).Received == 0 || !strings.Contains(status, "20 Mbit/s") {
+			return errors.Join(err, errors.New("the far end lacks the stream or the gateway"))
+		}
+		return nil
 	})
 	// dumpcap holds packets back for a while, so one of the test's own marks the end.
 	last := encoded(n[2].Addr(), wire.Message{Probe: &wire.Probe{}})
@@ -85,7 +97,11 @@ func TestACaptureOfAKeyedMeshIsDecoded(t *testing.T) {
 	for _, packet := range packets {
 		agrees(t, packet)
 	}
-	for _, name := range strings.Fields("challenge seal.tag hello.mode link.node updates.after advert.cost search.target reply.lease ack.number") {
+	if !slices.ContainsFunc(packets, func(packet fields) bool { return slices.Contains(packet["ip.dst"], team.Addr().String()) }) {
+		t.Error("no frame shows the packet that it carries")
+	}
+	for _, name := range strings.Fields(`challenge seal.tag hello.mode link.node updates.after advert.cost search.target reply.lease ack.number
+		links.address_v6 advert.origin uplink.capacity forwarding query.root graft.step envelope.tag data.origin`) {
 		if !slices.ContainsFunc(packets, func(packet fields) bool { return packet["meshd."+name] != nil }) {
 			t.Errorf("none of %d packets has meshd.%s", len(packets), name)
 		}

@@ -31,27 +31,34 @@ func encoded(sender netip.Addr, m wire.Message) []byte {
 	return wire.Encode(whole, func() wire.Header { return wire.Header{Boot: 0xb1b2b3b4, Number: 258, Sender: sender} }, &m)[0].Data
 }
 
-// everything is one packet with every type of record. Its values tell the fields apart, and lie one byte from the limits.
+// everything is one packet with every type of record but Data. Its values tell the fields apart, and lie one byte from the limits.
 func everything() []byte {
 	a, b, c := netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2"), netip.MustParseAddr("fd00::1")
 	subnet := netip.MustParsePrefix("192.168.5.0/24")
-	path := route.Path{Energy: 55, Signal: -70, Bandwidth: 258, MeanBandwidth: 60000}
+	path := route.Path{Energy: 55, Signal: -70, Bandwidth: 258, MeanBandwidth: 60000, Load: 27}
 	offer := route.Advert{Prefix: subnet, Seq: 0xf1121314, Cost: 511, Hops: 4, Zoned: true, Border: true, Path: path}
+	gateway := route.Advert{Prefix: route.IPv6.Default(), Seq: 28, Cost: 29, Origin: b, Uplink: route.Uplink{Capacity: 300, Load: 131}}
 	return sealed(encoded(a, wire.Message{
-		Updates: []wire.Updates{{After: 7, Through: 8, Adverts: append(slices.Repeat([]route.Advert{offer}, 7), route.Withdrawal(route.Host(c)))}},
+		Updates: []wire.Updates{
+			{After: 7, Through: 8, Adverts: append(slices.Repeat([]route.Advert{offer}, 7), route.Withdrawal(route.Host(c)))},
+			{Stream: wire.Networks, After: 31, Through: 32, Adverts: []route.Advert{gateway}},
+		},
 		Hello: &wire.Hello{
-			Interval: 4 * time.Second, Seq: 5, Head: 6, Toll: 30, Mode: 3, Originates: true, Willing: true,
+			Interval: 4 * time.Second, Seq: 5, Heads: [wire.Streams]wire.Version{6, 0xf1020304}, Toll: 30, Mode: 3, Originates: true, Willing: true,
 			Beat:     wire.Beat{Period: 23 * time.Second, Elapsed: 2400 * time.Millisecond, Timebase: 25},
 			Position: motion.At(-33.9, 18.4), Area: wire.Area{Founder: b, Size: 26, Border: true},
 		},
 		Links: []wire.Links{{MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true, Links: []wire.Link{
 			{Node: b, BootTag: 0xb4, Heard: 255, Cost: 10, Follows: true}, {Node: c, Heard: 9, Cost: route.Infinite},
-		}}},
-		Sync: &wire.Sync{Since: 11},
+		}}, {LinkLocal: netip.MustParseAddr("fe80::8102:304:506:708"), Addresses: append(slices.Repeat([]netip.Addr{b}, wire.MaxAddresses-1), c)}},
+		Syncs: []wire.Sync{{Since: 11}, {Stream: wire.Networks, Since: 33}},
+		Moves: []wire.Move{{ID: wire.SearchID{Source: a, Number: 34}, Prefix: subnet, Origin: b, Seq: 35, HopLimit: 36, Laden: true}},
+		Loads: []wire.Load{{Node: b, Percent: 37, Free: 380}},
+		Group: groupRecords(a, b),
 		Replies: []wire.Reply{
 			{Advert: offer, Lease: 30 * time.Second, Search: wire.SearchID{Source: a, Number: 12}, FirstHop: b}, {Advert: route.Withdrawal(subnet)},
 		},
-		Requests: []wire.Request{{Prefix: subnet, Seq: 13, Asker: a, HopLimit: 14, Starved: true}},
+		Requests: []wire.Request{{Prefix: subnet, Seq: 13, Asker: a, HopLimit: 14, Starved: true}, {Prefix: subnet, Origin: b, Asker: a}},
 		Searches: []wire.Search{{
 			ID: wire.SearchID{Source: a, Number: 15}, Target: c, Seq: 16, HopLimit: 17, LastResort: true,
 			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a}, Exits: []netip.Addr{c},
@@ -88,9 +95,10 @@ func recordTypes(t *testing.T) map[string]string {
 
 func TestEveryRecordTypeIsKnown(t *testing.T) {
 	t.Parallel()
-	tree := string(captured(port, whole, everything()).tshark(t, "-O", "meshd"))
+	tree := string(captured(port, whole, everything(), frame(0, 1, datagram)).tshark(t, "-O", "meshd"))
+	tree = strings.ToLower(strings.ReplaceAll(tree, " ", ""))
 	for name, number := range recordTypes(t) {
-		if !strings.Contains(tree, fmt.Sprintf("Record: %s (%s)", name, number)) {
+		if !strings.Contains(tree, fmt.Sprintf("record:%s(%s)", strings.ToLower(name), number)) {
 			t.Errorf("record type %s, %s, must be in both meshd.lua and everything()", number, name)
 		}
 	}
@@ -98,9 +106,10 @@ func TestEveryRecordTypeIsKnown(t *testing.T) {
 
 func TestValuesAgreeWithTheDecoderOnAnotherPort(t *testing.T) {
 	t.Parallel()
-	flags := encoded(netip.Addr{}, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true}})
-	packets := captured(7777, whole, everything(), handshake(), flags).dissect(t, "-d", "udp.port==7777,meshd")
-	if len(packets) != 3 {
+	flags := encoded(netip.Addr{}, wire.Message{Hello: &wire.Hello{PassesOn: true, Willing: true, Located: true}})
+	packets := captured(7777, whole, everything(), handshake(), flags, frame(1, 3, "part"), enveloped(frame(0, 1, datagram))).
+		dissect(t, "-d", "udp.port==7777,meshd")
+	if len(packets) != 5 {
 		t.Fatalf("%d packets", len(packets))
 	}
 	for _, packet := range packets {
@@ -138,6 +147,10 @@ func TestSummariesAndNotes(t *testing.T) {
 		{before(10, 3, 0, 6, 0xee), "Probe 6, Probe 7", ""},
 		{before(6, 1, 0), "[Malformed: Last change held is cut short], Probe 7", "Last change held is cut short"},
 		{before(6, 99), "[Malformed: A record runs past the end]", "A record runs past the end"},
+		{before(21, 1, 2), "Forwarding tree, Probe 7", ""},
+		{before(20, 1, 0), "Probe 7", "Data is out of place or of the wrong size"},
+		{before(slices.Concat([]byte{2, 12}, make([]byte, 7), []byte{0x80, 0x80, 0x80, 0x80, 0x10})...),
+			"[Malformed: Latest change is past 32 bits], Probe 7", "Latest change is past 32 bits"},
 		{handshake()[:18], "Handshake, [Malformed: The handshake has no seal]", "The handshake has no seal"},
 		{[]byte{probe[0], 2}, "Version 2", "Unknown version"},
 		{everything(), "Sender 10.0.0.1", "The capture did not keep the whole packet"},
@@ -153,6 +166,9 @@ func TestSummariesAndNotes(t *testing.T) {
 func FuzzDissector(f *testing.F) {
 	f.Add(everything())
 	f.Add(handshake())
+	f.Add(frame(0, 1, datagram))
+	f.Add(enveloped(frame(1, 2, "x")))
+	f.Add(encoded(netip.Addr{}, wire.Message{Links: []wire.Links{{Addresses: slices.Repeat([]netip.Addr{team.Addr()}, wire.MaxAddresses+1)}}}))
 	f.Fuzz(func(t *testing.T, seed []byte) {
 		seed = seed[:min(len(seed), 1500)]
 		packets := [][]byte{everything()}
@@ -176,6 +192,10 @@ func FuzzDissector(f *testing.F) {
 }
 
 func malformed(packet []byte) bool {
+	if isFrame(packet) {
+		_, err := wire.DecodeFrame(opened(packet))
+		return errors.Is(err, wire.ErrMalformed)
+	}
 	if model := handshake(); packet[0] == model[0] {
 		_, hasSeal := wire.FindSeal(packet)
 		otherVersion := len(packet) > 1 && packet[1] != model[1]

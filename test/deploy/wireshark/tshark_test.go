@@ -16,7 +16,7 @@ import (
 	"meshd/internal/lab/labtest"
 )
 
-const port = 61077
+const port, framePort = 61077, 61078
 
 func TestMain(m *testing.M) { labtest.Main(m) }
 
