@@ -63,7 +63,11 @@ func TestIPv6MoveLeavesNoGapAndMergesNothing(t *testing.T) {
 	for i, move := range []func(){
 		func() {},
 		func() { route.Via = addr("fe80::3") },
-		func() { route.Source = netip.Addr{} },
+		func() {
+			route.Source = netip.Addr{}
+			must(t, n.Routes.SetSource6(route.Source))
+			expectRoutes(t, route)
+		},
 		func() { route = Route{Prefix: route.Prefix, Kind: Unreachable} },
 		func() { route = n.route6("fd05::/64") },
 	} {
@@ -203,6 +207,35 @@ func TestIPv6ForwardingSparesRouterAdvertisements(t *testing.T) {
 	expect("111200")
 	must(t, applySysctls(t, dir).Restore()) // the run after a kill -9
 	expect("010101")
+}
+
+func TestAdvertisedDefaultRouteOutlastsForwarding(t *testing.T) {
+	n := newNode6(t)
+	set6(t, "all", "forwarding", 0)
+	set6(t, "wlan0", "accept_ra", 1)
+	advertise := func(lifetime byte, routes int) {
+		t.Helper()
+		kerneltest.Eventually(t, "the advertisement is taken", func() bool {
+			n.peer.Do(func() {
+				fd, err := openSender(unix.AF_INET6, unix.IPPROTO_ICMPV6)
+				must(t, err)
+				defer unix.Close(fd)
+				must(t, errors.Join(unix.BindToDevice(fd, "wlan0"), unix.SetsockoptInt(fd, unix.SOL_IPV6, unix.IPV6_MULTICAST_HOPS, 255)))
+				must(t, sendRaw(fd, []byte{0: 134, 6: lifetime, 15: 0}, addr("ff02::1")))
+			})
+			return len(listRoutes(t, unix.RTPROT_RA)) == routes
+		})
+	}
+	advertise(1, 1)
+	s, err := OpenSysctls(t.TempDir())
+	must(t, err)
+	s.UseIPv6()
+	repairs(t, 0)(s.Apply(nil))
+	equal(t, len(listRoutes(t, unix.RTPROT_RA)), 1)
+	advertise(0, 0)
+	advertise(1, 1)
+	must(t, s.Restore())
+	equal(t, len(listRoutes(t, unix.RTPROT_RA)), 1)
 }
 
 func ip6Packet(from string, next byte, payload ...byte) []byte {

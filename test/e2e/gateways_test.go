@@ -109,10 +109,12 @@ func TestFullUplinkIsNotDeadUntilItIs(t *testing.T) {
 	uplink.Shape(2_000_000)
 	n[0].Start()
 	// One target that answers is enough. Nobody has the other address.
-	n[1].Start(`gateway.uplink = "eth0"`, fmt.Sprintf(`gateway.probe = ["203.0.113.2", %q]`, server.Addrs[0]))
+	n[1].Start(`gateway.uplink = "eth0"`, "gateway.capacity_mbit = 2", fmt.Sprintf(`gateway.probe = ["203.0.113.2", %q]`, server.Addrs[0]))
 	flow := n[0].FlowToAddr(server.Node, server.Addrs[0], 830) // 3.6 Mbit/s
 	labtest.Delivering(t, flow)
-	time.Sleep(4 * time.Second)
+	shows(t, n[0], "status", "a load that includes what the queue drops", func(s report.Status) bool {
+		return len(s.Gateways) == 1 && s.Gateways[0].LoadRatio != nil && *s.Gateways[0].LoadRatio > 1.1
+	})
 	uplink.SetLoss(0.9)
 	time.Sleep(14 * time.Second)
 	saidOnce(t, n[1], "uplink changed")
