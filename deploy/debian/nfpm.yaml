@@ -18,6 +18,9 @@ depends:
 recommends:
   - iproute2
   - iw
+# For the example of NAT on a gateway.
+suggests:
+  - nftables
 umask: 0o022
 
 contents:
@@ -38,6 +41,7 @@ contents:
   - {src: docs/*.md, dst: /usr/share/doc/meshd/, file_info: *text}
   - {src: configs/*.toml, dst: /usr/share/doc/meshd/examples/, file_info: *text}
   - {src: deploy/systemd/examples/*, dst: /usr/share/doc/meshd/examples/, file_info: *text}
+  - {src: deploy/nat/*, dst: /usr/share/doc/meshd/examples/, file_info: *text}
 
 scripts:
   postinstall: deploy/debian/postinst

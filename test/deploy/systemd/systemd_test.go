@@ -21,6 +21,7 @@ func TestMain(m *testing.M) { labtest.Main(m) }
 const (
 	show    = "systemctl show meshd --value --property "
 	config  = "/etc/meshd/meshd.toml"
+	groups  = `multicast.groups = ["239.1.0.0/16"]`
 	dropIns = "/run/systemd/system/meshd.service.d"
 )
 
@@ -28,6 +29,7 @@ const (
 type relay struct {
 	machine
 	node, left, right *lab.Node
+	server            lab.Host
 }
 
 func TestLifeOfThePackage(t *testing.T) {
@@ -41,7 +43,7 @@ func TestLifeOfThePackage(t *testing.T) {
 	}
 	l := labtest.New(t, 3)
 	l.NewAir("wlan0", lab.MeshPrefix.Bits(), l.Nodes...).Connect(l.Nodes...)
-	r := relay{boot(t, l.Nodes[1], packages), l.Nodes[1], l.Nodes[0], l.Nodes[2]}
+	r := relay{boot(t, l.Nodes[1], packages), l.Nodes[1], l.Nodes[0], l.Nodes[2], l.NewServer()}
 
 	for _, step := range []struct {
 		name string
@@ -49,6 +51,7 @@ func TestLifeOfThePackage(t *testing.T) {
 	}{
 		{"installing starts nothing", relay.install},
 		{"routes from its sandbox", relay.start},
+		{"its sandbox allows a gateway, IPv6 and groups", relay.shareAll},
 		{"networkd leaves its routes", relay.startNetworkd},
 		{"reloads a good file and refuses a bad one", relay.reload},
 		{"the watchdog ends a frozen daemon", relay.freeze},
@@ -78,14 +81,17 @@ func (r relay) install() {
 	r.run(`cd /usr/share/doc/meshd
 		grep -q "^==== Go's runtime" NOTICES
 		grep -q '^==== github.com/vishvananda/netlink ' NOTICES
+		grep -q masquerade examples/mesh-nat.nft
 		meshlab --help`)
 }
 
+func (r relay) keyFile() string { return filepath.Join(r.left.Dir, "mesh.key") }
+
 func (r relay) start() {
-	key := filepath.Join(r.left.Dir, "mesh.key")
-	must(r.t, os.WriteFile(key, []byte(r.run("umask 077; meshd keygen | tee /etc/meshd/mesh.key")), 0o600))
-	r.left.Start(fmt.Sprintf("auth.key_files = [%q]", key))
-	r.right.Start(fmt.Sprintf("auth.key_files = [%q]", key))
+	must(r.t, os.WriteFile(r.keyFile(), []byte(r.run("umask 077; meshd keygen | tee /etc/meshd/mesh.key")), 0o600))
+	for _, end := range []*lab.Node{r.left, r.right} {
+		end.Start(fmt.Sprintf("auth.key_files = [%q]", r.keyFile()), groups)
+	}
 	r.node.SetSysctl("net/ipv4/conf/wlan0/rp_filter", "1")
 
 	// With no wait between them, this shows that systemd waited for the daemon to be ready.
