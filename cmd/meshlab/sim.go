@@ -31,8 +31,16 @@ func (c simCommand) Validate() error {
 		return errors.New("--port needs --serve")
 	case c.HTML != nil && *c.HTML == "":
 		return errors.New("--html needs the name of a file")
+	case c.HTML != nil && sameFile(*c.HTML, c.Scenario):
+		return errors.New("--html would replace the scenario itself")
 	}
 	return nil
+}
+
+func sameFile(a, b string) bool {
+	first, firstErr := os.Stat(a)
+	second, secondErr := os.Stat(b)
+	return firstErr == nil && secondErr == nil && os.SameFile(first, second)
 }
 
 func (c simCommand) Run() error {

@@ -64,6 +64,16 @@ func TestSimRefusesAFileThatIsNoScenario(t *testing.T) {
 	}
 }
 
+func TestThePageNeverReplacesItsScenario(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.WriteFile(dir+"/s.toml", []byte("nodes = 2"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, stderr, status := meshlab("sim", dir+"/s.toml", "--html", dir+"/./s.toml"); status == 0 || !strings.Contains(stderr, "the scenario itself") {
+		t.Errorf("status %d: %s", status, stderr)
+	}
+}
+
 func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	must := func(err error) {
 		if t.Helper(); err != nil {

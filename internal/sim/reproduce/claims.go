@@ -166,7 +166,7 @@ var claims = []claim{{
 	Name:      "multicast",
 	Statement: "ZODMRP, P_ZODMRP, OPHMR and ZMAODV deliver more, or cost less",
 	Paper:     chenLei,
-	Found: "Figures 3.3 and 4.5: zones, and then modes, raise delivery. " +
+	Found: "Figures 3.3 and 4.34: zones, and then modes, raise delivery. " +
 		"Figures 4.25 and 4.26: at 60 m/s OPHMR delivers 13% more than ODMRP, and saves about 25% more energy.",
 	experiments: []experiment{{
 		Name: "multicast-zones", Setup: groupSetup + "All are on mains; 30 s measured.",

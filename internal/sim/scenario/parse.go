@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"meshd/internal/sim/mobility"
 	"meshd/internal/sim/topology"
@@ -20,7 +21,7 @@ func parse(path, text string) (_ *Scenario, err error) {
 	if d.lines, err = tomlkeys.Read(path, text, d.keys()); err != nil {
 		return nil, err
 	}
-	d.Title = cmp.Or(d.Title, strings.TrimSuffix(filepath.Base(path), ".toml"))
+	d.Title = cmp.Or(d.Title, titleOf(path))
 	for _, step := range []func() error{d.checkWorld, d.findNodes, d.equipNodes, d.planTraffic, d.planEvents} {
 		if err := step(); err != nil {
 			return nil, err
@@ -28,6 +29,15 @@ func parse(path, text string) (_ *Scenario, err error) {
 	}
 	s := d.Scenario
 	return &s, nil
+}
+
+// titleOf keeps a file's name from steering the terminal.
+func titleOf(path string) string {
+	name := strings.TrimSuffix(filepath.Base(path), ".toml")
+	if strings.ContainsFunc(name, unicode.IsControl) {
+		return textfile.Quote(name)
+	}
+	return name
 }
 
 // world names the source of the links, for errors.
@@ -175,40 +185,4 @@ func (d *draft) readTopology() error {
 	}
 	d.graph, d.names, d.movement.field = &graph, graph.Names, mobility.Field{}
 	return nil
-}
-
-// pick returns the places of the nodes that a key names, in order and once each. Without the key it is all of them.
-func (d *draft) pick(lines tomlkeys.Lines, key string, labels []string) ([]int, error) {
-	chosen := make([]bool, len(d.names))
-	for _, label := range labels {
-		if i := slices.Index(d.names, label); i >= 0 {
-			chosen[i] = true
-		} else if !d.pickRange(label, chosen) {
-			return nil, lines.Refuse(fmt.Sprintf("%s: no node is named %s; the names run from %s to %s",
-				key, textfile.Quote(label), textfile.Quote(d.names[0]), textfile.Quote(d.names[len(d.names)-1])), key)
-		}
-	}
-	var places []int
-	for i, is := range chosen {
-		if is || labels == nil {
-			places = append(places, i)
-		}
-	}
-	return places, nil
-}
-
-// pickRange takes a label such as "10-19", whose ends must both be nodes.
-func (d *draft) pickRange(label string, chosen []bool) bool {
-	first, last, _ := strings.Cut(label, "-")
-	low, lowErr := strconv.Atoi(first)
-	high, highErr := strconv.Atoi(last)
-	if lowErr != nil || highErr != nil || low > high || !slices.Contains(d.names, first) || !slices.Contains(d.names, last) {
-		return false
-	}
-	for i, name := range d.names {
-		if n, err := strconv.Atoi(name); err == nil && n >= low && n <= high {
-			chosen[i] = true
-		}
-	}
-	return true
 }

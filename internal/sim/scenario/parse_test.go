@@ -126,6 +126,7 @@ var mistakes = map[string]string{
 
 	"topology.file='leipzig.json'\n[[event]]\nat_seconds=1\naction='cut'\nnames=['a','c']": ":5: event.names: the topology has no link",
 
+	"names=['\u00fc','b']\n[[node]]\nnames='u\u0308'":               ":3: node.names: no node is named \"u\u0308\" (with separate accents: \"u\\u0308\")",
 	"nodes=3\nradio.sense_range_m=100":                              ":2: radio.sense_range_m = 100 must not be below radio.range_m = 250",
 	"nodes=3\nradio.airtime=false\nradio.sense_range_m=550":         ":3: radio.sense_range_m has no effect with radio.airtime = false",
 	"nodes=3\n[[traffic]]\nkind='gateway'":                          ":3: no node is a gateway",
@@ -147,6 +148,13 @@ func TestMistakesAreRefusedWithTheirLine(t *testing.T) {
 		if _, err := Parse(path, []byte(text)); err == nil || !strings.HasPrefix(err.Error(), path+want) {
 			t.Errorf("%.80q:\n got %v\nwant %s", text, err, want)
 		}
+	}
+}
+
+func TestAFileNameCannotSteerTheTerminal(t *testing.T) {
+	t.Parallel()
+	if s, err := Parse("a\x1b[2J.toml", []byte("nodes = 2")); err != nil || s.Title != `"a\x1b[2J"` {
+		t.Errorf("%v: %+v", err, s)
 	}
 }
 

@@ -56,7 +56,10 @@ func Parse(file, text string) (Graph, error) {
 			offset = wrong.Offset
 		}
 		line := 1 + bytes.Count(data[:max(offset-1, 0)], []byte("\n"))
-		return Graph{}, fmt.Errorf("%s:%d: %w", file, line, explain(err))
+		if err = explain(err); !utf8.Valid(data) {
+			err = fmt.Errorf("%w; the file is not UTF-8, so save it as that", err)
+		}
+		return Graph{}, fmt.Errorf("%s:%d: %w", file, line, err)
 	}
 	b := builder{places: map[string]int{}}
 	if err := b.add(d); err != nil {
@@ -119,8 +122,12 @@ func (b *builder) addLink(raw json.RawMessage, etx bool) (err error) {
 		return err
 	}
 	byDefault := 1.0
-	if cost, ok := textfile.Decimal(scalar(r.Cost), ""); ok && etx && cost > 1 {
-		byDefault = 1 / math.Sqrt(cost)
+	if text := scalar(r.Cost); etx && text != "" {
+		cost, ok := textfile.Decimal(text, "")
+		if !ok || cost < 0 {
+			return fmt.Errorf("wrong cost %s; allowed: an ETX, such as 1.5", textfile.Quote(text))
+		}
+		byDefault = 1 / math.Sqrt(max(cost, 1))
 	}
 	if l.Out, err = quality(byDefault, r.SourceTQ, r.Properties.DeliveryOut, r.Properties.NLQ); err != nil {
 		return err

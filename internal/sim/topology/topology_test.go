@@ -72,10 +72,12 @@ func TestBrokenFilesAreRefusedWithTheirLineOrEntry(t *testing.T) {
 		"{\"nodes\": [{\"id\": \"m\xfchle\"}]}": "f: nodes[0]: id is not UTF-8",
 		`{"nodes": [{"id": 1}]}`:                "f: has no links",
 		`{"nodes": [{"id": 1}, {"name": "x"}]}`: "f: nodes[1]: id is missing",
-		`{"links": [{"source": 1, "target": 2}, {"source": 1}]}`:      "f: links[1]: target is missing",
-		`{"links": [{"source": [1], "target": 2}]}`:                   `f: links[0]: source = "[1]": wrong value`,
-		`{"links": [{"source": 1, "target": 2, "source_tq": 255}]}`:   `f: links[0]: wrong quality "255"`,
-		`{"collection": [{"links": [{"source": 1, "type": false}]}]}`: "f: collection[0].links[0]: type: wrong type (bool)",
+		`{"links": [{"source": 1, "target": 2}, {"source": 1}]}`:                  "f: links[1]: target is missing",
+		`{"links": [{"source": [1], "target": 2}]}`:                               `f: links[0]: source = "[1]": wrong value`,
+		`{"links": [{"source": 1, "target": 2, "source_tq": 255}]}`:               `f: links[0]: wrong quality "255"`,
+		`{"metric": "etx", "links": [{"source": 1, "target": 2, "cost": "n/a"}]}`: `f: links[0]: wrong cost "n/a"`,
+		"{\"label\": \"\x83\\\x83\"}":                                             "f:1: not valid JSON: invalid character '\\u0083' in string escape code; the file is not UTF-8",
+		`{"collection": [{"links": [{"source": 1, "type": false}]}]}`:             "f: collection[0].links[0]: type: wrong type (bool)",
 	} {
 		if _, err := Parse("f", text); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%s: %v, want %s", text, err, want)
