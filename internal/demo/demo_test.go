@@ -22,7 +22,7 @@ func TestDemo(t *testing.T) {
 	for _, line := range []string{
 		`every node reaches every other`,
 		way + `, at 100 packets a second`,
-		`10\.77\.0\.6/32 +10\.77\.0\.2 `,
+		`10\.77\.0\.6/32 +- +10\.77\.0\.2 `,
 		`traffic is back after [\d.]+ s on ` + way,
 		`n[234] is at 5%`,
 		`traffic spares it, and takes ` + way + `: none of \d+ packets lost`,
