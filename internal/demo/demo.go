@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -39,20 +38,11 @@ type demo struct {
 
 // Run plays the demo, and fails if traffic did not flow. Call lab.Enter first.
 func Run(out io.Writer) error {
-	// The lab's failure function must not return, so the story gets a goroutine that can be ended.
-	result := make(chan error, 1)
-	go func() {
-		var err error
-		defer func() { result <- err }()
-		d := &demo{out: out, deadline: time.Now().Add(limit)}
-		d.lab = lab.New(6, func(failure error) {
-			err = failure
-			runtime.Goexit()
-		})
+	return lab.Attempt(func() error {
+		d := &demo{out: out, deadline: time.Now().Add(limit), lab: lab.New(6, lab.Abort)}
 		defer d.lab.Close()
-		err = d.play()
-	}()
-	return <-result
+		return d.play()
+	})
 }
 
 func (d *demo) play() error {

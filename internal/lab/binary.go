@@ -2,11 +2,15 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
+	"syscall"
 
 	"meshd/internal/lab/sandbox"
 )
@@ -22,15 +26,19 @@ func Enter() error {
 		sandbox.Enter()
 		return nil
 	}
+	// Ctrl-C must not end this process while it has files outside the sandbox.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
 	dir, err := os.MkdirTemp("", "meshd")
 	if err != nil {
 		return err
 	}
 	program, err := openMeshd(filepath.Join(dir, "meshd"))
 	_ = os.RemoveAll(dir) // the open file is enough, and cannot be left behind
-	if err != nil {
+	if err := cmp.Or(context.Cause(ctx), err); err != nil {
 		return err
 	}
+	stop()
 	sandbox.Enter(program)
 	return nil
 }
@@ -39,7 +47,7 @@ func Enter() error {
 func openMeshd(path string) (*os.File, error) {
 	if root, ok := checkout(); ok {
 		build := exec.Command("go", "build", "-buildvcs=false", "-o", path, "./cmd/meshd")
-		build.Dir, build.Env = root, append(os.Environ(), "CGO_ENABLED=0")
+		build.Dir, build.Env = root, append(os.Environ(), "CGO_ENABLED=0", "GOTMPDIR="+filepath.Dir(path))
 		if output, err := build.CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("build meshd: %w\n%s", err, output)
 		}

@@ -7,13 +7,12 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
-
-	"github.com/google/nftables"
 )
 
 // Names under Node.Dir.
@@ -41,21 +40,30 @@ func (n *Node) ConfigPath() string { return n.file(configFile) }
 // SocketPath is the control socket of the node's meshd.
 func (n *Node) SocketPath() string { return n.file(socketFile) }
 
+// StateDir is for what a daemon saves, and a power cut empties it.
+func (n *Node) StateDir() string { return n.file(stateDir) }
+
 // Start runs meshd on all of the node's interfaces, and does not wait for it.
 // Each setting is a line of TOML, such as `mode.policy = "reactive"`, and
 // replaces the lab's own line for the same key.
 func (n *Node) Start(settings ...string) {
-	if n.Running() {
-		n.check("start meshd", errors.New("it is already running"))
-	}
 	n.settings = settings
 	n.replaceFile(configFile, n.config())
+	n.Launch(n.lab.Meshd, "run", "--config", n.ConfigPath())
+}
+
+// Launch runs any routing daemon in the place of meshd. It must stay in the foreground.
+func (n *Node) Launch(program string, arguments ...string) {
+	action := "start " + filepath.Base(program)
+	if n.Running() {
+		n.check(action, errors.New("a daemon is already running"))
+	}
 	log, err := os.OpenFile(n.file(logFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
 	n.check("open the log", err)
 	defer log.Close()
-	cmd := exec.Command(n.lab.Meshd, "run", "--config", n.ConfigPath())
+	cmd := exec.Command(program, arguments...)
 	cmd.Stdout, cmd.Stderr = log, log
-	n.check("start meshd", n.Do(cmd.Start))
+	n.check(action, n.Do(cmd.Start))
 	d := &daemon{process: cmd.Process, ended: make(chan struct{})}
 	n.daemon = d
 	go func() {
@@ -81,7 +89,7 @@ func (n *Node) config() string {
 		fmt.Sprintf("interfaces = [%s]", strings.Join(names, ", ")),
 		fmt.Sprintf("mesh_prefix = %q", MeshPrefix),
 		fmt.Sprintf("socket = %q", n.SocketPath()),
-		fmt.Sprintf("state_dir = %q", n.file(stateDir)),
+		fmt.Sprintf("state_dir = %q", n.StateDir()),
 	}
 	if !n.lab.RealSensors {
 		lines = append(lines,
@@ -95,7 +103,7 @@ func (n *Node) config() string {
 	return strings.Join(append(lines, n.settings...), "\n") + "\n"
 }
 
-// Running reports whether meshd has been started and has not ended.
+// Running reports whether a daemon has been started and has not ended.
 func (n *Node) Running() bool {
 	if n.daemon == nil {
 		return false
@@ -108,7 +116,7 @@ func (n *Node) Running() bool {
 	}
 }
 
-// Process is the meshd that was started last, to be signaled or looked up in /proc.
+// Process is the daemon that was started last, to be signaled or looked up in /proc.
 func (n *Node) Process() *os.Process {
 	if n.daemon == nil {
 		n.check("find meshd", errors.New("it was never started"))
@@ -133,7 +141,7 @@ func (n *Node) Stop() error {
 	return n.Wait()
 }
 
-// Kill ends meshd, if it runs, with no chance to clean up.
+// Kill ends the daemon, if it runs, with no chance to clean up.
 func (n *Node) Kill() {
 	if n.daemon != nil {
 		_ = n.daemon.process.Kill()
@@ -141,38 +149,7 @@ func (n *Node) Kill() {
 	}
 }
 
-// PowerOff silences the node and makes it forget what a power cut would:
-// routes, ARP entries, nftables, sysctls and meshd's state. Flows carry on.
-func (n *Node) PowerOff() {
-	n.Kill()
-	for _, i := range n.Interfaces {
-		if i.plugged {
-			i.Down()
-		}
-	}
-	for _, route := range n.addedRoutes() {
-		route.Flags = 0 // the kernel refuses some that it reports
-		n.check("delete a route", n.Netlink.RouteDel(&route))
-	}
-	firewall := nftables.Conn{NetNS: int(n.Namespace)}
-	firewall.FlushRuleset()
-	n.check("flush nftables", firewall.Flush())
-	n.resetSysctls()
-	n.check("wipe the state", errors.Join(
-		os.RemoveAll(n.SocketPath()), os.RemoveAll(n.file(stateDir)), os.Mkdir(n.file(stateDir), 0o755)))
-}
-
-// PowerOn undoes PowerOff, and starts meshd with the settings it had.
-func (n *Node) PowerOn() {
-	for _, i := range n.Interfaces {
-		if i.plugged {
-			i.Up()
-		}
-	}
-	n.Start(n.settings...)
-}
-
-// Log is all that every meshd on the node has printed.
+// Log is all that every daemon on the node has printed.
 func (n *Node) Log() string {
 	text, _ := os.ReadFile(n.file(logFile)) // absent until the first start
 	return string(text)

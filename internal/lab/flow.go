@@ -41,6 +41,7 @@ type FlowStats struct {
 type Flow struct {
 	name        string
 	start       time.Time
+	sockets     [2]*net.UDPConn
 	stopSending func()
 
 	mu          sync.Mutex
@@ -62,10 +63,11 @@ func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
 	port := firstFlowPort + int(n.lab.flows.Add(1)%(lastFlowPort-firstFlowPort+1))
 	receiver := to.listenUDPLike(addr, port)
 	n.check("size a flow's buffer", receiver.SetReadBuffer(4<<20))
-	sender, err := n.listenUDPLike(addr, 0).SyscallConn()
+	sender := n.listenUDPLike(addr, 0)
+	raw, err := sender.SyscallConn()
 	n.check("start a flow", err)
 
-	f := &Flow{name: fmt.Sprintf("flow from %v to %v", n, to), start: time.Now(), newest: -1}
+	f := &Flow{name: fmt.Sprintf("flow from %v to %v", n, to), start: time.Now(), sockets: [2]*net.UDPConn{sender, receiver}, newest: -1}
 	stop, stopped := make(chan struct{}), make(chan struct{})
 	f.stopSending = sync.OnceFunc(func() {
 		close(stop)
@@ -79,7 +81,7 @@ func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
 	go f.receive(receiver)
 	go func() {
 		defer close(stopped)
-		f.send(sender, destination, time.Second/time.Duration(perSecond), stop)
+		f.send(raw, destination, time.Second/time.Duration(perSecond), stop)
 	}()
 	return f
 }
@@ -156,6 +158,18 @@ func (f *Flow) Stats() FlowStats {
 	return stats
 }
 
+// Received counts the arrivals among the packets from one number up to another. The first is number 0.
+func (f *Flow) Received(from, before int) (count int) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for number := from; number < min(before, len(f.arrived)); number++ {
+		if f.arrived[number] {
+			count++
+		}
+	}
+	return count
+}
+
 // WaitDelivering waits until a packet sent after the call arrives, and returns how long that took.
 func (f *Flow) WaitDelivering(limit time.Duration) (time.Duration, error) {
 	start, first := time.Now(), f.Stats().Sent
@@ -184,4 +198,15 @@ func (f *Flow) Stop() FlowStats {
 		time.Sleep(5 * time.Millisecond)
 	}
 	return f.Stats()
+}
+
+// Hush stops the sender, and does not wait for stragglers.
+func (f *Flow) Hush() { f.stopSending() }
+
+// Close ends the flow at once, and frees its sockets before the lab does.
+func (f *Flow) Close() {
+	f.stopSending()
+	for _, socket := range f.sockets {
+		_ = socket.Close()
+	}
 }

@@ -23,6 +23,9 @@ func TestFlowAccounting(t *testing.T) {
 	if got := f.Stats(); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
+	if first, rest := f.Received(0, 2), f.Received(2, 99); first != 1 || rest != 2 {
+		t.Errorf("%d of the first two arrived, and %d of the rest", first, rest)
+	}
 	f.depart(at(146))
 	if got := f.Stats().LongestGap; got != 100*time.Millisecond {
 		t.Errorf("an outage that has not ended gives a gap of %v", got)

@@ -1,6 +1,6 @@
 // Package lab runs real meshd processes in network namespaces and measures the
 // traffic between them. It drives the kernel through netlink and runs no
-// program but meshd and, to build it, go.
+// program but meshd, go to build it, and any other daemon that it is given.
 //
 // A Lab owns Nodes. What joins them is separate: an Air here, or any other
 // Driver. Labs share nothing, so any number can run at once. Programs call Enter
@@ -51,6 +51,25 @@ func New(nodes int, fail func(error)) *Lab {
 		l.Nodes = append(l.Nodes, l.newNode(i))
 	}
 	return l
+}
+
+type abort struct{ error }
+
+// Abort ends the nearest Attempt on this goroutine. Outside a test, it is the function to give to New.
+func Abort(err error) { panic(abort{err}) }
+
+// Attempt returns f's error, or the one with which it was aborted.
+func Attempt(f func() error) (err error) {
+	defer func() {
+		switch reason := recover().(type) {
+		case nil:
+		case abort:
+			err = reason.error
+		default:
+			panic(reason)
+		}
+	}()
+	return f()
 }
 
 // Close ends the lab's flows and daemons, and releases its namespaces.

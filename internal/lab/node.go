@@ -14,7 +14,7 @@ import (
 )
 
 // Node is one machine: a network namespace, its interfaces, its files and at
-// most one meshd. Change it from one goroutine at a time.
+// most one routing daemon. Change it from one goroutine at a time.
 type Node struct {
 	namespace
 	// Index is the node's place in Lab.Nodes.
@@ -68,6 +68,7 @@ func (n *Node) SetSysctl(name, value string) {
 // resetSysctls sets the kernel's defaults, where a new namespace would inherit the machine's.
 func (n *Node) resetSysctls() {
 	n.SetSysctl("net/ipv4/ip_forward", "0")
+	n.check("reset a sysctl", n.writeSysctlIfPresent("net/ipv6/conf/all/forwarding", "0"))
 	scopes := []string{"all", "default"}
 	for _, i := range n.Interfaces {
 		scopes = append(scopes, i.Name)

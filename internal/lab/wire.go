@@ -66,6 +66,8 @@ func wire(router *Node, routerDevice string, client *Node, clientDevice string, 
 // LAN is a client that sends everything to one node.
 type LAN struct {
 	Host
+	// Prefixes are its IPv4 and its IPv6 subnet.
+	Prefixes [2]netip.Prefix
 	// Announce is the setting by which the node offers the LAN.
 	Announce string
 }
@@ -73,7 +75,7 @@ type LAN struct {
 // AddLAN gives node 0 the subnets 192.168.1.0/24 and fd00:1::/64 on a device named lan, and so on.
 func (n *Node) AddLAN() LAN {
 	s := numbered("192.168.%d.0/24", "fd00:%d::/64", n.Index+1)
-	lan := LAN{n.lab.newHost(s.client()), fmt.Sprintf("announce = [%q, %q]", s[0], s[1])}
+	lan := LAN{n.lab.newHost(s.client()), s, fmt.Sprintf("announce = [%q, %q]", s[0], s[1])}
 	wire(n, "lan", lan.Node, "eth0", s)
 	return lan
 }
