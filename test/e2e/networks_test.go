@@ -77,7 +77,7 @@ func TestNeighborCannotCaptureALANOrAnUplink(t *testing.T) {
 
 func TestPolicyRoutingSendsOnlyTheLANIntoTheMesh(t *testing.T) {
 	_, n, server, private, shared := twoGateways(t, 2)
-	const table, metric = 1000, 50
+	const table, metric = 200, 50 // the library leaves out suppress_prefixlength for a table above 255
 	lan := n[0].AddLAN()
 	private.SetLoss(1)
 	for _, family := range []int{netlink.FAMILY_V4, netlink.FAMILY_V6} {
