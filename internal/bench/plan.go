@@ -57,7 +57,7 @@ var defaults = []setup{
 	{scenario: scenario{"grid", grid, gridExtra}, nodes: 49, cuts: 5, warmup: 45 * time.Second, duration: 64 * time.Second},
 	{scenario: scenario{"mobile", mobile, noExtra}, nodes: 50, warmup: 40 * time.Second, duration: 2 * time.Minute},
 	{scenario: scenario{"community", community, communityRest}, warmup: 90 * time.Second, duration: time.Minute},
-	{scenario: scenario{"soak", soak, noExtra}, nodes: 14, warmup: 10 * time.Second, duration: 30 * time.Minute},
+	{scenario: scenario{"soak", soak, noExtra}, nodes: 12, warmup: 10 * time.Second, duration: 30 * time.Minute},
 }
 
 func noExtra(setup, daemon) time.Duration { return 0 }

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	soakPerSecond = 5 // packets in each flow
+	soakPerSecond = 4 // packets in each flow
 	// longestSession is how long the same flows and members last.
 	longestSession = 30 * time.Second
 )

@@ -52,7 +52,7 @@ type resource struct {
 
 var resources = []resource{
 	{figure{"private_mib", "private memory, MiB", 1}, 0.1, func(s Sample) float64 { return s.PrivateMiB }},
-	{figure{"goroutines", "goroutines", 0}, 1, func(s Sample) float64 { return float64(s.Goroutines) }},
+	{figure{"goroutines", "goroutines", 0}, 3, func(s Sample) float64 { return float64(s.Goroutines) }}, // the scrape has a few of its own
 	{figure{"descriptors", "descriptors", 0}, 1, func(s Sample) float64 { return float64(s.Descriptors) }},
 	{figure{"kernel_routes", "kernel routes", 0}, 2, func(s Sample) float64 { return float64(s.KernelRoutes) }},
 }
