@@ -40,6 +40,7 @@ var (
 	powerCuts       = figure{"power_cuts", "Power cuts", 0}
 	reloads         = figure{"reloads", "Reloads", 0}
 	reactiveShare   = figure{"reactive_percent", "Nodes in reactive mode, %", 0}
+	lag             = figure{"lag_seconds", "Movement fell behind by up to, s", 1}
 	looped          = figure{"looped_packets", "Packets lost to loops", 0}
 )
 
@@ -47,7 +48,7 @@ var (
 var figures = []figure{
 	coldStart, atRest.bytes, atRest.packets, atRest.cpu, privateMemory, residentMemory, medianOutage, worstOutage,
 	soundDelivery, ipv4Delivery, ipv6Delivery, networkDelivery, gatewayDelivery, delivery, groupDelivery,
-	withTraffic.bytes, withTraffic.packets, withTraffic.cpu, powerCuts, reloads, reactiveShare, looped,
+	withTraffic.bytes, withTraffic.packets, withTraffic.cpu, powerCuts, reloads, reactiveShare, looped, lag,
 }
 
 // Run is what one daemon did with one seed.

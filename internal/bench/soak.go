@@ -92,7 +92,7 @@ func (s *soaking) assemble() {
 
 // settings change with each reload: the other key signs, and a spare network comes or goes.
 func (s *soaking) settings(node int) []string {
-	turn := s.reloads[node] % 2
+	turn := (node + s.reloads[node]) % 2 // half begin with one, so that routes do not grow at first
 	settings := append(slices.Clip(s.roles[node].settings),
 		fmt.Sprintf("auth.key_files = [%q, %q]", s.keys[turn], s.keys[1-turn]),
 		fmt.Sprintf("mesh_prefix6 = %q", lab.MeshPrefix6), fmt.Sprintf("multicast.groups = [%q]", netip.PrefixFrom(group.Addr(), 16).Masked()))

@@ -97,7 +97,9 @@ func (m *mover) pass(span time.Duration) {
 		if m.trial.daemon.isMeshd() { // no other reads signals
 			m.setSignals(links)
 		}
-		m.trial.sleep(time.Until(m.began.Add(m.now)))
+		spare := time.Until(m.began.Add(m.now))
+		m.trial.record(lag, max(m.trial.Figures[lag.name], -spare.Seconds()))
+		m.trial.sleep(spare)
 		islands := links.soundIslands(len(m.positions))
 		for _, a := range m.accounts {
 			a.note(islands.Of(a.from) == islands.Of(a.to))
