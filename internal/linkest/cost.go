@@ -8,6 +8,8 @@ const (
 
 	// FadingCost is added to a link that is about to fail. It outweighs any likely detour.
 	FadingCost = 8 * route.Hop
+	// DoubtCost is added to a link that has probably failed.
+	DoubtCost = 3 * FadingCost
 	// FlapCost is added for each time, after the first, that a link has lately died.
 	FlapCost = 3 * route.Hop
 
@@ -38,11 +40,15 @@ func Cost(in, out, unicast Quality) route.Cost {
 	return route.Cost(min((hop+transmissions)/2+lost*100*hop/whole, int(maxCost)))
 }
 
-// Patience is how many probes in a row must go unanswered before a link of this quality counts as dead.
-func Patience(in, out, unicast Quality) int {
+// Patience is how many probes in a row must go unanswered before a link is doubted, and before it counts as dead.
+type Patience struct{ Doubt, Death int }
+
+// PatienceFor returns the patience that makes a false verdict unlikely on a link of this quality.
+func PatienceFor(in, out, unicast Quality) Patience {
 	// One try fewer than the radio makes allows for error in the qualities.
 	through := (whole - max(loss(out, radioTries-1), loss(unicast, 1))) * (whole - loss(in, radioTries-1)) / whole
-	return max(unlikelyRun(whole-through, 1, 40), 6)
+	run := unlikelyRun(whole-through, 1, 40)
+	return Patience{Doubt: max(run, 2), Death: max(run, 6)} // a neighbor's brief stall must not fill the second
 }
 
 // UsualSilence is how many hello intervals may pass in silence before a link of this quality is suspect.

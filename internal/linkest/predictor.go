@@ -14,6 +14,7 @@ const (
 	warningHold = 10 * time.Second
 	weakHold    = 45 * time.Second
 	weakMargin  = 2.0 // dB
+	sunkMargin  = 1.5 // dB
 	// A signal that has not been read for this long is unknown.
 	signalLife = 20 * time.Second
 )
@@ -32,13 +33,15 @@ const (
 // Predictor warns of a link that is about to fail, from its signal or from a decay in what it delivers.
 type Predictor struct {
 	Floor float64 // dBm at which links fail
+	// Wary says that things are moving, so a signal under the floor is not to be trusted for seeming level.
+	Wary bool
 
 	trend     Trend
 	knownTill time.Duration
 	decays    [evidenceKinds]decay
 	warned    bool
 	warnedAt  time.Duration
-	sunk      bool // since the warning, the signal has reached the floor or vanished
+	sunk      bool // since the warning, the signal has fallen clearly under the floor, or vanished
 }
 
 // Fading reports whether a warning stands.
@@ -51,7 +54,7 @@ func (p *Predictor) Surcharge() route.Cost {
 	case !p.warned:
 		return 0
 	case p.sunk:
-		return 3 * FadingCost
+		return DoubtCost
 	}
 	return FadingCost
 }
@@ -67,12 +70,12 @@ func (p *Predictor) Read(at time.Duration, dBm float64) {
 	if !p.trend.Add(at, dBm) {
 		return
 	}
-	if left, falling := p.trend.fit.TimeLeft(p.Floor); falling && left <= Horizon {
+	if left, falling := p.trend.fit.TimeLeft(p.Floor); falling && left <= Horizon || p.Wary && p.trend.fit.Level < p.Floor {
 		p.warned, p.warnedAt = true, at
 	} else if p.trend.fit.Slope > 0 && p.trend.fit.Level > p.Floor {
 		p.warned = false
 	}
-	p.sunk = p.warned && (p.sunk || p.trend.fit.Level < p.Floor)
+	p.sunk = p.warned && (p.sunk || p.trend.fit.Level < p.Floor-sunkMargin)
 }
 
 // Unread says that the radio has no believable reading at present.

@@ -29,6 +29,9 @@ type Prober struct {
 	misses  int // probes since the last ack
 	rtt     time.Duration
 
+	doubted bool
+	wrongAt time.Duration // when a doubt last proved false
+
 	dead    bool
 	diedAt  time.Duration
 	heardAt time.Duration
@@ -43,6 +46,12 @@ type Prober struct {
 
 // Dead reports whether the link has stopped answering.
 func (p *Prober) Dead() bool { return p.dead }
+
+// Doubted reports whether a link in use has missed enough probes to be worth leaving, though not yet enough to be dead.
+func (p *Prober) Doubted() bool { return p.doubted }
+
+// HeardAt is when the last packet came from the neighbor.
+func (p *Prober) HeardAt() time.Duration { return p.heardAt }
 
 // InUse reports whether the link carries data.
 func (p *Prober) InUse() bool { return p.every != 0 }
@@ -102,16 +111,19 @@ func (p *Prober) Next() time.Duration {
 	return pace.Never
 }
 
-// Step returns the number of a probe to send, if one is due. The link dies when patience probes have gone unanswered.
-func (p *Prober) Step(now time.Duration, patience int) (number uint16, send bool) {
+// Step returns the number of a probe to send, if one is due.
+func (p *Prober) Step(now time.Duration, patience Patience) (number uint16, send bool) {
 	if now < p.Next() {
 		return 0, false
 	}
-	if !p.dead && p.misses >= patience {
+	if p.InUse() && !p.dead && p.misses >= patience.Doubt && (p.wrongAt == 0 || now > p.wrongAt+flapMemory) {
+		p.doubted = true
+	}
+	if !p.dead && p.misses >= patience.Death {
 		if now > p.diedAt+flapMemory {
 			p.deaths = 0
 		}
-		p.dead, p.diedAt, p.trials, p.acks, p.checked, p.counting = true, now, 0, 0, false, false
+		p.dead, p.diedAt, p.trials, p.acks, p.checked, p.counting, p.doubted = true, now, 0, 0, false, false, false
 		p.deaths++
 		return 0, false
 	}
@@ -140,7 +152,9 @@ func (p *Prober) Acked(now time.Duration, number, received uint16) (sent, arrive
 	}
 	// The time of an earlier probe is not kept, but each went at least minRetry before the next.
 	p.rtt += (min(now-p.sentAt+time.Duration(age)*minRetry, maxRetry) - p.rtt) / 8
-	p.misses, p.checked = 0, false
+	if p.misses, p.checked = 0, false; p.doubted {
+		p.doubted, p.wrongAt = false, now
+	}
 	if p.counting && !p.dead {
 		sent = int(number - p.lastAck)
 		arrived = min(max(int(received-p.lastGot), 1), sent)

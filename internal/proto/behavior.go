@@ -32,6 +32,7 @@ func (e *Engine) SetBattery(now time.Duration, onBattery bool, percent int) {
 // SetChannel gives the percentage of time that the busiest channel is in use, and the bit/s that it has left.
 func (e *Engine) SetChannel(busyPercent int, spare uint64) {
 	e.conditions.Load = busyPercent
+	e.neighbors.SetLoad(busyPercent)
 	e.balancer.SetChannel(busyPercent, spare)
 	if !e.settings.Baseline.PlainAOMDV {
 		e.table.Self.Path.Bandwidth = route.BandwidthOf(spare)
@@ -50,7 +51,8 @@ func (e *Engine) govern(now time.Duration) {
 			company = company || n.Hello.Willing
 		}
 	}
-	e.conditions.Neighbors, e.conditions.Churn = usable, e.neighbors.Churn(now)
+	c := &e.conditions
+	c.Neighbors, c.Crowd, c.Churn, c.Costly = usable, e.neighbors.Crowd(), e.neighbors.Churn(now), e.erbor.Costly(now)
 	was, willing := e.decision, e.governor.Willing()
 	e.decision = e.placeInArea(now, e.governor.Step(now, e.conditions, usable > 0 && !company))
 	if e.governor.Willing() != willing {
@@ -61,6 +63,7 @@ func (e *Engine) govern(now time.Duration) {
 	}
 	e.table.SetRole(e.decision.Originate, e.decision.Name == mode.P2)
 	e.neighbors.SetArea(now, e.decision.Area)
+	e.exchange.Proactive = e.decision.Learn
 	e.erbor.Behave(now, e.decision.Behavior)
 	e.neighbors.Announce(now)
 	if was.Periods != 0 && was.Name != e.decision.Name {

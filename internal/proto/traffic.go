@@ -46,7 +46,7 @@ func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
 			rate = max(rate, 5)
 		}
 		e.rates[entry.Prefix] = int(min(max(rate, 1), 1000))
-		e.table.Use(entry, now+busyLinger)
+		e.table.Carry(entry, now+busyLinger)
 		e.exchange.Keep(now, entry)
 		e.aomdv.Detour(now, entry)
 	}
@@ -102,7 +102,7 @@ func (e *Engine) spreadRates() {
 func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) {
 	e.settle(now)
 	if entry := e.table.Find(route.Host(destination)); entry != nil {
-		e.table.Use(entry, now+busyLinger)
+		e.table.Carry(entry, now+busyLinger)
 	}
 	e.aomdv.Hold(now, destination, packet)
 }

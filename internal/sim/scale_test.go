@@ -115,8 +115,8 @@ func TestAStormOfTroubleCausesNoStormOfMessages(t *testing.T) {
 	}
 	net.Run(seconds * time.Second)
 	for _, node := range net.Nodes[9:] {
-		// The budgets are 5 triggered updates and 2 hellos a second, after bursts of 24 and 16.
-		if sent := len(multicast[node]); sent == 0 || sent > 7*seconds+40 {
+		// The budgets are 5 triggered updates and a hello a second, after bursts of 24 and 16, and each period's hello.
+		if sent := len(multicast[node]); sent == 0 || sent > 6*seconds+50 {
 			t.Errorf("%v multicast %d packets in %d s", node, sent, seconds)
 		}
 	}

@@ -70,6 +70,21 @@ func TestIPv6FailsOverAfterASilentCut(t *testing.T) {
 	}
 }
 
+// Until its own address has passed duplicate detection, a node refuses the others in that subnet.
+func TestIPv6RoutesHeardDuringDuplicateDetectionAreFetchedAgain(t *testing.T) {
+	m, n := chain(t, 3, 16)
+	addIPv6(n[1], n[2])
+	n[1].Start()
+	n[2].Start()
+	reaches6(t, n[1], n[2])
+	n[0].SetSysctl("net/ipv6/conf/wlan0/accept_dad", "1")
+	n[0].SetSysctl("net/ipv6/conf/wlan0/dad_transmits", "3")
+	addIPv6(n[0])
+	n[0].Start()
+	converged(t, m.Nodes...)
+	reaches6(t, n[0], n[2])
+}
+
 func TestIPv6OnDemandHoldsAndRefuses(t *testing.T) {
 	m, n := chain(t, 4, 16)
 	addIPv6(n...)

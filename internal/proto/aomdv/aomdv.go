@@ -39,6 +39,7 @@ type Plane struct {
 	searchAt  pace.Agenda
 	heldBytes int
 	detours   map[netip.Prefix]backoff
+	din       pace.Bucket // of the copies of searches that are heard
 	gate      gate
 	refusals  pace.Bucket
 	bounces   pace.Bucket
@@ -60,6 +61,7 @@ func New(
 		number:   uint16(random.Uint32()),
 		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*trail{},
 		gate:     newGate(),
+		din:      pace.Bucket{Every: 25 * time.Millisecond, Burst: 120},
 		refusals: pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
 		bounces:  pace.Bucket{Every: time.Millisecond, Burst: 512},
 		relayed:  pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
@@ -106,8 +108,8 @@ func (p *Plane) send(search wire.Search, next *route.Link, relays []*neighbor.Ne
 	if e := p.table.Find(route.Host(search.Target)); e != nil {
 		search.Seq = route.Newer(search.Seq, e.FreshSeq()) // so that we can admit the reply
 	}
-	if !search.LastResort && len(relays) <= wire.MaxRelays {
-		for _, n := range relays {
+	if !search.LastResort {
+		for _, n := range relays[:min(len(relays), wire.MaxRelays)] {
 			search.Relays = append(search.Relays, n.Node)
 		}
 		if len(relays) == 0 { // an empty list would invite everyone
@@ -117,9 +119,11 @@ func (p *Plane) send(search wire.Search, next *route.Link, relays []*neighbor.Ne
 	p.out.All.Searches = append(p.out.All.Searches, search)
 }
 
-// relays returns multipoint relays, chosen from all neighbors but the given ones.
+// relays returns multipoint relays, chosen from all neighbors but the given ones. The most useful come first.
 func (p *Plane) relays(except []*neighbor.Neighbor) []*neighbor.Neighbor {
-	return p.neighbors.Cover(
+	relays := p.neighbors.Cover(
 		func(n *neighbor.Neighbor) bool { return !slices.Contains(except, n) },
 		func(*neighbor.Neighbor) bool { return false })
+	slices.Reverse(relays)
+	return relays
 }

@@ -22,7 +22,8 @@ var reserves = [...]int{known: 0, repeated: 8, fresh: 24}
 
 const (
 	firstRest   = time.Second
-	lastRest    = 16 * time.Second
+	lastRest    = 4 * time.Second
+	failureLife = 16 * time.Second
 	maxFailures = 1024
 	// A refused destination is remembered for between one and two of these, which covers TCP's first retries.
 	seenSpan = 3 * time.Second
@@ -52,7 +53,7 @@ func (g *gate) admit(now time.Duration, s standing) bool { return g.floods.TakeA
 
 func (g *gate) standing(now time.Duration, target netip.Addr, heardOf bool) standing {
 	g.tidy(now)
-	if heardOf && g.failures[target].count == 0 {
+	if heardOf && !g.failedBefore(target) {
 		return known
 	}
 	if g.seen[0] == nil {
@@ -67,6 +68,8 @@ func (g *gate) standing(now time.Duration, target netip.Addr, heardOf bool) stan
 	}
 	return fresh
 }
+
+func (g *gate) failedBefore(target netip.Addr) bool { return g.failures[target].count > 0 }
 
 func (g *gate) failedLately(now time.Duration, target netip.Addr) bool {
 	return now < g.failures[target].until
@@ -83,6 +86,6 @@ func (g *gate) succeed(target netip.Addr) { delete(g.failures, target) }
 func (g *gate) tidy(now time.Duration) {
 	if now >= g.turnAt {
 		g.turnAt, g.seen = now+seenSpan, [2]*addressSet{nil, g.seen[0]}
-		maps.DeleteFunc(g.failures, func(_ netip.Addr, b backoff) bool { return now > b.until+lastRest })
+		maps.DeleteFunc(g.failures, func(_ netip.Addr, b backoff) bool { return now > b.until+failureLife })
 	}
 }

@@ -20,6 +20,7 @@ const (
 	maxTrailsEach = 96
 	maxCopies     = 8
 	maxExits      = 128
+	volunteers    = 4
 
 	maxJitter = 8 * time.Millisecond
 	// A copy that came over a failing link waits this long for a better one.
@@ -48,6 +49,7 @@ type arrival struct {
 
 // Search takes a copy of a search.
 func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
+	p.din.Take(now)
 	if search.ID.Source == p.table.Self.ID || search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
 		return
 	}
@@ -82,14 +84,14 @@ func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Sear
 	}
 }
 
-// invited reports whether we are to pass the search on. The target's own neighbors
-// always do: it costs one unicast, and gives the target its choice of last hops.
+// invited reports whether we are to pass the search on. A few of the target's own neighbors
+// do so unasked: it costs one unicast each, and gives the target its choice of last hops.
 func (p *Plane) invited(e *route.Entry, c *arrival) bool {
 	if c.HopLimit <= 1 || p.Spent && !c.LastResort {
 		return false
 	}
 	return len(c.Relays) == 0 || slices.Contains(c.Relays, p.table.Self.ID) ||
-		e != nil && e.Selected != nil && e.Selected.Direct
+		e != nil && e.Selected != nil && e.Selected.Direct && p.random.IntN(p.neighbors.Crowd()) < volunteers
 }
 
 func (p *Plane) open(now time.Duration, c *arrival, arrived bool) *trail {

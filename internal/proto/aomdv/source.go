@@ -5,8 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"meshd/internal/proto/mode"
-	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -31,9 +29,6 @@ const (
 	maxHeld      = 64 // packets for one destination
 	maxHeldBytes = 512 << 10
 	maxSearches  = 128
-
-	firstDetour = 250 * time.Millisecond
-	lastDetour  = time.Minute
 )
 
 // search is a destination for which packets are waiting.
@@ -83,6 +78,9 @@ func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *sea
 	if len(p.searches) >= maxSearches || !p.gate.admit(now, s.standing) {
 		return nil
 	}
+	if p.gate.failedBefore(target) { // one flood at a time is enough to notice that it is back
+		s.tries = len(rings) - 1
+	}
 	at := now
 	if e != nil && len(p.table.Blocked(e)) > 0 {
 		at += requestFirst
@@ -113,7 +111,7 @@ func (p *Plane) try(now time.Duration, prefix netip.Prefix) {
 	}
 	ring := rings[s.tries]
 	p.searchAt.By(prefix, now+ring.wait)
-	if s.tries++; s.tries > 1 && !p.gate.admit(now, s.standing) { // the first was paid for at the start
+	if s.tries++; s.floods > 0 && !p.gate.admit(now, s.standing) { // the first was paid for at the start
 		p.sheet.Drop(tally.SearchBudget)
 		return
 	}
@@ -171,25 +169,4 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 	p.table.Use(e, now+route.ShortLease)
 	p.gate.succeed(e.Prefix.Addr())
 	p.Released = append(p.Released, p.end(e.Prefix)...)
-}
-
-// troubled reports whether the route's first hop is about to fail, or is draining a flat battery.
-func troubled(e *route.Entry) bool {
-	offer := e.Selected
-	return offer != nil && (offer.Via.Fading || offer.Cost > 0 && offer.Via.Toll >= mode.HeavyToll)
-}
-
-// Detour searches for a better way while a troubled route still carries data. Call it as long as data flows.
-func (p *Plane) Detour(now time.Duration, e *route.Entry) {
-	if !troubled(e) || e.Network { // every neighbor's offer of a network is known already
-		return
-	}
-	b, begun := p.detours[e.Prefix]
-	if begun && now < b.until {
-		return
-	}
-	if begun && p.gate.admit(now, repeated) { // the first wait is for a request to do the job
-		p.originate(e.Prefix.Addr(), max(rings[0].hops, min(e.Selected.Hops, 250)+4), false, nil)
-	}
-	p.detours[e.Prefix] = backoff{now + pace.Backoff(firstDetour, b.count, lastDetour), b.count + 1}
 }

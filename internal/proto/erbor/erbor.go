@@ -53,6 +53,8 @@ type Plane struct {
 	generation uint64 // of the neighbors, when the feeds were chosen
 	reopened   uint64 // likewise, of the table
 	chosenAt   time.Duration
+
+	upkeep upkeep
 }
 
 // New returns a plane. The one for nodes does nothing until it has a behavior.
@@ -64,6 +66,7 @@ func New(
 		records:  map[netip.Prefix]*record{},
 		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
 		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},
+		upkeep:   newUpkeep(),
 	}
 }
 

@@ -35,7 +35,7 @@ func (p *Plane) Follow(now time.Duration) {
 		p.generation, p.chosenAt = p.neighbors.Generation, now
 		p.choose(now)
 	}
-	reopened := p.networks() && p.reopened != p.table.Reopened
+	reopened := p.reopened != p.table.Reopened
 	p.reopened = p.table.Reopened
 	for _, s := range p.feeds {
 		if now >= s.confirmedAt+route.MaxUnconfirmed {
@@ -154,6 +154,7 @@ func (p *Plane) take(now time.Duration, s *feed, run wire.Updates) {
 		}
 	}
 	p.sheet.UpdatesProcessed += uint64(len(run.Adverts))
+	p.upkeep.spend(now, len(run.Adverts))
 	if run.After <= s.have {
 		s.have, s.tries = run.Through, 0
 	}

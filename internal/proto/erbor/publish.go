@@ -139,7 +139,7 @@ func (p *Plane) Publish(now time.Duration, greeting bool) {
 			changes = append(changes, p.rewrite(now, prefix)...)
 		}
 	}
-	if len(changes) > 0 {
+	if p.upkeep.spend(now, len(changes)); len(changes) > 0 {
 		p.out.All.Updates = append(p.out.All.Updates, p.pack(after, changes)...)
 	}
 }
@@ -199,6 +199,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 		}
 	}
 	slices.SortFunc(missed, func(a, b *record) int { return cmp.Compare(a.version, b.version) })
+	p.upkeep.spend(now, len(missed))
 	runs := p.pack(sync.Since, missed)
 	sent := 0
 	for sent < min(len(runs), maxRepairPackets) && p.repairs.Take(now) {

@@ -12,6 +12,8 @@ const (
 	Dwell = 10 * time.Second
 	// A proactive node with only reactive neighbors joins them after this long.
 	fallBackAfter = 12 * time.Second
+	// One that has given up its table under strain takes it up again once the strain has been gone for this long.
+	calmTime = time.Minute
 )
 
 // Governor applies a policy over time.
@@ -26,6 +28,8 @@ type Governor struct {
 	alone      bool
 	aloneAt    time.Duration
 	fallen     bool
+	strain     string // why the node has given up its table, if it has
+	calmAt     time.Duration
 }
 
 // Step returns the behavior for now. alone says that the node has neighbors and that none is Willing.
@@ -41,12 +45,21 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 		}
 	}
 
+	mayFall := (g.Settings.Policy == Power || g.Settings.Policy == Load) && !c.Blind
+	if strain := g.Settings.strain(c, g.strain != ""); mayFall && strain != "" {
+		g.strain, g.calmAt = strain, now+calmTime
+	} else if !mayFall || now >= g.calmAt {
+		g.strain = ""
+	}
 	if !g.alone {
 		g.aloneAt = now
 	}
-	g.alone = alone && g.Willing() && g.Settings.Policy != Proactive && g.Settings.Policy != Area && !c.Blind
-	if g.fallen = g.alone && now >= g.aloneAt+fallBackAfter; g.fallen {
+	g.alone = alone && g.Willing() && mayFall
+	switch g.fallen = g.alone && now >= g.aloneAt+fallBackAfter; {
+	case g.fallen:
 		return Decision{g.Settings.reactive(false), "no neighbor is proactive"}
+	case g.strain != "":
+		return Decision{g.Settings.reactive(false), "idle routes cost too much to keep, since " + g.strain}
 	}
 	return g.wish
 }
@@ -54,15 +67,18 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 // Reconfigure changes the policy, which takes effect once the present mode has had its dwell time.
 func (g *Governor) Reconfigure(settings Settings) { g.Settings, g.stale = settings, true }
 
-// Willing reports whether the policy asks for a proactive mode. Hellos say so even after
-// a fall back, so that two nodes that have both fallen back do not wait for each other.
-func (g *Governor) Willing() bool { return g.wish.PassOn }
+// Willing reports whether the node would be proactive in proactive company. Hellos say so,
+// so that two nodes that have both fallen back for want of it do not wait for each other.
+func (g *Governor) Willing() bool { return g.wish.PassOn && g.strain == "" }
 
 // Next is when Step may decide otherwise under the same conditions.
 func (g *Governor) Next() time.Duration {
 	next := pace.Never
 	if g.stale {
 		next = g.changedAt + Dwell
+	}
+	if g.strain != "" {
+		next = min(next, g.calmAt)
 	}
 	if g.alone && !g.fallen {
 		next = min(next, g.aloneAt+fallBackAfter)

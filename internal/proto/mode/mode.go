@@ -69,10 +69,13 @@ type Conditions struct {
 	Battery   int  // percent
 	Load      int  // percent; 0 if unknown
 	Neighbors int
+	Crowd     int     // nodes that all share the air
 	Located   bool    // so Speed is known
 	Speed     float64 // m/s
 	Churn     int     // links lost in the last half minute, which otherwise stands in for speed
 	Traffic   int     // bit/s of data, sent and relayed
+	// Costly says that keeping routes to idle nodes has lately taken many adverts.
+	Costly bool
 	// Blind says that the node cannot see its own traffic, and so would never know to search.
 	Blind bool
 }

@@ -30,13 +30,13 @@ type greeter struct {
 	dueAt, sentAt time.Duration
 	gap           time.Duration
 	quick         int
-	budget        pace.Bucket
+	budget, lines pace.Bucket
 
 	repeats, sinceList int
 }
 
 func newGreeter() greeter {
-	return greeter{gap: quickGap, budget: pace.Bucket{Every: 500 * time.Millisecond, Burst: 16}}
+	return greeter{gap: quickGap, budget: pace.Bucket{Every: time.Second, Burst: 16}, lines: listLineShare}
 }
 
 // Introduce sends enough hellos, soon, for a node that does not know us to bring up a link.
@@ -73,7 +73,10 @@ func (s *Set) Greet(now time.Duration, routine bool) (hello, list bool) {
 	if now < g.dueAt && !routine {
 		return false, false
 	}
-	g.budget.Take(now)
+	price := s.price()
+	if now >= g.budget.ReadyAt() { // a period's own hello goes even if it is not
+		g.budget.Charge(now, 1+price/helloPrice)
+	}
 	if g.quick = max(g.quick-1, 0); g.quick == 0 {
 		g.gap = min(2*g.gap, lastGap)
 	}
@@ -86,13 +89,14 @@ func (s *Set) Greet(now time.Duration, routine bool) (hello, list bool) {
 		g.dueAt = pace.Never
 	}
 
-	if g.sinceList++; g.repeats == 0 && g.sinceList < listEvery {
+	if g.sinceList++; g.repeats == 0 && g.sinceList < listEvery || now < g.lines.ReadyAt() {
 		return true, false
 	}
 	if g.quick == 0 {
 		g.repeats = max(g.repeats-1, 0)
 	}
 	g.sinceList = 0
+	g.lines.Charge(now, price*s.heard())
 	return true, true
 }
 

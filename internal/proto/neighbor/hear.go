@@ -77,7 +77,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *Nei
 
 	n := &Neighbor{
 		Link: route.Link{LinkID: link, Node: node, Cost: route.Infinite}, costBack: route.Infinite,
-		due: &s.due, boot: h.Boot, metAt: now, heardAt: now, predictor: linkest.Predictor{Floor: s.settings.Floor},
+		agenda: &s.agenda, boot: h.Boot, metAt: now, heardAt: now, predictor: linkest.Predictor{Floor: s.settings.Floor},
 	}
 	if old != nil && old.boot != h.Boot {
 		s.succeed(old, n)

@@ -32,6 +32,7 @@ func (s State) String() string {
 // Lifetimes, in the neighbor's own hello intervals.
 const (
 	lostAfter   = 3 // unless it answers probes
+	silentAfter = 5 // with no packet at all, in case probes are short
 	forgetAfter = 16
 
 	assumedInterval = 4 * time.Second // until its first hello
@@ -55,7 +56,7 @@ type Neighbor struct {
 
 	addresses     []netip.Addr // its own, other than Node
 	linkLocal     netip.Addr   // as it has told us
-	due           *deadline    // the set's
+	agenda        *agenda      // the set's
 	boot, oldBoot uint32
 	flips         int // times that the boot id has gone back to the one before
 	metAt         time.Duration
@@ -92,18 +93,6 @@ func (n *Neighbor) Trend(now time.Duration) (linkest.Fit, bool) { return n.predi
 // Silence is how long ago its last multicast was heard.
 func (n *Neighbor) Silence(now time.Duration) time.Duration { return now - n.heardAt }
 
-// Carry says how many data packets a second we send over the link.
-func (n *Neighbor) Carry(rate int) {
-	n.prober.Carry(rate)
-	n.reschedule()
-}
-
-// Check has the link tested by unicast.
-func (n *Neighbor) Check() {
-	n.prober.Check()
-	n.reschedule()
-}
-
 // CostBoth is the link's cost in whichever direction is worse.
 func (n *Neighbor) CostBoth() route.Cost {
 	if n.costBack == route.Infinite { // its list may be older than the link
@@ -127,7 +116,12 @@ func (n *Neighbor) suspectAt() time.Duration {
 	return max(n.heardAt, n.checkedAt) + time.Duration(linkest.UsualSilence(n.In()))*n.interval() + n.interval()/4
 }
 
-func (n *Neighbor) lostAt() time.Duration { return n.heardAt + lostAfter*n.interval() }
+func (n *Neighbor) lostAt() time.Duration {
+	if n.Usable() {
+		return n.prober.HeardAt() + silentAfter*n.interval()
+	}
+	return n.heardAt + lostAfter*n.interval()
+}
 
 func (n *Neighbor) forgetAt() time.Duration {
 	if n.lost {
@@ -151,6 +145,9 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return Dead, route.Infinite
 	}
 	cost := linkest.Cost(n.In(), n.Out, n.prober.Unicast(now)) + route.Cost(n.prober.Flaps(now))*linkest.FlapCost
+	if n.prober.Doubted() {
+		cost += linkest.DoubtCost
+	}
 	if predict && n.predictor.Fading() {
 		return Fading, cost + n.predictor.Surcharge()
 	}

@@ -17,8 +17,12 @@ type Station struct {
 // Counters are a driver's running totals of unicast frames to one peer. They stay 0 if it does not count.
 type Counters struct{ Packets, Retries, Failed uint32 }
 
-// While a signal rises, only this many of the newest frames describe the link.
-const risingFrames = 6
+const (
+	// While a signal rises, only this many of the newest frames describe the link.
+	risingFrames = 6
+	// So many lost links show movement. One may be a neighbor that was switched off.
+	waryChurn = 2
+)
 
 // Read takes a radio's readings.
 func (s *Set) Read(now time.Duration, iface int, stations []Station) {
@@ -31,6 +35,7 @@ func (s *Set) Read(now time.Duration, iface int, stations []Station) {
 			continue
 		}
 		if station := byMAC[n.MAC]; station != nil {
+			n.predictor.Wary = s.Churn(now) >= waryChurn
 			n.read(now, station)
 		} else {
 			n.predictor.Unread()

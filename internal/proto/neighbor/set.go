@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"meshd/internal/linkest"
-	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -39,7 +38,8 @@ type Set struct {
 	random     *rand.Rand
 	byLink     map[route.LinkID]*Neighbor
 	greeter    greeter
-	due        deadline
+	agenda     agenda
+	congested  bool
 	area       netip.Addr
 	linkLocals []netip.Addr    // of our interfaces
 	losses     []time.Duration // the latest moments at which a link failed
@@ -50,7 +50,7 @@ type Set struct {
 func NewSet(settings Settings, table *route.Table, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand) *Set {
 	return &Set{
 		Boot: random.Uint32(), settings: settings, table: table, out: out, sheet: sheet, random: random,
-		byLink: map[route.LinkID]*Neighbor{}, greeter: newGreeter(),
+		byLink: map[route.LinkID]*Neighbor{}, greeter: newGreeter(), agenda: agenda{idleProbes: idleProbeShare},
 	}
 }
 
@@ -74,7 +74,7 @@ func (s *Set) Remove(now time.Duration, doomed func(*Neighbor) bool) {
 		}
 		s.lose(now, n)
 		delete(s.byLink, n.LinkID)
-		s.due.known = false
+		s.agenda.known = false
 		return true
 	})
 }
@@ -83,77 +83,6 @@ func (s *Set) lose(now time.Duration, n *Neighbor) {
 	n.lost, n.Out, n.Links = true, 0, nil
 	s.refresh(now, n)
 	s.table.Forget(now, &n.Link)
-}
-
-// Step sends the probes that are due and gives up on silent neighbors.
-func (s *Set) Step(now time.Duration) {
-	if now < s.nextDue() {
-		return
-	}
-	s.due.known = false
-	s.Remove(now, func(n *Neighbor) bool { return now >= n.forgetAt() })
-	for _, n := range s.All {
-		if n.lost || now < n.next() {
-			continue
-		}
-		if n.Usable() && now >= n.suspectAt() {
-			n.checkedAt = now
-			n.Check()
-		}
-		if n.twoWay() {
-			patience := linkest.Patience(n.In(), n.Out, n.prober.Unicast(now))
-			if number, send := n.prober.Step(now, patience); send {
-				s.out.To(&n.Link).Probe = &wire.Probe{Number: number}
-			}
-		}
-		s.refresh(now, n)
-		if !n.Usable() && now >= n.lostAt() {
-			s.lose(now, n)
-		}
-	}
-}
-
-func (n *Neighbor) next() time.Duration {
-	if n.lost {
-		return n.forgetAt()
-	}
-	next := n.lostAt()
-	if n.Usable() {
-		next = min(n.suspectAt(), n.forgetAt())
-	}
-	if n.twoWay() {
-		next = min(next, n.prober.Next())
-	}
-	return next
-}
-
-// Next is when Step or Greet has something to do.
-func (s *Set) Next() time.Duration { return min(s.nextDue(), s.greeter.dueAt) }
-
-// deadline is the first of all neighbors'. It is kept so that a packet need not cost a look at each of them.
-type deadline struct {
-	at    time.Duration
-	first *Neighbor
-	known bool
-}
-
-func (s *Set) nextDue() time.Duration {
-	if !s.due.known {
-		s.due = deadline{at: pace.Never, known: true}
-		for _, n := range s.All {
-			n.reschedule()
-		}
-	}
-	return s.due.at
-}
-
-// reschedule must follow whatever changes the neighbor's deadline.
-func (n *Neighbor) reschedule() {
-	if at := n.next(); at < n.due.at {
-		n.due.at, n.due.first = at, n
-	} else if n == n.due.first && at > n.due.at {
-		n.due.known = false
-	}
 }
 
 // refresh brings what routing sees of a link up to date with its measurements.

@@ -33,8 +33,13 @@ func (b *Bucket) TakeAbove(now time.Duration, reserve int) bool {
 	if now < b.ReadyAt()+time.Duration(reserve)*b.Every {
 		return false
 	}
-	b.fullAt = max(b.fullAt, now) + b.Every
+	b.Charge(now, 1)
 	return true
+}
+
+// Charge spends tokens, whether or not there are that many.
+func (b *Bucket) Charge(now time.Duration, tokens int) {
+	b.fullAt = max(b.fullAt, now) + time.Duration(tokens)*b.Every
 }
 
 // Backoff is first, doubled for each earlier try, up to limit.

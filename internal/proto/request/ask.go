@@ -16,8 +16,8 @@ const (
 	content     need = iota
 	idleWorse        // a better offer is inadmissible
 	idleStarved      // all offers are
-	busyWorse
-	urgent // starved, and busy, just cut off or within reach of another origin
+	busyWorse        // as idleWorse, while data takes the worse way
+	urgent           // starved, and busy, just cut off or within reach of another origin
 )
 
 // An inadmissible offer that looks good is often stale, and about to be
@@ -37,11 +37,14 @@ type ask struct {
 }
 
 func (x *Exchange) need(e *route.Entry) need {
+	if !e.Busy && !e.Network && !x.Proactive {
+		return content
+	}
 	blocked := x.table.Blocked(e)
 	switch {
 	case len(blocked) == 0 && lagging(e) == nil:
 		return content
-	case len(blocked) == 0 || e.Reachable() && !e.Busy:
+	case len(blocked) == 0 || e.Reachable() && !e.Carrying:
 		return idleWorse
 	case e.Reachable():
 		return busyWorse

@@ -19,6 +19,9 @@ const busyReserve = 200
 
 // Exchange is one node's requests, and those that it holds for others.
 type Exchange struct {
+	// Proactive says that the node wants routes even to nodes for which it has no data.
+	Proactive bool
+
 	table  *route.Table
 	out    *wire.Outbox
 	sheet  *tally.Sheet

@@ -52,8 +52,8 @@ type Entry struct {
 	Own      bool // one of this node's addresses, or a network that it announces
 	Offers   []*Offer
 	Selected *Offer // nil if there is no route
-	// Busy says that data is going there, or that a neighbor counts on us for it.
-	Busy bool
+	// Carrying says that data is going there. Busy says that too, or that a neighbor counts on us for it.
+	Carrying, Busy bool
 	// Revision grows whenever an advert gives a different cost or origin than the one before.
 	Revision uint32
 
@@ -61,6 +61,7 @@ type Entry struct {
 	former    []bound // for those before it, the latest first
 	told      Cost    // the last that we advertised
 	preferred *Link
+	dataUntil time.Duration
 	busyUntil time.Duration
 	lostAt    time.Duration
 	cut       bool // the route was lost to a failure of our own link

@@ -38,7 +38,7 @@ type Settings struct {
 type Table struct {
 	Settings
 	Self Self
-	// Reopened grows whenever networks that were refused might now be accepted.
+	// Reopened grows whenever routes that were refused might now be accepted.
 	Reopened uint64
 
 	host            Surroundings
@@ -148,6 +148,15 @@ func (t *Table) Use(e *Entry, until time.Duration) {
 	}
 }
 
+// Carry marks the destination as one to which data goes, until the given moment.
+func (t *Table) Carry(e *Entry, until time.Duration) {
+	t.Use(e, until)
+	if e.dataUntil = until; !e.Carrying {
+		e.Carrying = true
+		t.touch(e)
+	}
+}
+
 // Busy reports whether any destination is.
 func (t *Table) Busy(now time.Duration) bool { return now < t.idleAt }
 
@@ -185,7 +194,7 @@ func (t *Table) Settle(now time.Duration) []*Entry {
 }
 
 func (t *Table) review(now time.Duration, e *Entry) {
-	e.Busy = now < e.busyUntil
+	e.Carrying, e.Busy = now < e.dataUntil, now < e.busyUntil
 	t.removeOffers(now, e, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
 	if offer := t.choose(e, promptGain); offer != nil {
 		e.Selected = offer
