@@ -65,16 +65,11 @@ func (e *Engine) GroupCounts() mcast.Counts {
 	return e.groups.Counts
 }
 
-// groupRate is how many packets a second the link is to be probed for, on behalf of groups.
-func (e *Engine) groupRate(n *neighbor.Neighbor) int {
-	if e.groups == nil {
-		return 0
-	}
-	return e.groups.Watched[n]
-}
+// groupRate is what groups add to the pace of a link's probes: nothing, since branches test their own links.
+func (e *Engine) groupRate(*neighbor.Neighbor) int { return 0 }
 
 // groupsBusy reports whether a stream depends on one of the node's links.
-func (e *Engine) groupsBusy() bool { return e.groups != nil && len(e.groups.Watched) > 0 }
+func (e *Engine) groupsBusy() bool { return e.groups != nil && e.groups.Streaming() }
 
 func (e *Engine) openGroups(random *rand.Rand) {
 	if len(e.settings.Groups.Ranges) > 0 {
@@ -99,9 +94,7 @@ func (e *Engine) stepGroups(now time.Duration, hello bool) (GroupEffects, time.D
 	if p == nil || !e.ID().IsValid() {
 		return GroupEffects{}, pace.Never
 	}
-	if rewatched := p.Step(now, e.decision.Behavior, hello); rewatched {
-		e.spreadRates()
-	}
+	p.Step(now, e.decision.Behavior, hello)
 	effects := GroupEffects{p.Frames, p.Delivered}
 	p.Frames, p.Delivered = nil, nil
 	return effects, p.Next()

@@ -13,10 +13,9 @@ import (
 
 const (
 	maxRoots = 2048
-	// A new round waits this long for the present parents' copies, so that branches do not move with the luck of the flood.
+	// A new round waits this long for the present parents' copies, or for one over a sound link, so
+	// that branches do not move with the luck of the flood.
 	parentWait = 100 * time.Millisecond
-	// A round is flooded again if a later copy of it is cheaper by this much.
-	markedSaving = 4 * route.Hop
 )
 
 // branch is a node's place in the structure that grows from one root.
@@ -30,6 +29,7 @@ type branch struct {
 	round     uint32
 	cost      route.Cost // Infinite until the node takes up a round
 	interval  time.Duration
+	flood     bool // the round says that every node is to forward
 	roundAt   time.Duration
 	expiresAt time.Duration
 	newsAt    time.Duration // when a newer round was first offered
@@ -54,8 +54,10 @@ type branch struct {
 type offer struct {
 	wire.Query
 	from      *neighbor.Neighbor
+	peer      *peer
 	expiresAt time.Duration
 	asks      bool
+	failed    bool // it has left joins unanswered
 }
 
 // live reports whether the root is running, as far as is known.
@@ -96,7 +98,7 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 	if q.Interval != 0 {
 		q.Interval = min(max(q.Interval, roundEvery), maxInterval)
 	}
-	fresh := offer{q, n, now + min(q.Life, lifetime(maxInterval)), p.asks(n, q.Spread)}
+	fresh := offer{Query: q, from: n, peer: p.flooder.peers[n], expiresAt: now + min(q.Life, lifetime(maxInterval)), asks: p.asks(n, q.Spread)}
 	b := g.branch(q.Root)
 	if b == nil {
 		if p.roots >= maxRoots {
@@ -116,7 +118,7 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 	case after(q.Round, o.Round):
 		*o = fresh
 	case q.Round == o.Round:
-		o.Scope, o.asks, o.Cost = max(o.Scope, q.Scope), o.asks || fresh.asks, min(o.Cost, q.Cost)
+		o.Scope, o.asks = max(o.Scope, q.Scope), o.asks || fresh.asks
 		o.Toward = append(o.Toward, q.Toward...)
 		o.Toward = o.Toward[:min(len(o.Toward), wire.MaxRelays)]
 	}
@@ -129,8 +131,8 @@ func (p *Plane) stepBranch(now time.Duration, g *group, b *branch) {
 		b.offers = slices.DeleteFunc(b.offers, func(o *offer) bool {
 			return o.from.State == neighbor.Lost || o.Round != b.round && !b.isNews(o)
 		})
-		b.cheapen()
 		p.chooseParents(now, g, b)
+		p.watch(now, g, b)
 		p.graft(now, g, b)
 		p.passOn(now, g, b)
 		p.repair(now, g, b)
@@ -138,7 +140,7 @@ func (p *Plane) stepBranch(now time.Duration, g *group, b *branch) {
 	if !b.live() {
 		b.children = nil
 	}
-	p.accept(g, b)
+	p.accept(now, g, b)
 }
 
 // takeUpRound moves to the newest round that a usable neighbor offers.
@@ -155,7 +157,7 @@ func (p *Plane) takeUpRound(now time.Duration, g *group, b *branch) {
 		return
 	}
 	b.newsAt = min(b.newsAt, now)
-	awaited := slices.ContainsFunc(b.parents, func(up *parent) bool {
+	awaited := best.from.Fading || slices.ContainsFunc(b.parents, func(up *parent) bool {
 		o := b.offerFrom(up.Neighbor)
 		return up.Usable() && o != nil && o.Round != best.Round
 	})
@@ -163,23 +165,17 @@ func (p *Plane) takeUpRound(now time.Duration, g *group, b *branch) {
 		return
 	}
 	b.begin(now, best.Round, best.Interval)
-	b.cost, b.expiresAt = best.total(), best.expiresAt
-	g.due(now, b.expiresAt)
+	b.cost, b.expiresAt, b.flood = best.total(), best.expiresAt, best.Flood
+	if g.due(now, b.expiresAt); b.flood {
+		g.overrun.extend(now)
+	}
 	for _, up := range b.parents {
-		up.dueAt = now
+		if !up.accepted || now >= g.dataAt+g.patience { // packets show that a branch stands
+			up.dueAt, up.tries = now, 0
+		}
 	}
 	if r := g.root; r != nil && b.live() && p.settings.Forwarding == Tree && r.root.Node.Less(b.root.Node) {
 		r.ask(wire.ScopeAll) // the rival gives way once it hears of us
-	}
-}
-
-// cheapen corrects a round whose first copy came by a bad way, such as a fading link, and would hide the good one.
-// A cost that only falls within a round closes no cycle.
-func (b *branch) cheapen() {
-	for _, o := range b.offers {
-		if !b.isNews(o) && o.total().Plus(markedSaving) < b.cost {
-			b.cost, b.flooded = o.total(), wire.ScopeZone
-		}
 	}
 }
 

@@ -76,7 +76,7 @@ func (p *Plane) Send(now time.Duration, packet []byte) {
 
 func (p *Plane) originate(now time.Duration, g *group, packet []byte) {
 	s := p.limiter.note(now, streamID{p.table.Self.ID, g.addr})
-	if p.settings.Forwarding != Flood && now >= g.sendUntil {
+	if p.settings.Forwarding != Flood && now >= g.sendUntil && !g.overrun.floods(now) {
 		p.Dropped[NoMember]++
 	} else if p.transmit(now, s, wire.Frame{Origin: p.self(), Number: p.number + 1, HopLimit: MaxHops}, packet) {
 		p.number++
@@ -94,6 +94,9 @@ func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, data []byte)
 	if err != nil || !f.Origin.Node.Is4() || f.Parts > maxParts {
 		p.Dropped[Malformed]++
 		return
+	}
+	if peer := p.flooder.peers[from]; peer != nil {
+		peer.frameAt = now
 	}
 	if p.seen(f.Origin, f.Number) {
 		p.Suppressed++

@@ -28,7 +28,8 @@ const (
 // peer is a neighbor that carries groups.
 type peer struct {
 	forwarding Forwarding
-	passedOver bool // its multipoint relays do not include this node
+	frameAt    time.Duration // of its latest frame
+	passedOver bool          // its multipoint relays do not include this node
 }
 
 // flooder is what a node needs to pass records on.
@@ -40,13 +41,18 @@ type flooder struct {
 	metAt      time.Duration // a fellow that relays chosen from old lists might not reach
 	relays     *wire.Relays  // nil until needed
 
-	budget  pace.Bucket
-	waiting []func()
-	flushAt time.Duration
+	budget   pace.Bucket
+	tellings pace.Bucket // where links come thick and fast, a new fellow has most likely been told by another
+	waiting  []func()
+	flushAt  time.Duration
 }
 
 func newFlooder() flooder {
-	return flooder{peers: map[*neighbor.Neighbor]*peer{}, budget: pace.Bucket{Every: time.Millisecond, Burst: controlBurst}}
+	return flooder{
+		peers:    map[*neighbor.Neighbor]*peer{},
+		budget:   pace.Bucket{Every: time.Millisecond, Burst: controlBurst},
+		tellings: pace.Bucket{Every: 5 * time.Second, Burst: fewPeers},
+	}
 }
 
 // hearPeer reports whether the neighbor forwards as this node does.
@@ -88,8 +94,10 @@ func (p *Plane) reviewPeers(now time.Duration) {
 			if len(before) <= fewPeers {
 				f.metAt = now
 			}
-			p.tellRounds(now, n)
-			p.tellZone(now, n)
+			if len(p.groups)+p.zone.size > 0 && f.tellings.Take(now) {
+				p.tellRounds(now, n)
+				p.tellZone(now, n)
+			}
 		}
 	}
 	p.wakeAll(p.soon(now))
@@ -170,8 +178,11 @@ func lossy(q linkest.Quality) bool { return q < linkest.Perfect-linkest.Perfect/
 
 // needsCopy reports whether a flood has so few other ways that it should not be left to multicast.
 func (p *Plane) needsCopy(n *neighbor.Neighbor) bool {
-	return lossy(n.Out) && min(len(p.flooder.fellows), len(n.Links)) <= fewPeers
+	return lossy(n.Out) && (!p.crowded() || len(n.Links) <= fewPeers)
 }
+
+// crowded counts peers whose links do not work too, or congestion would pass for an empty field.
+func (p *Plane) crowded() bool { return len(p.flooder.peers) > fewPeers }
 
 // routeTo returns the route in use to a node, or nil.
 func (p *Plane) routeTo(node netip.Addr) *route.Offer {

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"meshd/internal/linkest"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -13,17 +12,19 @@ import (
 )
 
 const (
-	graftRetry = 100 * time.Millisecond
-	// A parent that leaves this many grafts unanswered is tested, and no longer counted on.
-	graftPatience = 3
+	graftRetry = 200 * time.Millisecond
+	// A parent that leaves this many grafts unanswered is no longer counted on.
+	graftPatience = 2
 )
 
 // parent is a neighbor through which the node joins a root.
 type parent struct {
 	*neighbor.Neighbor
-	accepted bool
-	tries    int // since its last answer
-	dueAt    time.Duration
+	peer                 *peer
+	accepted             bool
+	acceptedAt, testedAt time.Duration
+	tries                int // since its last answer
+	dueAt                time.Duration
 }
 
 // child is a neighbor that joins a root through the node.
@@ -58,8 +59,14 @@ func (o *offer) total() route.Cost { return o.from.Reach(o.Cost) }
 func (b *branch) compare(x, y *offer) int {
 	price := func(o *offer) int {
 		price := int(o.total())
-		if b.parent(o.from) != nil {
-			price -= int(min(o.from.Cost, 2*route.Hop)) / 3
+		switch {
+		case o.failed:
+			price += int(route.Infinite)
+		case b.parent(o.from) == nil || o.from.Fading:
+		case lossy(o.from.In()): // such costs are noisy
+			price -= price / 3
+		default:
+			price -= int(route.Hop) / 3
 		}
 		if o.Children > 0 {
 			price -= int(route.Hop) / 2
@@ -82,12 +89,8 @@ func (b *branch) admissible() (offers []*offer) {
 
 // needs reports whether the node has a reason to be on the branch.
 func (p *Plane) needs(now time.Duration, g *group, b *branch) bool {
-	return b.live() && len(b.children) > 0 || b.trusted(now) && (g.joined || g.sending && p.settings.Forwarding == Tree)
-}
-
-// unreliable reports whether a parent loses more than overhearing other forwarders is likely to make up for.
-func (p *Plane) unreliable(n *neighbor.Neighbor) bool {
-	return n.In() < linkest.Perfect/4*3 || lossy(n.In()) && len(p.flooder.fellows) <= fewPeers
+	wants := g.joined || g.sending && p.settings.Forwarding == Tree
+	return !g.resting(now) && (b.live() && len(b.children) > 0 || b.trusted(now) && wants)
 }
 
 func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
@@ -95,34 +98,32 @@ func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
 	if p.needs(now, g, b) {
 		chosen = b.admissible()
 		want := 1
-		if len(chosen) > 0 && p.settings.Forwarding == Mesh && p.unreliable(chosen[0].from) {
+		if len(chosen) > 0 && p.settings.Forwarding == Mesh && lossy(chosen[0].from.In()) && !p.crowded() {
 			want = 2 // frames are sent once, so only another path makes up for loss
 		}
 		chosen = chosen[:min(len(chosen), want)]
 	}
 	var parents []*parent
 	for _, o := range chosen {
-		parents = append(parents, cmp.Or(b.parent(o.from), &parent{Neighbor: o.from}))
+		parents = append(parents, cmp.Or(b.parent(o.from), &parent{Neighbor: o.from, peer: o.peer}))
 	}
 	for _, up := range b.parents {
-		if !slices.Contains(parents, up) && up.Usable() && b.live() {
+		if !slices.Contains(parents, up) && up.Usable() && up.tries < graftPatience && b.live() && !g.resting(now) {
 			p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Prune, Group: g.addr, Root: b.root})
 		}
 	}
 	b.parents = parents
 }
 
-// graft joins each parent in every round, until it answers.
+// graft joins each parent from time to time, and until it answers.
 func (p *Plane) graft(now time.Duration, g *group, b *branch) {
 	for _, up := range b.parents {
-		if !g.due(now, up.dueAt) {
+		if !g.due(now, up.dueAt) || up.tries > 0 && p.fed(now, g, b) {
 			continue
 		}
-		if up.tries >= graftPatience {
-			up.accepted = false
-		}
-		if up.tries > 1 {
-			up.Check()
+		if o := b.offerFrom(up.Neighbor); up.tries >= graftPatience && !o.failed {
+			up.accepted, o.failed, g.next = false, true, now // another may do better
+			continue
 		}
 		p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Join, Group: g.addr, Root: b.root, Life: 3*b.interval + time.Second})
 		up.dueAt = now + pace.Backoff(graftRetry, up.tries, b.interval)
@@ -131,9 +132,9 @@ func (p *Plane) graft(now time.Duration, g *group, b *branch) {
 	}
 }
 
-func (p *Plane) accept(g *group, b *branch) {
+func (p *Plane) accept(now time.Duration, g *group, b *branch) {
 	for _, c := range b.children {
-		if c.waiting && b.attached() {
+		if c.waiting && (b.attached() || p.fed(now, g, b) || g.resting(now)) {
 			c.waiting = false
 			p.sendGraft(c.Neighbor, wire.Graft{Step: wire.Accept, Group: g.addr, Root: b.root})
 		}
@@ -163,7 +164,8 @@ func (p *Plane) hearGraft(now time.Duration, n *neighbor.Neighbor, graft wire.Gr
 		*b.child(n) = child{n, now + min(graft.Life, lifetime(maxInterval)), true}
 	case wire.Accept:
 		if up := b.parent(n); up != nil {
-			up.accepted, up.tries, up.dueAt = true, 0, now+b.interval*3/2 // in case the next round is missed
+			up.accepted, up.acceptedAt, up.tries, up.dueAt = true, now, 0, now+b.interval*3/2
+			b.offerFrom(n).failed = false
 		}
 	case wire.Prune:
 		b.children = slices.DeleteFunc(b.children, func(c *child) bool { return c.Neighbor == n })

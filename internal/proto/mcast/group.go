@@ -19,10 +19,6 @@ const (
 	// A forwarder that is no longer needed goes on for a while. That covers a change of parent, and thickens a mesh.
 	meshLinger = roundEvery
 	treeLinger = 500 * time.Millisecond
-
-	// Links are probed while packets come at least this often, and twice as fast at the second pace.
-	slowStream, fastStream = 1500 * time.Millisecond, 250 * time.Millisecond
-	watchTime              = 3 * time.Second
 )
 
 // group is all that a node keeps for one group. Events change it and wake it; stepGroup draws the consequences.
@@ -32,10 +28,11 @@ type group struct {
 
 	joined, sending          bool
 	joinedAt, sentAt, dataAt time.Duration
-	probeRate                int
-	watchUntil               time.Duration
+	patience                 time.Duration // the gap in a stream that suggests a break; 0 with no stream
+	streamUntil              time.Duration
 	// Until when the node passes on others' packets, and sends its own.
 	forwardUntil, sendUntil time.Duration
+	overrun                 overrun
 
 	branches []*branch // one for each root
 	root     *root     // if this node is one
@@ -76,7 +73,8 @@ func (p *Plane) open(addr netip.Addr) *group {
 	i, found := p.search(addr)
 	if !found {
 		p.groups = slices.Insert(p.groups, i, &group{
-			addr: addr, next: pace.Never, joinedAt: longAgo, dataAt: longAgo, electAt: pace.Never, herald: herald{repeatAt: pace.Never},
+			addr: addr, next: pace.Never, joinedAt: longAgo, dataAt: longAgo, electAt: pace.Never,
+			herald: herald{repeatAt: pace.Never}, overrun: overrun{until: longAgo},
 		})
 	}
 	return p.groups[i]
@@ -108,27 +106,6 @@ func (p *Plane) SetMemberships(now time.Duration, joined []netip.Addr) {
 	}
 }
 
-// noteData follows the pace of the group's packets. It runs for each, and seldom wakes the group.
-func (p *Plane) noteData(now time.Duration, g *group, own bool) {
-	gap := now - g.dataAt
-	news := gap >= activeTime
-	if g.dataAt = now; gap < slowStream {
-		rate := 1
-		if gap < fastStream {
-			rate = 2
-		}
-		news = rate != g.probeRate
-		g.probeRate, g.watchUntil = rate, now+watchTime
-	}
-	if r := g.root; r != nil && r.packets < busyPackets && (own || p.settings.Forwarding == Tree) {
-		r.packets++
-		news = news || r.packets == busyPackets
-	}
-	if news {
-		p.wake(g, now)
-	}
-}
-
 func (p *Plane) stepGroup(now time.Duration, g *group) {
 	g.next = pace.Never
 	if g.sending && g.due(now, g.sentAt+activeTime) {
@@ -138,8 +115,8 @@ func (p *Plane) stepGroup(now time.Duration, g *group) {
 	if p.settings.Forwarding == Flood {
 		return
 	}
-	if g.probeRate > 0 && g.due(now, g.watchUntil) {
-		g.probeRate = 0
+	if g.streaming() && g.due(now, g.streamUntil) {
+		g.patience = 0
 	}
 	p.announce(now, g)
 	g.branches = slices.DeleteFunc(g.branches, func(b *branch) bool {
@@ -181,5 +158,5 @@ func until(needed bool, end, limit time.Duration) time.Duration {
 }
 
 func (p *Plane) forwards(now time.Duration, g *group) bool {
-	return p.settings.Forwarding == Flood || g != nil && now < g.forwardUntil
+	return p.settings.Forwarding == Flood || g != nil && (now < g.forwardUntil || g.overrun.floods(now))
 }

@@ -29,7 +29,7 @@ type hold struct {
 	releaseAt time.Duration // of the next packet
 }
 
-// startSending makes the node a sender. A stream waits, unless it joins a tree that is carrying another.
+// startSending makes the node a sender. A stream waits, unless the group is flooded or a tree is carrying another.
 func (p *Plane) startSending(now time.Duration, g *group) {
 	g.sending = true
 	p.senders++
@@ -37,7 +37,7 @@ func (p *Plane) startSending(now time.Duration, g *group) {
 	switch leader := g.leader(now); {
 	case p.settings.Forwarding == Flood:
 		return
-	case p.settings.Forwarding == Tree && g.probeRate > 0 && leader != nil && leader.attached():
+	case p.settings.Forwarding == Tree && g.streaming() && leader != nil && leader.attached(), g.resting(now):
 		return
 	case g.root != nil:
 		g.root.ask(wire.ScopeAll)
@@ -64,9 +64,9 @@ func (p *Plane) stepHold(now time.Duration, g *group) {
 	if h == nil {
 		return
 	}
-	if h.releaseAt == pace.Never && slices.ContainsFunc(g.branches, func(b *branch) bool {
+	if h.releaseAt == pace.Never && (g.resting(now) || slices.ContainsFunc(g.branches, func(b *branch) bool {
 		return b.roundAt >= h.begunAt && (b.own && len(b.children) > 0 || !b.own && p.settings.Forwarding == Tree && b.attached())
-	}) {
+	})) {
 		h.releaseAt = now + gatherTime
 	}
 	// They leave at the rate limit, since a burst would overflow the queues on their way.

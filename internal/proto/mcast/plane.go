@@ -3,6 +3,7 @@ package mcast
 import (
 	"maps"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -23,8 +24,6 @@ type Plane struct {
 	Counts
 	// Frames and Delivered gather until the engine takes them.
 	Frames, Delivered [][]byte
-	// Watched are the links on which streams depend, with the rate at which to probe each.
-	Watched map[*neighbor.Neighbor]int
 	// Deaf says that no frame can be received. The node then keeps its kind to itself, so that no branch leads through it.
 	Deaf bool
 
@@ -43,7 +42,7 @@ type Plane struct {
 	reluctance     time.Duration // to become a leader; it differs among nodes, so that few do at once
 	zone           zone
 	flooder        flooder
-	sought         map[sought]time.Duration
+	sought         map[sought]damper
 
 	number   uint32 // of the node's latest packet or seek
 	windows  map[wire.Origin]*window
@@ -57,7 +56,7 @@ func New(settings Settings, table *route.Table, neighbors *neighbor.Set, out *wi
 	p := &Plane{
 		settings: settings, table: table, neighbors: neighbors, out: out, random: random,
 		reluctance: pace.Between(random, 0, maxReluctance), flooder: newFlooder(),
-		zone: newZone(), sought: map[sought]time.Duration{},
+		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[sought]damper{},
 		windows: map[wire.Origin]*window{}, limiter: limiter{streams: map[streamID]*stream{}},
 	}
 	p.limiter.setRate(settings.MaxRate)
@@ -96,8 +95,8 @@ func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Group) {
 	}
 }
 
-// Step does what is due, and reports whether Watched has changed.
-func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) bool {
+// Step does what is due.
+func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) {
 	if hello && !p.Deaf {
 		p.out.All.Group.Forwarding = uint8(slices.Index(kinds, p.settings.Forwarding))
 	}
@@ -109,8 +108,7 @@ func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) bool
 		p.sweep(now)
 	}
 	p.reviewPeers(now)
-	stepped := now >= p.next
-	if stepped {
+	if now >= p.next {
 		p.next = pace.Never
 		p.groups = slices.DeleteFunc(p.groups, func(g *group) bool {
 			if now >= g.next {
@@ -121,7 +119,6 @@ func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) bool
 		})
 	}
 	p.flush(now)
-	return stepped && p.rewatch()
 }
 
 // Next is when Step has something to do.
@@ -144,27 +141,12 @@ func (p *Plane) sweep(now time.Duration) {
 	p.sweepAt = now + sweepEvery
 	p.limiter.sweep(now)
 	p.zone.sweep(now)
-	maps.DeleteFunc(p.sought, func(_ sought, at time.Duration) bool { return now >= at+seekGap })
+	maps.DeleteFunc(p.sought, func(_ sought, d damper) bool { return d.calm(now) })
 	maps.DeleteFunc(p.windows, func(_ wire.Origin, w *window) bool { return now >= w.usedAt+sourceMemory })
 	maps.DeleteFunc(p.flooder.peers, func(n *neighbor.Neighbor, _ *peer) bool { return p.neighbors.Find(n.LinkID) != n })
 	before := len(p.partials)
 	p.partials = slices.DeleteFunc(p.partials, func(q *partial) bool { return now >= q.begun+partialTime })
 	p.Dropped[Incomplete] += uint64(before - len(p.partials))
-}
-
-func (p *Plane) rewatch() (changed bool) {
-	watched := map[*neighbor.Neighbor]int{}
-	for _, g := range p.groups {
-		for _, b := range g.branches {
-			for _, up := range b.parents {
-				if g.probeRate > watched[up.Neighbor] {
-					watched[up.Neighbor] = g.probeRate
-				}
-			}
-		}
-	}
-	changed, p.Watched = !maps.Equal(watched, p.Watched), watched
-	return changed
 }
 
 func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.neighbors.Boot} }

@@ -17,6 +17,7 @@ type streamID struct{ source, group netip.Addr }
 type stream struct {
 	paidAt          time.Duration // when what it has drawn from the reserve is made up, at its share of the rate
 	heardAt, sentAt time.Duration
+	gap             time.Duration // before its latest packet
 }
 
 // limiter holds the node to its rate. Half of the burst is a reserve for streams that
@@ -40,10 +41,10 @@ func (l *limiter) note(now time.Duration, id streamID) *stream {
 		if len(l.streams) >= maxStreams {
 			return nil
 		}
-		s = &stream{sentAt: longAgo}
+		s = &stream{heardAt: now, sentAt: longAgo}
 		l.streams[id] = s
 	}
-	s.heardAt = now
+	s.gap, s.heardAt = now-s.heardAt, now
 	return s
 }
 

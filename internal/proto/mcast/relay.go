@@ -13,7 +13,7 @@ func (b *branch) query(now time.Duration, g *group, scope wire.Scope, direct boo
 	return wire.Query{
 		Spread: wire.Spread{Scope: scope, Direct: direct, HopLimit: b.spread.HopLimit},
 		Group:  g.addr, Root: b.root, Round: b.round, Life: max(b.expiresAt-now, 0), Interval: b.interval,
-		Cost: b.cost, Children: uint8(min(len(b.children), 255)),
+		Cost: b.cost, Children: uint8(min(len(b.children), 255)), Flood: b.flood,
 	}
 }
 
@@ -35,7 +35,7 @@ func (b *branch) gather() {
 }
 
 // passOn sends the round on, once: by multicast if the node is a relay or has
-// children, and by unicast to children, toward members, and over lossy links.
+// children, and by unicast to children, toward members, and over lossy links that have no stand-in.
 func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 	b.gather()
 	flood := b.spread.Scope > b.flooded && (b.asked || len(b.children) > 0)
@@ -62,7 +62,7 @@ func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 		q.Toward = beyond[n]
 		o, isChild := b.offerFrom(n), b.child(n) != nil
 		switch {
-		case flood && (isChild && lossy(n.Out) || (o == nil || o.Round != b.round) && p.needsCopy(n)):
+		case flood && (o == nil || o.Round != b.round) && p.needsCopy(n):
 			q.Scope = b.spread.Scope
 		case !flood && tell && isChild, len(q.Toward) > 0:
 		default:
@@ -77,7 +77,7 @@ func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 func (p *Plane) tellRounds(now time.Duration, n *neighbor.Neighbor) {
 	for _, g := range p.groups {
 		for _, b := range g.branches {
-			if b.trusted(now) && (b.own || len(b.admissible()) > 0) && p.afford(now, controlReserve) {
+			if b.trusted(now) && b.offerFrom(n) == nil && (b.own || len(b.admissible()) > 0) && p.afford(now, controlReserve) {
 				m := p.to(n)
 				m.Queries = append(m.Queries, b.query(now, g, wire.ScopeRelays, true))
 			}

@@ -36,10 +36,12 @@ func lifetime(interval time.Duration) time.Duration { return 3*interval + 15*tim
 // root is this node as a source of a mesh or the leader of a tree.
 type root struct {
 	*branch
-	repairs pace.Bucket
-	rounds  int
-	packets int        // since the last round, up to busyPackets
-	sought  wire.Scope // of the round that has been asked for; ScopeZone if none has
+	repairs    pace.Bucket
+	broken     bool // a round has been asked for to mend a branch
+	floodUntil time.Duration
+	rounds     int
+	packets    int        // since the last round, up to busyPackets
+	sought     wire.Scope // of the round that has been asked for; ScopeZone if none has
 }
 
 func (r *root) ask(scope wire.Scope) { r.sought = max(r.sought, scope, wire.ScopeRelays) }
@@ -59,7 +61,7 @@ func (p *Plane) leads(now time.Duration, g *group) bool {
 	if !g.joined || g.leader(now) != nil {
 		g.electAt = pace.Never
 		return g.joined && g.root != nil && !slices.ContainsFunc(g.branches, func(b *branch) bool {
-			return b.trusted(now) && b.attached() && b.root.Node.Less(g.root.root.Node)
+			return b.trusted(now) && (b.attached() || b.flood) && b.root.Node.Less(g.root.root.Node)
 		})
 	}
 	g.electAt = min(g.electAt, max(now, g.joinedAt+electionTime)+p.reluctance)
@@ -83,25 +85,30 @@ func (p *Plane) stepRoot(now time.Duration, g *group) {
 		g.branches = append(g.branches, g.root.branch)
 	}
 	r := g.root
-	if g.due(now, r.nextRound()) {
+	if g.due(now, g.nextRound(now)) {
 		if r.sought != wire.ScopeZone {
 			r.repairs.Take(now)
 		}
+		g.judgeRepairs(now)
 		interval, scope := p.plan(now, g)
 		p.issue(now, g, interval, scope)
-		g.due(now, r.nextRound())
+		g.due(now, g.nextRound(now))
 	}
 }
 
-func (r *root) busy() bool { return r.packets == busyPackets && len(r.children) > 0 }
+// busy reports whether the root's packets flow to members.
+func (g *group) busy(now time.Duration) bool {
+	return g.root.packets == busyPackets && (len(g.root.children) > 0 || g.overrun.floods(now))
+}
 
-func (r *root) nextRound() time.Duration {
+func (g *group) nextRound(now time.Duration) time.Duration {
+	r := g.root
 	switch {
 	case r.sought != wire.ScopeZone:
 		return max(r.roundAt+minRoundGap, r.repairs.ReadyAt())
 	case r.rounds < firstRounds:
 		return r.roundAt + time.Duration(r.rounds)*firstRoundGap
-	case r.busy():
+	case g.busy(now):
 		return r.roundAt + roundEvery
 	}
 	return r.roundAt + r.interval
@@ -115,11 +122,11 @@ func (p *Plane) plan(now time.Duration, g *group) (time.Duration, wire.Scope) {
 		return roundEvery, max(r.sought, wire.ScopeRelays)
 	case r.sought != wire.ScopeZone:
 		return r.interval, r.sought
-	case r.rounds >= firstRounds && !r.busy():
+	case r.rounds >= firstRounds && !g.busy(now):
 		return min(2*r.interval, maxInterval), wire.ScopeAll
 	case r.rounds < firstRounds || r.interval > roundEvery || r.rounds%(2*floodEvery) == 0:
 		return roundEvery, wire.ScopeAll // a relay may have gone without its neighbors noticing
-	case r.rounds%floodEvery == 0 || len(p.zoneMembers(now, g.addr)) == 0:
+	case g.overrun.floods(now) || r.rounds%floodEvery == 0 || len(p.zoneMembers(now, g.addr)) == 0:
 		return roundEvery, wire.ScopeRelays
 	}
 	return roundEvery, wire.ScopeZone

@@ -11,11 +11,11 @@ import (
 )
 
 const (
-	graftWait     = 250 * time.Millisecond // for a parent's answer, before a new round is sought
-	overheardWait = time.Second            // while the source is heard even so
-	seekRetry     = 300 * time.Millisecond
-	// A node floods no two seeks for the same thing within this time.
-	seekGap = 150 * time.Millisecond
+	graftWait = 250 * time.Millisecond // for a parent's answer, before a new round is sought
+	seekRetry = 300 * time.Millisecond
+
+	minSeekGap, maxSeekGap = 250 * time.Millisecond, 4 * time.Second
+	calmTime               = 3 * time.Second
 
 	// A leader that leaves a seek unanswered for this long counts as gone.
 	doubtTime = 600 * time.Millisecond
@@ -26,6 +26,18 @@ const (
 type sought struct {
 	group, root netip.Addr
 	scope       wire.Scope
+}
+
+// damper keeps apart a node's floods of seeks for the same thing, and the further the more of them come.
+type damper struct{ at, gap time.Duration }
+
+func (d damper) calm(now time.Duration) bool { return now >= d.at+d.gap+calmTime }
+
+func (d damper) next(now time.Duration) damper {
+	if d.gap == 0 || d.calm(now) {
+		return damper{now, minSeekGap}
+	}
+	return damper{now, min(2*d.gap, maxSeekGap)}
 }
 
 // seeker paces the seeks for one thing. The zero seeker is at rest.
@@ -78,18 +90,19 @@ func (p *Plane) nearest(now time.Duration, g *group, root netip.Addr) (node neti
 
 // repair seeks a round for a branch that is broken, and one for a branch that is about to break.
 func (p *Plane) repair(now time.Duration, g *group, b *branch) {
-	fading := g.probeRate > 0 && len(b.parents) > 0 && !slices.ContainsFunc(b.parents, func(up *parent) bool { return !up.Fading })
+	fading := g.streaming() && len(b.parents) > 0 && !slices.ContainsFunc(b.parents, func(up *parent) bool { return !up.Fading })
 	if !fading {
 		b.warned = false
 	}
 	var wait time.Duration
-	switch s := p.limiter.streams[streamID{b.root.Node, g.addr}]; {
-	case p.settings.Forwarding == Mesh && !fading && s != nil && now < s.heardAt+graftWait:
-		wait = overheardWait
-	case len(b.parents) > 0:
+	switch {
+	case len(b.parents) == 0:
+	case b.offerFrom(b.parents[0].Neighbor).failed:
+		b.seeker.tries = max(b.seeker.tries, 1) // routes and relays may still lead through it
+	default:
 		wait = graftWait
 	}
-	wanted := p.needs(now, g, b) && g.active(now) && (!b.attached() || fading && !b.warned)
+	wanted := p.needs(now, g, b) && g.active(now) && (!b.attached() && !p.fed(now, g, b) || fading && !b.warned)
 	p.seek(now, g, &b.seeker, wanted, wait, b.root.Node)
 	b.warned = b.warned || fading && b.seeker.tries > 0
 	g.due(now, b.doubtAt)
@@ -107,6 +120,9 @@ func (p *Plane) hearSeek(now time.Duration, n *neighbor.Neighbor, seek wire.Seek
 		return
 	}
 	g := p.find(seek.Group)
+	if g != nil && now < g.overrun.until && seek.Root.IsValid() {
+		return
+	}
 	p.doubt(now, g, seek)
 	answers := g != nil && g.root != nil && (!seek.Root.IsValid() || seek.Root == p.table.Self.ID)
 	passes := p.asks(n, seek.Spread) || seek.Scope == wire.ScopeZone && seek.HopLimit > 1
@@ -115,6 +131,7 @@ func (p *Plane) hearSeek(now time.Duration, n *neighbor.Neighbor, seek wire.Seek
 	}
 	if answers {
 		g.root.ask(seek.Scope)
+		g.root.broken = g.root.broken || seek.Root.IsValid()
 		p.wake(g, now)
 		passes = passes && !seek.Root.IsValid() && p.settings.Forwarding == Mesh // there may be more sources
 	}
@@ -128,7 +145,7 @@ func (p *Plane) hearSeek(now time.Duration, n *neighbor.Neighbor, seek wire.Seek
 
 // doubt starts the clock on leaders that a seek must have reached, if they are still there.
 func (p *Plane) doubt(now time.Duration, g *group, seek wire.Seek) {
-	if g == nil || p.settings.Forwarding != Tree || seek.Scope != wire.ScopeAll {
+	if g == nil || p.settings.Forwarding != Tree || seek.Scope != wire.ScopeAll || now < g.overrun.until {
 		return
 	}
 	for _, b := range g.branches {
@@ -151,8 +168,9 @@ func (p *Plane) sendSeek(now time.Duration, from *neighbor.Neighbor, seek wire.S
 		return
 	}
 	key := sought{seek.Group, seek.Root, seek.Scope}
-	if at, ok := p.sought[key]; (!ok || now >= at+seekGap) && p.afford(now, 0) {
-		p.sought[key] = now
+	last := p.sought[key]
+	if now >= last.at+last.gap && p.afford(now, 0) {
+		p.sought[key] = last.next(now)
 		p.floodSoon(now, from, add)
 	}
 }

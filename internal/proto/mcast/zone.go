@@ -23,9 +23,8 @@ const (
 
 // zone holds the memberships that nodes in the zone have announced. No delivery depends on it.
 type zone struct {
-	members  map[netip.Addr][]*member // by group
-	size     int
-	tellings pace.Bucket
+	members map[netip.Addr][]*member // by group
+	size    int
 }
 
 type member struct {
@@ -38,11 +37,6 @@ type member struct {
 type herald struct {
 	joined   bool
 	repeatAt time.Duration
-}
-
-func newZone() zone {
-	// Where links come thick and fast, a new neighbor has most likely been told by another.
-	return zone{members: map[netip.Addr][]*member{}, tellings: pace.Bucket{Every: 10 * time.Second, Burst: fewPeers}}
 }
 
 func (z *zone) sweep(now time.Duration) {
@@ -141,7 +135,7 @@ func (p *Plane) floodMembership(now time.Duration, from *neighbor.Neighbor, memb
 
 // tellZone gives a new fellow the memberships whose zones reach it.
 func (p *Plane) tellZone(now time.Duration, n *neighbor.Neighbor) {
-	if p.zone.size == 0 || !p.settings.Zones || !p.neighbors.Fellow(n) || !p.zone.tellings.Take(now) {
+	if !p.settings.Zones || !p.neighbors.Fellow(n) {
 		return
 	}
 	for _, group := range slices.SortedFunc(maps.Keys(p.zone.members), netip.Addr.Compare) {

@@ -74,6 +74,7 @@ type Query struct {
 	Cost     route.Cost
 	Children uint8        // the neighbors that the sender serves already
 	Toward   []netip.Addr // members to which this copy is to be carried; at most MaxRelays
+	Flood    bool         // branches break faster than they are mended, so every node is to forward
 }
 
 // Step is what a Graft does.
@@ -124,7 +125,7 @@ func (p *packer) group(g *Group) {
 	}
 	for _, q := range g.Queries {
 		p.add(typeQuery, w.spread(q.Spread).addr(q.Group).origin(q.Root).u32(q.Round).life(q.Life).life(q.Interval).
-			u16(uint16(q.Cost)).u8(q.Children).addrs(q.Toward))
+			u16(uint16(q.Cost)).u8(q.Children).addrs(q.Toward).u8(flags(q.Flood)))
 	}
 	for _, graft := range g.Grafts {
 		p.add(typeGraft, w.u8(uint8(graft.Step)).addr(graft.Group).origin(graft.Root).life(graft.Life))
@@ -147,9 +148,9 @@ func (g Group) with(t recordType, r *reader) Group {
 		r.flags(&m.Joined)
 		g.Memberships = append(g.Memberships, m)
 	case typeQuery:
-		g.Queries = append(g.Queries, Query{
-			r.spread(), r.addr(), r.origin(), r.u32(), r.life(), r.life(), route.Cost(r.u16()), r.u8(), r.addrs(),
-		})
+		q := Query{r.spread(), r.addr(), r.origin(), r.u32(), r.life(), r.life(), route.Cost(r.u16()), r.u8(), r.addrs(), false}
+		r.flags(&q.Flood)
+		g.Queries = append(g.Queries, q)
 	case typeGraft:
 		g.Grafts = append(g.Grafts, Graft{Step(r.u8()), r.addr(), r.origin(), r.life()})
 	case typeSeek:

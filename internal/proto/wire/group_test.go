@@ -35,8 +35,8 @@ var goldenGroups = []struct {
 		wire.KindGroup, "17 18 010240 04ef010203 040a4d0001 b0070001 00000005 0258 01",
 	},
 	{
-		wire.Group{Queries: []wire.Query{{aSpread, aGroup, anOrigin, 6, 24 * time.Second, 3 * time.Second, 20, 2, []netip.Addr{aMember}}}},
-		wire.KindGroup, "18 22 010240 04ef010203 040a4d0001 b0070001 00000006 00f0 001e 0014 02 01 040a4d0002",
+		wire.Group{Queries: []wire.Query{{aSpread, aGroup, anOrigin, 6, 24 * time.Second, 3 * time.Second, 20, 2, []netip.Addr{aMember}, true}}},
+		wire.KindGroup, "18 23 010240 04ef010203 040a4d0001 b0070001 00000006 00f0 001e 0014 02 01 040a4d0002 01",
 	},
 	{
 		wire.Group{Grafts: []wire.Graft{{wire.Prune, aGroup, anOrigin, 10 * time.Second}}},
