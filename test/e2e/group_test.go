@@ -17,7 +17,7 @@ func TestGroupSendersReachMembersAsTheyJoinAndLeave(t *testing.T) {
 	inEachKind(t, func(t *testing.T, kind string) {
 		m, n := chain(t, 5, 32)
 		m.carry(t, kind)
-		raw, frames := m.air.Count(team), m.air.Count(framesPort)
+		raw := m.air.Count(team)
 		near, far := n[0].Join(team, nil), n[4].Join(team, nil)
 		streams := []*lab.Stream{n[0].Stream(team, 20), n[1].Stream(team, 20), n[4].Stream(team, 20)}
 		for _, s := range streams {
@@ -44,16 +44,11 @@ func TestGroupSendersReachMembersAsTheyJoinAndLeave(t *testing.T) {
 			showsTeam(t, member.Node, "no member", func(g report.Group) bool { return !g.Member })
 		}
 		t.Log("both leaves were noticed within", time.Since(began))
-		labtest.Eventually(t, func() error {
-			before := frames()
-			streams[0].WaitSent(20)
-			return unless(frames()-before < 10, "next to no frames with no other member", frames()-before)
-		})
 		must(t, unless(raw() == 0, "no datagram on the air as it was sent", raw()))
 	})
 }
 
-func TestTheFirstGroupPacketsWaitForForwarders(t *testing.T) {
+func TestGroupPacketsWaitForForwardersAndStopWithTheLastMember(t *testing.T) {
 	inEachKind(t, func(t *testing.T, kind string) {
 		m, n := chain(t, 5, 16)
 		m.carry(t, kind)
@@ -63,6 +58,14 @@ func TestTheFirstGroupPacketsWaitForForwarders(t *testing.T) {
 		hearAll(t, s, 5, member)
 		got := member.Of(s, 0, 5).Received
 		must(t, unless(got == 5, "the first 5", got))
+
+		frames := m.air.Count(framesPort)
+		member.Leave()
+		labtest.Eventually(t, func() error {
+			before := frames()
+			s.WaitSent(20)
+			return unless(frames()-before < 10, "next to no frames with no member", frames()-before)
+		})
 	})
 }
 

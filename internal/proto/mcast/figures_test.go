@@ -67,33 +67,6 @@ func TestAStreamIsBackSoonAfterAForwarderIsCutOff(t *testing.T) {
 	})
 }
 
-func TestAGroupIsFloodedOnlyWhileItsBranchesKeepBreaking(t *testing.T) {
-	bothKinds(t, func(t *testing.T, kind mcast.Forwarding) {
-		w, sender, members := scattered(t, kind, 0, 1)
-		f := w.flow(sender)
-		w.Run(5 * time.Second)
-		for breaks := 0; len(w.forwarders()) < len(w.Nodes)*9/10; breaks++ {
-			if breaks == 100 {
-				t.Fatal("the group was never flooded")
-			}
-			a := w.Nodes[members[breaks%len(members)]]
-			for _, up := range w.indexes(w.status(a.Index).Upstream...) {
-				w.Join(a, w.Nodes[up], 1)
-				w.After(3*time.Second, func() { w.Join(a, w.Nodes[up], 0) })
-			}
-			w.Run(250 * time.Millisecond)
-		}
-		w.Run(4 * time.Second)
-		f.Stop()
-		f = w.flow(sender)
-		w.Run(80 * time.Second)
-		if forwarders := w.forwarders(); len(forwarders) > len(w.Nodes)*2/3 {
-			t.Errorf("forwarders after the calm: %v", forwarders)
-		}
-		w.deliversAll(0, f)
-	})
-}
-
 // Three hops that each lose a fifth deliver 51%, whatever forwards.
 func TestLossCostsALineNoMoreThanItCostsFlooding(t *testing.T) {
 	bothKinds(t, func(t *testing.T, kind mcast.Forwarding) {

@@ -7,6 +7,9 @@ import (
 )
 
 const (
+	// More repairs than this overrun a group.
+	breakEvery, breaksBurst = 4 * time.Second, 4
+
 	// A root has its group flooded for this long, and twice as long each time that the branches fail again at once.
 	minOverrun, maxOverrun = 15 * time.Second, time.Minute
 	relapseTime            = 30 * time.Second
@@ -41,7 +44,7 @@ func (g *group) resting(now time.Duration) bool { return !g.due(now, g.overrun.u
 // judgeRepairs decides whether the root's next round says to flood.
 func (g *group) judgeRepairs(now time.Duration) {
 	r := g.root
-	if r.broken && now < r.repairs.ReadyAt() && !g.resting(now) && g.streaming() {
+	if r.broken && !r.breaks.Take(now) && !g.resting(now) && g.streaming() {
 		g.overrun.extend(now)
 		r.floodUntil = now + pace.Backoff(minOverrun, g.overrun.relapses, maxOverrun)
 	}

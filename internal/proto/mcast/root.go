@@ -36,12 +36,12 @@ func lifetime(interval time.Duration) time.Duration { return 3*interval + 15*tim
 // root is this node as a source of a mesh or the leader of a tree.
 type root struct {
 	*branch
-	repairs    pace.Bucket
-	broken     bool // a round has been asked for to mend a branch
-	floodUntil time.Duration
-	rounds     int
-	packets    int        // since the last round, up to busyPackets
-	sought     wire.Scope // of the round that has been asked for; ScopeZone if none has
+	repairs, breaks pace.Bucket
+	broken          bool // a round has been asked for to mend a branch
+	floodUntil      time.Duration
+	rounds          int
+	packets         int        // since the last round, up to busyPackets
+	sought          wire.Scope // of the round that has been asked for; ScopeZone if none has
 }
 
 func (r *root) ask(scope wire.Scope) { r.sought = max(r.sought, scope, wire.ScopeRelays) }
@@ -81,7 +81,10 @@ func (p *Plane) stepRoot(now time.Duration, g *group) {
 		return
 	}
 	if g.root == nil {
-		g.root = &root{branch: &branch{root: p.self(), own: true, roundAt: longAgo}, repairs: pace.Bucket{Every: repairEvery, Burst: repairsBurst}}
+		g.root = &root{
+			branch:  &branch{root: p.self(), own: true, roundAt: longAgo},
+			repairs: pace.Bucket{Every: repairEvery, Burst: repairsBurst}, breaks: pace.Bucket{Every: breakEvery, Burst: breaksBurst},
+		}
 		g.branches = append(g.branches, g.root.branch)
 	}
 	r := g.root

@@ -28,7 +28,7 @@ type sought struct {
 	scope       wire.Scope
 }
 
-// damper keeps apart a node's floods of seeks for the same thing, and the further the more of them come.
+// damper holds back a node's own seek after a flood for the same thing, and the longer the more of those come.
 type damper struct{ at, gap time.Duration }
 
 func (d damper) calm(now time.Duration) bool { return now >= d.at+d.gap+calmTime }
@@ -169,7 +169,11 @@ func (p *Plane) sendSeek(now time.Duration, from *neighbor.Neighbor, seek wire.S
 	}
 	key := sought{seek.Group, seek.Root, seek.Scope}
 	last := p.sought[key]
-	if now >= last.at+last.gap && p.afford(now, 0) {
+	gap := last.gap
+	if from != nil { // relays are out of step, and with long gaps no seek would find them all open
+		gap = min(gap, minSeekGap)
+	}
+	if now >= last.at+gap && p.afford(now, 0) {
 		p.sought[key] = last.next(now)
 		p.floodSoon(now, from, add)
 	}
