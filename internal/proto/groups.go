@@ -65,9 +65,6 @@ func (e *Engine) GroupCounts() mcast.Counts {
 	return e.groups.Counts
 }
 
-// groupRate is what groups add to the pace of a link's probes: nothing, since branches test their own links.
-func (e *Engine) groupRate(*neighbor.Neighbor) int { return 0 }
-
 // groupsBusy reports whether a stream depends on one of the node's links.
 func (e *Engine) groupsBusy() bool { return e.groups != nil && e.groups.Streaming() }
 

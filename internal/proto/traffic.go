@@ -94,7 +94,7 @@ func (e *Engine) spreadRates() {
 		carried[e.installed[prefix].link] += rate
 	}
 	for _, n := range e.neighbors.All {
-		n.Carry(carried[&n.Link] + e.groupRate(n))
+		n.Carry(carried[&n.Link])
 	}
 }
 
