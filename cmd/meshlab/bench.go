@@ -58,7 +58,8 @@ func (c benchCommand) Run() error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, unix.SIGTERM)
 	defer stop()
-	context.AfterFunc(ctx, stop) // a second Ctrl-C does not wait for the figures
+	// A second Ctrl-C does not wait for the figures. The pause is for timeout(1), which signals twice.
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
 	clock := startCountdown(os.Stderr, plan.Estimate())
 	report, err := plan.Run(ctx, clock.starting)
 	clock.stop()
