@@ -145,7 +145,7 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return Dead, route.Infinite
 	}
 	cost := linkest.Cost(n.In(), n.Out, n.prober.Unicast(now)) + route.Cost(n.prober.Flaps(now))*linkest.FlapCost
-	if n.prober.Doubted() {
+	if n.Doubted {
 		cost += linkest.DoubtCost
 	}
 	if predict && n.predictor.Fading() {

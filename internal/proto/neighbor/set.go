@@ -97,6 +97,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 		s.listChanged(now, n.listedIn == 0 || max(n.In(), n.listedIn)-min(n.In(), n.listedIn) > linkest.Perfect/4)
 		n.listedIn = n.In()
 	}
+	n.Doubted = n.prober.Doubted()
 	state, cost := n.judge(now, s.settings.Predict)
 	was, wasUsable := n.State, n.Usable()
 	if cost != n.Cost {

@@ -80,7 +80,7 @@ func (s *Set) probe(now time.Duration, n *Neighbor) {
 }
 
 // urgent reports whether data depends on the link's probes.
-func (n *Neighbor) urgent() bool { return n.InUse() || n.prober.Doubted() }
+func (n *Neighbor) urgent() bool { return n.InUse() || n.Doubted }
 
 func (n *Neighbor) probeAt() time.Duration {
 	switch {

@@ -17,7 +17,7 @@ const (
 	idleWorse        // a better offer is inadmissible
 	idleStarved      // all offers are
 	busyWorse        // as idleWorse, while data takes the worse way
-	urgent           // starved, and busy, just cut off or within reach of another origin
+	urgent           // starved, and busy, just cut off or within reach of another origin; or data takes a doubted link
 )
 
 // An inadmissible offer that looks good is often stale, and about to be
@@ -46,7 +46,7 @@ func (x *Exchange) need(e *route.Entry) need {
 		return content
 	case len(blocked) == 0 || e.Reachable() && !e.Carrying:
 		return idleWorse
-	case e.Reachable():
+	case e.Reachable() && !e.Selected.Via.Doubted:
 		return busyWorse
 	case e.Busy || e.Repairing() || slices.ContainsFunc(blocked, e.Foreign): // each hop of a change of origin waits for the last
 		return urgent

@@ -147,6 +147,7 @@ type Link struct {
 	Toll      Cost // what the neighbor adds for relaying
 	Signal    int8 // dBm; 0 if unknown
 	Fading    bool
+	Doubted   bool // it has probably failed
 }
 
 // Usable reports whether the link may carry data.
