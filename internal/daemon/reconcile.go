@@ -20,7 +20,7 @@ const (
 	// Kernel events come in bursts, and other software may fight us without end.
 	reconcileDelay = 10 * time.Millisecond
 	reconcileGap   = 200 * time.Millisecond
-	reconcileEvery = 30 * time.Second
+	reconcileEvery = time.Minute
 )
 
 func (d *daemon) reconcileSoon() {

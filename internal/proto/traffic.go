@@ -113,5 +113,6 @@ func (e *Engine) PollInterval(now time.Duration) (every, latest time.Duration) {
 	if e.table.Busy(now) || e.groupsBusy() || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
 		return 200 * time.Millisecond, 200 * time.Millisecond
 	}
-	return 3 * time.Second, 5 * time.Second
+	latest = max(e.clock.Length()/2, 5*time.Second) // waking is most of what a node at rest costs
+	return latest * 3 / 5, latest
 }
