@@ -65,7 +65,7 @@ type daemon struct {
 	groups      groups
 	totals      report.Totals
 	problems    map[topic]string
-	watchdog    watchdog
+	supervisor  supervisor
 	strangersAt time.Duration // when they may next be logged
 	twinAt      time.Duration // the last sign of a duplicate address
 
@@ -76,6 +76,7 @@ type daemon struct {
 
 // Run routes until the context ends, and then takes back all that it put into the kernel.
 func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.Logger) error {
+	defer func() { _ = log.Sync() }() // a stuck reader loses the last lines
 	cfg := settings.Config
 	if err := kernel.CheckCapabilities(); err != nil {
 		return err
@@ -107,7 +108,8 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 			log.Warn("cannot read the sysctls that an earlier run saved", zap.Error(err))
 		}
 	}
-	d.watchdog.limit, _ = systemd.SdWatchdogEnabled(false) // 0 if the environment makes no sense
+	d.supervisor = findSupervisor()
+	defer d.supervisor.close()
 	d.apply(settings)
 	d.startSensors()
 	d.followGPSD(ctx)
@@ -115,7 +117,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d.readers.Go(d.readDatagrams)
 	d.readers.Go(func() { server.Serve(control.Daemon{Report: d.ask, Reload: d.reload}) })
 	d.readers.Go(d.awaitReloads)
-	notify(systemd.SdNotifyReady)
+	d.supervisor.notify(systemd.SdNotifyReady)
 	d.loop(ctx)
 	return d.stop()
 }
@@ -183,12 +185,12 @@ func (d *daemon) step() time.Duration {
 	}
 	uplinkAt := d.watchUplink()
 	d.advance()
-	return min(uplinkAt, d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors(), d.watchdog.feed(d.now()))
+	return min(uplinkAt, d.engineAt, d.reconcileAt, d.meterAt, d.pollSensors(), d.supervisor.feed(d.now()))
 }
 
 func (d *daemon) stop() error {
 	d.log.Info("stopping")
-	notify(systemd.SdNotifyStopping)
+	d.supervisor.notify(systemd.SdNotifyStopping)
 	close(d.stopped)
 	d.stopSensors()
 	// Multicast is sent only once, and a neighbor that misses this must find out the slow way.

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"io"
 	"net"
 	"net/netip"
 	"os"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"go.uber.org/goleak"
+	"go.uber.org/zap"
 
 	"meshd/internal/auth"
 	"meshd/internal/config"
@@ -93,6 +95,7 @@ func TestHungBatteryIsReportedOnceAndNotReadAgain(t *testing.T) {
 
 	d.pollSensors()
 	d.pollSensors()
+	kerneltest.Must(t, d.log.Sync())
 	problems := d.status(0).Problems
 	if len(problems) != 1 || !strings.Contains(problems[0], errHung.Error()) || strings.Count(log.String(), "\n") != 1 {
 		t.Errorf("problems %q, log %q", problems, log.String())
@@ -102,4 +105,46 @@ func TestHungBatteryIsReportedOnceAndNotReadAgain(t *testing.T) {
 	if s := d.status(0); len(s.Problems) != 0 || s.Power.Source != "battery" {
 		t.Errorf("once the read returns: %+v", s)
 	}
+}
+
+func TestNeitherAStuckLogNorAStuckSystemdStallsTheLoop(t *testing.T) {
+	defer goleak.VerifyNone(t)
+	cfg := settings(t)
+	address := &net.UnixAddr{Name: "@systemd"}
+	systemd, err := net.ListenUnixgram("unixgram", address)
+	kerneltest.Must(t, err)
+	defer systemd.Close()
+	t.Setenv("NOTIFY_SOCKET", address.Name)
+	t.Setenv("WATCHDOG_USEC", "4000")
+	for full := false; !full; {
+		other, err := net.DialUnix("unixgram", nil, address)
+		kerneltest.Must(t, err)
+		kerneltest.Must(t, other.SetDeadline(time.Now().Add(200*time.Millisecond)))
+		_, err = other.Write([]byte("STATUS=busy"))
+		full = err != nil
+		kerneltest.Must(t, other.Close())
+	}
+	reader, stderr := io.Pipe()
+	defer reader.Close()
+	log := logging.New(cfg.Log, stderr)
+	log.Info("first")
+	_, err = reader.Read(make([]byte, 1)) // and no more
+	kerneltest.Must(t, err)
+	log.Info("filling", zap.String("with", strings.Repeat("x", 64<<10)))
+
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	ended := make(chan error, 1)
+	go func() { ended <- Run(ctx, Settings{Config: cfg}, Reloader{}, log) }()
+	kerneltest.Eventually(t, "the daemon says that lines are lost", func() bool {
+		r, _ := control.Ask(cfg.Socket)
+		return strings.Contains(strings.Join(r.Status.Problems, "\n"), "nothing reads the log")
+	})
+	kerneltest.Must(t, systemd.SetDeadline(time.Now().Add(kerneltest.Patience)))
+	for state := make([]byte, len("READY=1")); string(state) != "READY=1"; {
+		_, err := systemd.Read(state)
+		kerneltest.Must(t, err)
+	}
+	stop()
+	kerneltest.Must(t, <-ended)
 }

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"net"
 	"slices"
@@ -82,6 +83,9 @@ func (d *daemon) status(now time.Duration) report.Status {
 	}
 	for topic, cause := range d.problems {
 		s.Problems = append(s.Problems, topic.String()+": "+cause)
+	}
+	if dropped := d.log.Dropped(); dropped > 0 { // the one problem that cannot be logged
+		s.Problems = append(s.Problems, fmt.Sprintf("nothing reads the log: %d lines dropped", dropped))
 	}
 	slices.Sort(s.Problems)
 	return s

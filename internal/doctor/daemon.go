@@ -32,6 +32,7 @@ var remedies = []struct {
 	{"cannot serve metrics", "daemon", Warning, "free the port, or change metrics.listen"},
 	{"other users can read a key", "keys", Warning, "meshd reload, once the file is private"},
 	{"reload refused", "config", Warning, "correct the file and run meshd reload, or restart meshd"},
+	{"nothing reads the log", "daemon", Warning, "restart the program that takes meshd's standard error, or resume its terminal"},
 	{"", "daemon", Warning, "see meshd's log"},
 }
 

@@ -1,36 +1,31 @@
-// Package logging builds the daemon's logger, which no event can flood.
+// Package logging builds the daemon's logger, which no event can flood and no reader can hold up.
 package logging
 
 import (
+	"fmt"
 	"io"
 	"os"
-	"sync"
+	"syscall"
 	"time"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
 	"meshd/internal/config"
-	"meshd/internal/proto/pace"
-)
-
-// Each message may come in a burst of this many lines, and then once in this time.
-const (
-	burst = 20
-	every = 10 * time.Second
 )
 
 // Logger takes only constants as messages: what varies goes in fields, where it is quoted and does not defeat the rate limit.
 type Logger struct {
 	*zap.Logger
 	limiter *limiter
-	out     zapcore.WriteSyncer
+	queue   *queue
+	journal bool
 }
 
-// New returns a logger that writes to w.
+// New returns a logger that writes to w from another goroutine. Call Sync before the program ends.
 func New(settings config.Log, w io.Writer) Logger {
 	core := &limiter{level: zap.NewAtomicLevel(), start: time.Now(), messages: map[string]*allowance{}}
-	l := Logger{zap.New(core), core, zapcore.AddSync(w)}
+	l := Logger{zap.New(core), core, &queue{out: w, noteLoss: core.noteLoss}, isJournal(w)}
 	l.Apply(settings)
 	return l
 }
@@ -45,7 +40,7 @@ func (l Logger) Apply(settings config.Log) {
 	encoder := zapcore.NewJSONEncoder(format)
 	if settings.Format == config.FormatText {
 		format.EncodeTime = zapcore.TimeEncoderOfLayout("2006-01-02 15:04:05.000")
-		if os.Getenv("JOURNAL_STREAM") != "" { // the journal keeps the time itself
+		if l.journal { // which keeps the time itself
 			format.TimeKey = ""
 		}
 		encoder = zapcore.NewConsoleEncoder(format)
@@ -54,47 +49,22 @@ func (l Logger) Apply(settings config.Log) {
 	l.limiter.level.SetLevel(level)
 	l.limiter.mutex.Lock()
 	defer l.limiter.mutex.Unlock()
-	l.limiter.Core = zapcore.NewCore(encoder, l.out, level)
+	l.limiter.Core = zapcore.NewCore(encoder, l.queue, level)
 }
 
-// limiter drops the lines of a message that comes too often, and counts them on the next that passes.
-type limiter struct {
-	level zap.AtomicLevel
-	start time.Time
+// Dropped counts the lines that have found the queue full since the reader last took any.
+func (l Logger) Dropped() int { return l.queue.losses() }
 
-	mutex sync.Mutex
-	zapcore.Core
-	messages map[string]*allowance
-}
-
-type allowance struct {
-	pace.Bucket
-	suppressed int
-}
-
-func (l *limiter) Enabled(level zapcore.Level) bool { return l.level.Enabled(level) }
-
-func (l *limiter) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapcore.CheckedEntry {
-	if !l.Enabled(entry.Level) {
-		return checked
+// isJournal checks what the variable names, since a shell or a wrapper inherits it along with another stream.
+func isJournal(w io.Writer) bool {
+	file, ok := w.(*os.File)
+	if !ok {
+		return false
 	}
-	return checked.AddCore(entry, l)
-}
-
-func (l *limiter) Write(entry zapcore.Entry, fields []zapcore.Field) error {
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
-	a := l.messages[entry.Message]
-	if a == nil {
-		a = &allowance{Bucket: pace.Bucket{Every: every, Burst: burst}}
-		l.messages[entry.Message] = a
+	info, err := file.Stat()
+	if err != nil {
+		return false
 	}
-	if !a.Take(entry.Time.Sub(l.start)) {
-		a.suppressed++
-		return nil
-	}
-	if a.suppressed > 0 {
-		fields, a.suppressed = append(fields, zap.Int("suppressed", a.suppressed)), 0
-	}
-	return l.Core.Write(entry, fields)
+	stat := info.Sys().(*syscall.Stat_t)
+	return os.Getenv("JOURNAL_STREAM") == fmt.Sprintf("%d:%d", stat.Dev, stat.Ino)
 }
