@@ -3,6 +3,7 @@ package position
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -78,8 +79,9 @@ func converse(conn net.Conn, report func(Fix)) error {
 	lines := bufio.NewScanner(conn)
 	lines.Buffer(nil, maxLine)
 	var fixedAt time.Time
+	var fixedBy string
 	for lines.Scan() && lines.Err() == nil { // a line that an error has cut short is no report
-		fix, isReport := parse(lines.Bytes())
+		fix, device, isReport := parse(lines.Bytes())
 		if errors.Is(fix.Err, errNotJSON) {
 			return fix.Err
 		}
@@ -87,13 +89,15 @@ func converse(conn net.Conn, report func(Fix)) error {
 			continue
 		}
 		_ = conn.SetDeadline(time.Now().Add(patience))
+		// gpsd sends partial reports between whole ones. It also mixes those of all
+		// its receivers, and the distance between two would pass for movement.
+		if (fix.Err != nil || device != fixedBy) && time.Since(fixedAt) <= patience/2 {
+			continue
+		}
 		if fix.Err == nil {
-			fixedAt = time.Now()
+			fixedAt, fixedBy = time.Now(), device
 		}
-		// gpsd sends partial reports between whole ones, and a second receiver may have no fix.
-		if fix.Err == nil || time.Since(fixedAt) > patience/2 {
-			report(fix)
-		}
+		report(fix)
 	}
 	switch err := lines.Err(); {
 	case errors.Is(err, os.ErrDeadlineExceeded):
@@ -105,26 +109,28 @@ func converse(conn net.Conn, report func(Fix)) error {
 }
 
 // parse reads one line. Only the class TPV reports on the position.
-func parse(line []byte) (fix Fix, isReport bool) {
+func parse(line []byte) (fix Fix, device string, isReport bool) {
 	var tpv struct {
-		Class    string
-		Mode     int
-		Lat, Lon *float64
+		Class, Device string
+		Mode          int
+		Lat, Lon      *float64
 	}
-	if !json.Valid(line) {
-		return Fix{Err: errNotJSON}, false
+	// Some releases write broken JSON for other classes, such as a trailing comma in corrections from NTRIP.
+	if !json.Valid(line) && !bytes.HasPrefix(line, []byte(`{"class":"`)) {
+		return Fix{Err: errNotJSON}, "", false
 	}
 	err := json.Unmarshal(line, &tpv) // other classes may use the same keys in other ways
 	switch {
 	case tpv.Class != "TPV":
-		return Fix{}, false
+		return Fix{}, "", false
 	case err != nil:
-		return Fix{Err: errImpossible}, true
-	case tpv.Mode < 2 || tpv.Lat == nil || tpv.Lon == nil:
-		return Fix{Err: errNoFix}, true
-	}
-	if fix.Point = motion.At(*tpv.Lat, *tpv.Lon); !fix.Point.Known() {
 		fix.Err = errImpossible
+	case tpv.Mode < 2 || tpv.Lat == nil || tpv.Lon == nil:
+		fix.Err = errNoFix
+	default:
+		if fix.Point = motion.At(*tpv.Lat, *tpv.Lon); !fix.Point.Known() {
+			fix.Err = errImpossible
+		}
 	}
-	return fix, true
+	return fix, tpv.Device, true
 }

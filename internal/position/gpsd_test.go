@@ -22,6 +22,8 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const (
 	leipzig = `{"class":"TPV","mode":3,"lat":51.3397,"lon":12.3731}` + "\r\n"
 	sky     = `{"class":"SKY","mode":"odd","satellites":[{"PRN":1}]}` + "\r\n"
+	second  = `{"class":"TPV","device":"/dev/ttyUSB1","mode":3,"lat":51.3398,"lon":12.3731}` + "\r\n"
+	broken  = `{"class":"RTCM3","satellites":[{"ident":1},]}` + "\r\n"
 	noFix   = `{"class":"TPV","mode":1}` + "\r\n"
 )
 
@@ -54,6 +56,9 @@ func TestWhatAServerMaySend(t *testing.T) {
 	}{
 		"a fix among other classes": {[]string{sky, leipzig, sky}, fixed, errSilent},
 		"a partial report":          {[]string{leipzig, noFix}, fixed, errSilent},
+		"broken JSON from gpsd":     {[]string{broken, leipzig}, fixed, errSilent},
+		"a second receiver":         {[]string{leipzig, second, leipzig, second}, fixed, errSilent},
+		"one that takes over":       {append([]string{leipzig}, repeat(second)...), Fix{Point: motion.At(51.3398, 12.3731)}, errSilent},
 		"a fix that is lost":        {append([]string{leipzig}, repeat(noFix)...), Fix{Err: errNoFix}, errSilent},
 		"only other classes":        {append(repeat(sky), leipzig), Fix{}, errSilent},
 		"nothing":                   {nil, Fix{}, errSilent},
@@ -90,8 +95,8 @@ func TestFollowReconnects(t *testing.T) {
 		request, _ := bufio.NewReader(conn).ReadString('\n')
 		_, _ = io.WriteString(conn, leipzig)
 		_ = conn.Close()
-		if first, second := <-fixes, <-fixes; request != watch || !first.Point.Known() || !errors.Is(second.Err, errClosed) {
-			t.Fatalf("after %q: got %+v and %+v", request, first, second)
+		if first, next := <-fixes, <-fixes; request != watch || !first.Point.Known() || !errors.Is(next.Err, errClosed) {
+			t.Fatalf("after %q: got %+v and %+v", request, first, next)
 		}
 	}
 }
@@ -101,7 +106,7 @@ func FuzzParse(f *testing.F) {
 		f.Add([]byte(line))
 	}
 	f.Fuzz(func(t *testing.T, line []byte) {
-		if fix, isReport := parse(line); fix.Point.Known() != (isReport && fix.Err == nil) {
+		if fix, _, isReport := parse(line); fix.Point.Known() != (isReport && fix.Err == nil) {
 			t.Errorf("got %+v", fix)
 		}
 	})
