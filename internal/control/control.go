@@ -49,8 +49,11 @@ type Server struct {
 
 // Listen takes the socket, which only its owner may use. It replaces one that a killed daemon left.
 func Listen(path string) (*Server, error) {
-	if conn, err := net.DialTimeout("unix", path, timeout); err == nil {
+	conn, err := net.DialTimeout("unix", path, timeout)
+	if err == nil {
 		_ = conn.Close()
+	}
+	if err == nil || errors.Is(err, syscall.EAGAIN) { // a frozen one's backlog fills up
 		return nil, fmt.Errorf("another meshd is already running on %s", path)
 	}
 	if info, err := os.Lstat(path); err == nil && info.Mode().Type() != fs.ModeSocket {

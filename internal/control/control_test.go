@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -146,4 +147,15 @@ func FuzzOnlyRequestsAreAnswered(f *testing.F) {
 			t.Errorf("got %q, %v", answer, err)
 		}
 	})
+}
+
+func TestAFrozenDaemonKeepsItsSocket(t *testing.T) {
+	path := socketPath(t)
+	fd, err := syscall.Socket(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	must(t, err)
+	defer syscall.Close(fd)
+	must(t, errors.Join(syscall.Bind(fd, &syscall.SockaddrUnix{Name: path}), syscall.Listen(fd, 0)))
+	dial(t, path)
+	_, err = Listen(path)
+	wantError(t, err, "already running")
 }

@@ -171,16 +171,3 @@ func (a attributes) number(kind uint16) uint32 {
 	}
 	return 0
 }
-
-// Probe reads the stations once, and says what came of it.
-func Probe(name, signalFile string) ([]Station, Condition, error) {
-	if signalFile != "" {
-		return readSignalFile(signalFile)
-	}
-	r, now := New(name, ""), time.Now()
-	defer r.Close()
-	if _, err := r.link(now); err != nil {
-		return nil, NoInterface, err
-	}
-	return r.listStations(now)
-}

@@ -74,6 +74,19 @@ func (r *Radio) Stations(now time.Time, hasNeighbors bool) ([]Station, *Change) 
 	return stations, r.signalHealth.observe(condition, err)
 }
 
+// Probe reads the stations once, and says what came of it.
+func Probe(name, signalFile string) ([]Station, Condition, error) {
+	if signalFile != "" {
+		return readSignalFile(signalFile)
+	}
+	r, now := New(name, ""), time.Now()
+	defer r.Close()
+	if _, err := r.link(now); err != nil {
+		return nil, NoInterface, err
+	}
+	return r.listStations(now)
+}
+
 func (r *Radio) listStations(now time.Time) ([]Station, Condition, error) {
 	var infos []*wifi.StationInfo
 	err := r.query(func(d driver, ifi *wifi.Interface) (err error) {
