@@ -16,14 +16,14 @@ func (d *daemon) surround() {
 	for _, found := range d.host.Routes.Defaults() {
 		f := found.Family
 		if g.link.Index != 0 && found.Interface == g.link.Index {
-			ownDefault[f] = true
+			ownDefault[f] = ownDefault[f] || !found.Selective
 			// Halves cannot be overridden by halves.
 			around.Preempted[f] = around.Preempted[f] || found.Preempts && found.Half && !g.Offered[f]
 			continue
 		}
 		around.Preempted[f] = around.Preempted[f] || found.Preempts
 		if found.Main && found.Interface != 0 {
-			around.Uplinked[f], working[f] = true, true
+			around.Uplinked[f], working[f] = true, working[f] || !found.Selective
 		}
 	}
 	for f := range route.Families {

@@ -7,6 +7,8 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel"
 )
 
 // table is an nftables table that sees IPv4. A chain or set that could not be read is not in its map.
@@ -32,7 +34,8 @@ func readRuleset() ([]*table, error) {
 	for _, source := range listed {
 		flags := binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, source.Flags)) // the library does not swap them
 		// meshd's own tables have rules that the trace cannot follow, and stop none of the traffic that it asks about.
-		if families[source.Family] == "" || source.Name == "meshd" || source.Name == "meshd_groups" || flags&unix.NFT_TABLE_F_DORMANT != 0 {
+		own := source.Name == kernel.MeterTable || source.Name == kernel.GroupTable
+		if families[source.Family] == "" || own || flags&unix.NFT_TABLE_F_DORMANT != 0 {
 			continue
 		}
 		t := &table{families[source.Family], source.Name, nil, map[string][]*nftables.Rule{}, map[string][]nftables.SetElement{}}

@@ -3,7 +3,6 @@ package kernel
 import (
 	"net/netip"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/proto/route"
@@ -16,27 +15,34 @@ type Default struct {
 	Half      bool // it is a /1
 	Main      bool // it is in the main table
 	Preempts  bool // it is in our table, and beats a default route of ours
+	// Selective says that it is not for the mesh's packets. OpenWrt's IPv6 default is only for sources in the provider's prefix.
+	Selective bool
+}
+
+// foreign is what matters of other programs' routes.
+type foreign struct {
+	defaults []Default
+	local    map[netip.Prefix]uint32 // those in the main table, and their least metric
 }
 
 // Defaults are those that the last Reconcile saw.
 func (r *Routes) Defaults() []Default { return r.defaults }
 
-func (r *Routes) noteForeign(found netlink.Route, at place, foreign Route) {
-	prefix, main := foreign.Prefix, at.table == unix.RT_TABLE_MAIN
+func (r *Routes) noteForeign(others *foreign, found listed) {
+	prefix, main := found.Prefix, found.table == unix.RT_TABLE_MAIN
 	if prefix.Bits() > 1 {
-		if least, known := r.local[prefix]; main && len(r.announced) > 0 && (!known || at.metric < least) {
-			r.local[prefix] = at.metric
+		if least, known := others.local[prefix]; main && len(r.announced) > 0 && (!known || found.metric < least) {
+			others.local[prefix] = found.metric
 		}
 		return
 	}
-	d := Default{Family: route.FamilyOf(prefix.Addr()), Interface: foreign.Interface, Half: prefix.Bits() == 1, Main: main}
-	d.Preempts = at.table == r.Table && (d.Half || at.metric <= r.Metric)
-	if len(found.MultiPath) == 0 {
-		r.defaults = append(r.defaults, d)
-	}
-	for _, hop := range found.MultiPath {
-		d.Interface = hop.LinkIndex
-		r.defaults = append(r.defaults, d)
+	d := Default{Family: route.FamilyOf(prefix.Addr()), Half: prefix.Bits() == 1, Main: main}
+	d.Selective = found.tos != 0 || found.from.IsValid() && !found.from.Contains(r.source6)
+	d.Preempts = found.table == r.Table && !d.Selective && (d.Half || found.from.IsValid() || found.metric <= r.Metric)
+	for _, hop := range found.hops {
+		if d.Interface = hop.index; !hop.dead {
+			others.defaults = append(others.defaults, d)
+		}
 	}
 }
 
@@ -56,47 +62,5 @@ func (r *Routes) Override(f route.Family, on bool) error {
 func halves(prefix netip.Prefix) [2]netip.Prefix {
 	bits, bytes := prefix.Bits(), prefix.Addr().AsSlice()
 	bytes[bits/8] |= 0x80 >> (bits % 8)
-	upper, _ := netip.AddrFromSlice(bytes)
-	return [2]netip.Prefix{netip.PrefixFrom(prefix.Addr(), bits+1), netip.PrefixFrom(upper, bits+1)}
-}
-
-// Announce names the node's own networks. Reconcile and Guard must follow.
-func (r *Routes) Announce(prefixes []netip.Prefix) { r.announced = prefixes }
-
-// Guard keeps a packet for an announced address that is not attached from
-// following our default route back into the mesh. In the main table it is
-// refused, unless the family has an uplink to take it. Any other table passes it on.
-func (r *Routes) Guard(uplinked [route.Families]bool) error {
-	var errs tally
-	guarded := make(map[netip.Prefix]bool, len(r.announced))
-	for _, prefix := range r.announced {
-		guard := Route{Prefix: prefix, Kind: throw}
-		if r.Table == unix.RT_TABLE_MAIN {
-			if guard.Kind = Unreachable; uplinked[route.FamilyOf(prefix.Addr())] || r.wouldHide(prefix) {
-				continue
-			}
-		}
-		guarded[prefix] = true
-		errs.note(r.keep(routeKey{prefix, guardLayer}, guard, true))
-	}
-	for key := range r.wanted {
-		if key.layer == guardLayer && !guarded[key.prefix] {
-			errs.note(r.remove(key))
-		}
-	}
-	_, err := errs.result()
-	return err
-}
-
-// wouldHide reports whether a guard would beat the route that serves the prefix, as for one host on a LAN.
-func (r *Routes) wouldHide(prefix netip.Prefix) bool {
-	if metric, found := r.local[prefix]; found {
-		return metric >= r.Metric+uint32(guardLayer)
-	}
-	for bits := range prefix.Bits() {
-		if _, found := r.local[netip.PrefixFrom(prefix.Addr(), bits).Masked()]; found {
-			return true
-		}
-	}
-	return false
+	return [2]netip.Prefix{netip.PrefixFrom(prefix.Addr(), bits+1), netip.PrefixFrom(addrOf(bytes), bits+1)}
 }

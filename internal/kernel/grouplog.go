@@ -9,18 +9,7 @@ import (
 	"time"
 
 	"github.com/mdlayher/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
-)
-
-// From linux/netfilter/nfnetlink_log.h.
-const (
-	nflogFlags    = 6
-	nflogNumbered = 1
-	nflogPayload  = 9
-	nflogNumber   = 12
-
-	nflogHeaderSize = unix.SizeofNlMsghdr + 4
 )
 
 // packetLog reads the packets that rules log to an nflog group, one to a message.
@@ -32,7 +21,7 @@ type packetLog struct {
 }
 
 func openPacketLog() (*packetLog, uint16, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_NETFILTER)
+	fd, err := openNetlink(unix.NETLINK_NETFILTER)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -47,20 +36,6 @@ func openPacketLog() (*packetLog, uint16, error) {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20)
 	}
 	return &packetLog{file: os.NewFile(uintptr(fd), "nflog"), buffer: make([]byte, math.MaxUint16+1024)}, group, nil
-}
-
-// bindLog takes the first free group, and has its messages numbered.
-func bindLog(fd int) (group uint16, err error) {
-	for group = firstWakeGroup; group <= lastWakeGroup; group++ {
-		request := nl.NewNetlinkRequest(nflogConfigMessage, 0)
-		request.AddRawData(binary.BigEndian.AppendUint16([]byte{unix.AF_UNSPEC, unix.NFNETLINK_V0}, group))
-		request.AddRawData(nl.NewRtAttr(nflogCommand, []byte{nflogBind}).Serialize())
-		request.AddRawData(nl.NewRtAttr(nflogFlags, []byte{0, nflogNumbered}).Serialize())
-		if err = exchange(fd, request); err == nil {
-			break
-		}
-	}
-	return group, err
 }
 
 func (l *packetLog) read() (Packet, error) {

@@ -8,18 +8,6 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Offsets into an IPv4 header.
-const (
-	offsetLength      = 2
-	offsetID          = 4
-	offsetFragment    = 6
-	offsetTTL         = 8
-	offsetProtocol    = 9
-	offsetChecksum    = 10
-	offsetSource      = 12
-	offsetDestination = 16
-)
-
 // finishChecksum does for a UDP datagram what the kernel may have left to the device.
 func (p Packet) finishChecksum() {
 	udp := p.Data[p.headerSize():]

@@ -15,9 +15,9 @@ func carve(ranges []netip.Prefix, holes ...netip.Prefix) (parts []netip.Prefix) 
 		switch {
 		case slices.ContainsFunc(holes, covers) || slices.ContainsFunc(parts, covers):
 		case slices.ContainsFunc(holes, p.Overlaps):
-			lower := netip.PrefixFrom(p.Addr(), p.Bits()+1)
-			add(lower)
-			add(netip.PrefixFrom(beyond(lower), p.Bits()+1))
+			for _, half := range halves(p) {
+				add(half)
+			}
 		default:
 			parts = append(parts, p)
 		}

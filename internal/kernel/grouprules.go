@@ -89,9 +89,6 @@ func SweepGroups() error {
 
 func (r *groupRules) build(interfaces []Interface, maxRate int) (s ruleset, capture *ruleChain) {
 	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: GroupTable}
-	hook := func(name string, kind nftables.ChainType, at *nftables.ChainHook, priority nftables.ChainPriority) *ruleChain {
-		return s.addChain(nftables.Chain{Table: table, Name: name, Type: kind, Hooknum: at, Priority: &priority})
-	}
 	ranges := filledSet{Set: &nftables.Set{Table: table, ID: 1, Name: "ranges", KeyType: nftables.TypeIPAddr, Interval: true, Constant: true}}
 	for _, p := range r.ranges {
 		ranges.elements = append(ranges.elements,
@@ -104,10 +101,7 @@ func (r *groupRules) build(interfaces []Interface, maxRate int) (s ruleset, capt
 	s.sets = []filledSet{ranges, {Set: rates}}
 	destination, ttl, priority := header(offsetDestination, 4), header(offsetTTL, 1), meta(expr.MetaKeyPRIORITY)
 	inRanges := steps{&expr.Lookup{SourceRegister: 1, SetName: ranges.Name, SetID: ranges.ID}}
-	overRate := steps{&expr.Dynset{
-		SrcRegKey: 1, SetName: rates.Name, SetID: rates.ID, Operation: unix.NFT_DYNSET_OP_UPDATE,
-		Exprs: steps{&expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: uint64(maxRate), Unit: expr.LimitTimeSecond, Burst: uint32(maxRate)}},
-	}}
+	overRate := update(rates, &expr.Limit{Type: expr.LimitTypePkts, Over: true, Rate: uint64(maxRate), Unit: expr.LimitTimeSecond, Burst: uint32(maxRate)})
 
 	mute := s.addChain(nftables.Chain{Table: table, Name: "mute"})
 	if r.atEgress {
@@ -115,23 +109,23 @@ func (r *groupRules) build(interfaces []Interface, maxRate int) (s ruleset, capt
 	} else {
 		mute.add("only loop it back", destination, setPriority, value(allHosts[:]...), setHeader(offsetDestination, 4),
 			value(0), setHeader(offsetTTL, 1))
-		hook("postrouting", nftables.ChainTypeFilter, nftables.ChainHookPostrouting, firstPriority).add("put the group back",
+		s.addHook(table, "postrouting", nftables.ChainTypeFilter, nftables.ChainHookPostrouting, firstPriority).add("put the group back",
 			destination, is(allHosts[:]...), ttl, is(0), priority, inRanges, setHeader(offsetDestination, 4), value(ownPriority...), setPriority)
 	}
 
 	capture = s.addChain(nftables.Chain{Table: table, Name: "capture"})
 	capture.add("for this host only", ttl, is(0), value(ownPriority...), setPriority, verdict(expr.VerdictAccept, ""))
-	capture.add(fmt.Sprintf("over %d a second", maxRate), destination, overRate, steps{&expr.Counter{}}, verdict(expr.VerdictGoto, mute.Name))
-	capture.add("copy it to meshd", logTo(r.dataLog), verdict(expr.VerdictGoto, mute.Name))
+	capture.add(fmt.Sprintf("over %d a second", maxRate), destination, overRate, steps{&expr.Counter{}}, goTo(mute))
+	capture.add("copy it to meshd", logTo(r.dataLog), goTo(mute))
 
-	output := hook("output", nftables.ChainTypeRoute, nftables.ChainHookOutput, lastPriority)
-	input := hook("prerouting", nftables.ChainTypeFilter, nftables.ChainHookPrerouting, firstPriority)
+	output := s.addHook(table, "output", nftables.ChainTypeRoute, nftables.ChainHookOutput, lastPriority)
+	input := s.addHook(table, "prerouting", nftables.ChainTypeFilter, nftables.ChainHookPrerouting, firstPriority)
 	for _, iface := range interfaces {
-		name := is(append([]byte(iface.Name), make([]byte, unix.IFNAMSIZ)...)[:unix.IFNAMSIZ]...)
-		output.add("a join or a leave", header(offsetProtocol, 1), is(unix.IPPROTO_IGMP), meta(expr.MetaKeyOIFNAME), name,
+		leaving, arriving := onInterface(expr.MetaKeyOIFNAME, iface.Name), onInterface(expr.MetaKeyIIFNAME, iface.Name)
+		output.add("a join or a leave", header(offsetProtocol, 1), is(unix.IPPROTO_IGMP), leaving,
 			logTo(r.reportLog), verdict(expr.VerdictAccept, ""))
-		output.add("sent to a group", meta(expr.MetaKeyOIFNAME), name, destination, inRanges, verdict(expr.VerdictGoto, capture.Name))
-		input.add("not by way of meshd", meta(expr.MetaKeyIIFNAME), name, destination, inRanges,
+		output.add("sent to a group", leaving, destination, inRanges, goTo(capture))
+		input.add("not by way of meshd", arriving, destination, inRanges,
 			priority, steps{&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: ownPriority}}, verdict(expr.VerdictDrop, ""))
 		if r.atEgress && iface.State != Missing {
 			s.addChain(nftables.Chain{
@@ -147,31 +141,3 @@ const (
 	firstPriority = -450 // before reassembly
 	lastPriority  = 400  // after the host's own firewall and NAT
 )
-
-// steps are a part of a rule. All of them work on one register.
-type steps = []expr.Any
-
-var setPriority = steps{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}}
-
-func meta(key expr.MetaKey) steps { return steps{&expr.Meta{Key: key, Register: 1}} }
-func value(data ...byte) steps    { return steps{&expr.Immediate{Register: 1, Data: data}} }
-func is(data ...byte) steps       { return steps{&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: data}} }
-
-func verdict(kind expr.VerdictKind, chain string) steps {
-	return steps{&expr.Verdict{Kind: kind, Chain: chain}}
-}
-
-func header(offset, size uint32) steps {
-	return steps{&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: size}}
-}
-
-func setHeader(offset, size uint32) steps {
-	return steps{&expr.Payload{
-		OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: size,
-		CsumType: expr.CsumTypeInet, CsumOffset: offsetChecksum,
-	}}
-}
-
-func logTo(group uint16) steps {
-	return steps{&expr.Log{Key: 1<<unix.NFTA_LOG_GROUP | 1<<unix.NFTA_LOG_QTHRESHOLD, Group: group, QThreshold: 1}}
-}

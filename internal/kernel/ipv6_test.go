@@ -111,7 +111,7 @@ func TestIPv6YieldsToARouteOfTheSameMetric(t *testing.T) {
 	expectRoutes(t)
 	left := listRoutes(t, unix.RTPROT_STATIC)
 	equal(t, len(left), 1)
-	equal(t, toRoute(left[0]).Via, addr("fe80::99"))
+	equal(t, toAddr(left[0].Gw), addr("fe80::99"))
 
 	must(t, netlink.RouteDel(theirs))
 	repairs(t, 1)(n.Routes.Reconcile())
@@ -193,7 +193,7 @@ func TestIPv6ForwardingSparesRouterAdvertisements(t *testing.T) {
 			conf6("all", "forwarding"), conf6("lo", "forwarding"), conf6("eth0.5", "forwarding"),
 			conf6("eth0.5", "accept_ra"), conf6("wlan0", "accept_ra"), conf6("wlan0", "accept_redirects"),
 		} {
-			text, err := os.ReadFile(sysctlRoot + s.fullName())
+			text, err := os.ReadFile(sysctlRoot + string(s))
 			must(t, err)
 			got = append(got, text[0])
 		}

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/google/nftables"
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
@@ -91,7 +90,7 @@ func (m *Meter) installBest(options meterOptions) error {
 // install changes nothing if it fails.
 func (m *Meter) install(options meterOptions) error {
 	rules, flows := options.rules()
-	if err := rules.install(meterTable); err != nil {
+	if err := rules.install(MeterTable); err != nil {
 		return err
 	}
 	clear(m.readings)
@@ -184,18 +183,9 @@ func (m *Meter) Reconcile() (repaired int, err error) {
 	return 1, nil
 }
 
-// firstCause cuts a failed transaction's error, a line for each message, to one.
-func firstCause(err error) error {
-	var cause *netlink.OpError
-	if errors.As(err, &cause) {
-		return cause
-	}
-	return err
-}
-
 // Close removes the tables.
 func (m *Meter) Close() error {
-	if err := errors.Join(new(ruleset).install(meterTable), m.release()); err != nil {
+	if err := errors.Join(new(ruleset).install(MeterTable), m.release()); err != nil {
 		return fmt.Errorf("remove the traffic meter: %w", err)
 	}
 	return nil

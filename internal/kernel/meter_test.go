@@ -67,7 +67,7 @@ func TestMeterWakesOnceForEachFlow(t *testing.T) {
 	taken, group, err := watchLog()
 	must(t, err)
 	defer taken.close()
-	equal(t, group, firstWakeGroup)
+	equal(t, group, firstLogGroup)
 
 	m, client := n.meter(), n.here.Listen("0.0.0.0:0")
 	send(t, client, "10.77.200.1:9", "")
@@ -90,7 +90,7 @@ func TestMeterWakesOnceForEachFlow(t *testing.T) {
 
 func TestMeterWorksWithoutWake(t *testing.T) {
 	n := newNode(t, "/32")
-	for range lastWakeGroup - firstWakeGroup + 1 {
+	for range lastLogGroup - firstLogGroup + 1 {
 		taken, _, err := watchLog()
 		must(t, err)
 		t.Cleanup(taken.close)

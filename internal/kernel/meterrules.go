@@ -2,7 +2,6 @@ package kernel
 
 import (
 	"encoding/binary"
-	"slices"
 	"time"
 
 	"github.com/google/nftables"
@@ -31,7 +30,8 @@ const (
 	wakeRate = 10 // a second; must exceed one for each FlowTimeout
 )
 
-const meterTable = "meshd"
+// MeterTable names the nftables tables of the meter.
+const MeterTable = "meshd"
 
 // releasedPriority marks the packets that a Catcher sends on. It reads the same in either byte order.
 var releasedPriority = []byte{77, 1, 1, 77}
@@ -55,8 +55,8 @@ func (o meterOptions) rules() (s ruleset, flows []*nftables.Set) {
 }
 
 func (o meterOptions) addTable(s *ruleset, family nftables.TableFamily) (flows *nftables.Set) {
-	table := &nftables.Table{Family: family, Name: meterTable}
-	key, destination, firstUnrouted := nftables.TypeIPAddr, header(16, 4), []byte{224, 0, 0, 0}
+	table := &nftables.Table{Family: family, Name: MeterTable}
+	key, destination, firstUnrouted := nftables.TypeIPAddr, header(offsetDestination, 4), []byte{224, 0, 0, 0}
 	if family == nftables.TableFamilyIPv6 {
 		key, destination, firstUnrouted = nftables.TypeIP6Addr, header(24, 16), linkLocals.Addr().AsSlice()
 	}
@@ -68,9 +68,6 @@ func (o meterOptions) addTable(s *ruleset, family nftables.TableFamily) (flows *
 		return set
 	}
 	addChain := func(name string) *ruleChain { return s.addChain(nftables.Chain{Table: table, Name: name}) }
-	addHook := func(name string, at *nftables.ChainHook, priority nftables.ChainPriority) *ruleChain {
-		return s.addChain(nftables.Chain{Table: table, Name: name, Type: nftables.ChainTypeFilter, Hooknum: at, Priority: &priority})
-	}
 	flows, candidates := addSet("flows", maxFlows, FlowTimeout), addSet("candidates", maxCandidates, candidateTimeout)
 	count, done := update(flows, &expr.Counter{}), verdict(expr.VerdictAccept, "")
 
@@ -98,34 +95,15 @@ func (o meterOptions) addTable(s *ruleset, family nftables.TableFamily) (flows *
 		steps{&expr.Lookup{SourceRegister: 1, SetName: flows.Name, SetID: flows.ID, Invert: true}}, goTo(screen))
 	meter.add("a known flow", destination, count)
 
-	hook := addHook("postrouting", nftables.ChainHookPostrouting, 200) // after filters and NAT
+	hook := s.addHook(table, "postrouting", nftables.ChainTypeFilter, nftables.ChainHookPostrouting, 200) // after filters and NAT
 	for _, name := range o.interfaces {
-		// By name, so that the rule outlasts the interface.
-		padded := make([]byte, unix.IFNAMSIZ)
-		copy(padded, name)
-		hook.add("a mesh interface", meta(expr.MetaKeyOIFNAME), is(padded...), goTo(meter))
+		hook.add("a mesh interface", onInterface(expr.MetaKeyOIFNAME, name), goTo(meter))
 	}
 	if o.untrack {
 		// It was tracked on its way to the TUN device. After NAT it would now pass for
 		// another connection that clashes with its own, and be given another port.
-		addHook("output", nftables.ChainHookOutput, *nftables.ChainPriorityRaw).add("a packet that waited for a route",
-			meta(expr.MetaKeyPRIORITY), is(releasedPriority...), steps{&expr.Notrack{}})
+		s.addHook(table, "output", nftables.ChainTypeFilter, nftables.ChainHookOutput, *nftables.ChainPriorityRaw).
+			add("a packet that waited for a route", meta(expr.MetaKeyPRIORITY), is(releasedPriority...), steps{&expr.Notrack{}})
 	}
 	return flows
-}
-
-func update(set *nftables.Set, state expr.Any) steps {
-	return steps{&expr.Dynset{SrcRegKey: 1, SetName: set.Name, SetID: set.ID, Operation: unix.NFT_DYNSET_OP_UPDATE, Exprs: steps{state}}}
-}
-
-func limit(rate uint64, burst uint32) steps {
-	return steps{&expr.Limit{Type: expr.LimitTypePkts, Rate: rate, Unit: expr.LimitTimeSecond, Burst: burst}}
-}
-
-func goTo(c *ruleChain) steps { return verdict(expr.VerdictGoto, c.Name) }
-
-// transport matches a protocol, and bytes in its header.
-func transport(protocol byte, offset uint32, data ...byte) steps {
-	load := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: uint32(len(data))}
-	return slices.Concat(meta(expr.MetaKeyL4PROTO), is(protocol), steps{load}, is(data...))
 }

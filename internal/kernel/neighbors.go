@@ -182,7 +182,7 @@ func parseNeighbor(message []byte, protocol uint8) neighborEntry {
 	for _, a := range attributes {
 		switch {
 		case a.Type == netlink.NDA_DST:
-			entry.key.address = toAddr(a.Data)
+			entry.key.address = addrOf(a.Data)
 		case a.Type == netlink.NDA_LLADDR && len(a.Data) == len(entry.mac):
 			entry.mac = [6]byte(a.Data)
 		case a.Type == netlink.NDA_PROTOCOL && len(a.Data) == 1:

@@ -16,6 +16,18 @@ const (
 	fragmentOffset = 0x1fff
 )
 
+// Offsets into an IPv4 header.
+const (
+	offsetLength      = 2
+	offsetID          = 4
+	offsetFragment    = 6
+	offsetTTL         = 8
+	offsetProtocol    = 9
+	offsetChecksum    = 10
+	offsetSource      = 12
+	offsetDestination = 16
+)
+
 // Packet is an IP packet that had no route.
 type Packet struct {
 	Data        []byte // from the IP header on
@@ -25,10 +37,10 @@ type Packet struct {
 
 // parsePacket accepts only a whole IPv4 packet.
 func parsePacket(data []byte) (Packet, bool) {
-	if len(data) < ipHeaderSize || data[0]>>4 != 4 || int(binary.BigEndian.Uint16(data[2:])) != len(data) {
+	if len(data) < ipHeaderSize || data[0]>>4 != 4 || int(binary.BigEndian.Uint16(data[offsetLength:])) != len(data) {
 		return Packet{}, false
 	}
-	p := Packet{Data: data, Source: netip.AddrFrom4([4]byte(data[12:])), Destination: netip.AddrFrom4([4]byte(data[16:]))}
+	p := Packet{Data: data, Source: netip.AddrFrom4([4]byte(data[offsetSource:])), Destination: netip.AddrFrom4([4]byte(data[offsetDestination:]))}
 	return p, p.headerSize() >= ipHeaderSize && p.headerSize() <= len(data)
 }
 
@@ -37,8 +49,8 @@ func (p Packet) unicast() bool {
 }
 
 func (p Packet) headerSize() int  { return int(p.Data[0]&0x0f) * 4 }
-func (p Packet) id() uint16       { return binary.BigEndian.Uint16(p.Data[4:]) }
-func (p Packet) fragment() uint16 { return binary.BigEndian.Uint16(p.Data[6:]) }
+func (p Packet) id() uint16       { return binary.BigEndian.Uint16(p.Data[offsetID:]) }
+func (p Packet) fragment() uint16 { return binary.BigEndian.Uint16(p.Data[offsetFragment:]) }
 
 // answerable applies RFC 1812, 4.3.2.7: no ICMP error answers another, a later
 // fragment, or a packet that is not from one host to one host.
@@ -46,7 +58,7 @@ func (p Packet) answerable(mesh netip.Prefix) bool {
 	if p.fragment()&fragmentOffset != 0 || !oneHost(p.Source, mesh) || !oneHost(p.Destination, mesh) {
 		return false
 	}
-	if p.Data[9] != unix.IPPROTO_ICMP {
+	if p.Data[offsetProtocol] != unix.IPPROTO_ICMP {
 		return true
 	}
 	payload := p.Data[p.headerSize():]
@@ -72,9 +84,9 @@ func hostUnreachable(p Packet, from netip.Addr) []byte {
 	const start = ipHeaderSize + icmpHeaderSize
 	quoted := p.Data[:min(len(p.Data), icmpErrorLimit-start)]
 	reply := append(make([]byte, start, start+len(quoted)), quoted...)
-	reply[0], reply[1], reply[8], reply[9] = 0x45, 0xc0, 64, unix.IPPROTO_ICMP
-	copy(reply[12:], from.AsSlice())
-	copy(reply[16:], p.Source.AsSlice())
+	reply[0], reply[1], reply[offsetTTL], reply[offsetProtocol] = 0x45, 0xc0, 64, unix.IPPROTO_ICMP
+	copy(reply[offsetSource:], from.AsSlice())
+	copy(reply[offsetDestination:], p.Source.AsSlice())
 	icmp := reply[ipHeaderSize:]
 	icmp[0], icmp[1] = 3, 1
 	binary.BigEndian.PutUint16(icmp[2:], checksum(icmp))

@@ -3,10 +3,6 @@ package kernel
 import (
 	"fmt"
 	"net/netip"
-	"slices"
-
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 )
 
 // A stray has our protocol number, and is not wanted.
@@ -57,44 +53,31 @@ func (r *Routes) Close() error {
 	return err
 }
 
-// list sorts the routes with our protocol number into the wanted and the rest, and takes note of the others.
+// list sorts the routes with our protocol number into the wanted and the rest.
+// It takes note of the others, unless the listing fails and so may lack some.
 func (r *Routes) list() (present map[routeKey]bool, strays []stray, err error) {
+	var others foreign
 	err = dump("routes", func() error {
-		present, strays = make(map[routeKey]bool, len(r.wanted)), nil
-		r.defaults, r.local = nil, map[netip.Prefix]uint32{}
-		everyTable := netlink.Route{Table: unix.RT_TABLE_UNSPEC}
-		return netlink.RouteListFilteredIter(unix.AF_UNSPEC, &everyTable, netlink.RT_FILTER_TABLE, func(found netlink.Route) bool {
-			if found.Family != unix.AF_INET && found.Family != unix.AF_INET6 {
-				return true
-			}
-			route, at := toRoute(found), place{uint32(found.Table), uint32(found.Priority), uint8(found.Tos)}
-			key := routeKey{route.Prefix, layer(at.metric - r.Metric)}
+		present, strays, others = make(map[routeKey]bool, len(r.wanted)), nil, foreign{local: map[netip.Prefix]uint32{}}
+		return eachRoute(func(found listed) {
+			key := routeKey{found.Prefix, layer(found.metric - r.Metric)}
 			switch {
-			case found.Protocol != netlink.RouteProtocol(r.Protocol):
-				r.noteForeign(found, at, route)
-			case at == r.place(key) && found.MTU == 0 && r.wanted[key] == route:
+			case found.protocol != r.Protocol || found.from.IsValid():
+				r.noteForeign(&others, found)
+			case found.place == r.place(key) && !found.tuned && r.wanted[key] == found.Route:
 				present[key] = true
-			case found.Family == unix.AF_INET6 && len(found.MultiPath) > 0:
+			case found.Prefix.Addr().Is6() && len(found.hops) > 1:
 				// Another program's next hop may have been merged into our route. Only ours match a deletion.
-				for _, hop := range found.MultiPath {
-					strays = append(strays, stray{at, Route{Prefix: route.Prefix, Via: toAddr(hop.Gw), Interface: hop.LinkIndex}})
+				for _, hop := range found.hops {
+					strays = append(strays, stray{found.place, Route{Prefix: found.Prefix, Via: hop.via, Interface: hop.index}})
 				}
 			default:
-				strays = append(strays, stray{at, route})
+				strays = append(strays, stray{found.place, found.Route})
 			}
-			return true
 		})
 	})
+	if err == nil {
+		r.foreign = others
+	}
 	return present, strays, err
-}
-
-func toRoute(found netlink.Route) Route {
-	route := Route{Prefix: toPrefix(found.Dst), Kind: otherKind}
-	if kind := slices.Index(kernelTypes[:], uint8(found.Type)); kind >= 0 {
-		route.Kind = Kind(kind)
-	}
-	if route.Kind == Forward { // IPv6 lists the other kinds on lo
-		route.Via, route.Interface, route.Source = toAddr(found.Gw), found.LinkIndex, toAddr(found.Src)
-	}
-	return route
 }

@@ -61,8 +61,8 @@ type Routes struct {
 	wanted map[routeKey]Route
 
 	announced []netip.Prefix
-	defaults  []Default
-	local     map[netip.Prefix]uint32 // others' routes in the main table, and their least metric
+	source6   netip.Addr
+	foreign
 }
 
 func (r *Routes) place(key routeKey) place {
@@ -119,6 +119,7 @@ func (r *Routes) remove(key routeKey) error {
 
 // SetSource6 gives all IPv6 routes through neighbors another source, which may be none.
 func (r *Routes) SetSource6(source netip.Addr) error {
+	r.source6 = source
 	var errs tally
 	for key, route := range r.wanted {
 		if route.Via.Is6() {

@@ -3,6 +3,7 @@ package kernel
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"testing"
 
 	"github.com/vishvananda/netlink"
@@ -20,8 +21,12 @@ func listRoutes(t *testing.T, protocol netlink.RouteProtocol) []netlink.Route {
 func expectRoutes(t *testing.T, want ...Route) {
 	t.Helper()
 	var got []Route
-	for _, route := range listRoutes(t, protocol) {
-		got = append(got, toRoute(route))
+	for _, found := range listRoutes(t, protocol) {
+		route := Route{Prefix: toPrefix(found.Dst), Kind: Kind(slices.Index(kernelTypes[:], uint8(found.Type)))}
+		if route.Kind == Forward {
+			route.Via, route.Interface, route.Source = toAddr(found.Gw), found.LinkIndex, toAddr(found.Src)
+		}
+		got = append(got, route)
 	}
 	equal(t, got, want)
 }

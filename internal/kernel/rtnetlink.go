@@ -99,10 +99,14 @@ func family(addr netip.Addr) uint8 {
 	return unix.AF_INET6
 }
 
-func toAddr(ip net.IP) netip.Addr {
-	addr, _ := netip.AddrFromSlice(ip)
-	return addr.Unmap()
+// addrOf is invalid unless there are 4 or 16 bytes.
+func addrOf(data []byte) netip.Addr {
+	addr, _ := netip.AddrFromSlice(data)
+	return addr
 }
+
+// toAddr allows for net.IP's two forms of an IPv4 address.
+func toAddr(ip net.IP) netip.Addr { return addrOf(ip).Unmap() }
 
 func toPrefix(network *net.IPNet) netip.Prefix {
 	if network == nil {

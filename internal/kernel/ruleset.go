@@ -36,6 +36,10 @@ func (s *ruleset) addChain(chain nftables.Chain) *ruleChain {
 	return s.chains[len(s.chains)-1]
 }
 
+func (s *ruleset) addHook(table *nftables.Table, name string, kind nftables.ChainType, at *nftables.ChainHook, priority nftables.ChainPriority) *ruleChain {
+	return s.addChain(nftables.Chain{Table: table, Name: name, Type: kind, Hooknum: at, Priority: &priority})
+}
+
 func (c *ruleChain) add(comment string, steps ...[]expr.Any) {
 	c.rules = append(c.rules, &nftables.Rule{
 		Table: c.Table, Chain: c.Chain, Exprs: slices.Concat(steps...),
@@ -70,9 +74,10 @@ func (s *ruleset) intact() bool {
 
 // install puts the ruleset in the place of all tables of that name, at one instant. An empty one only removes them.
 func (s *ruleset) install(name string) error {
-	// A failed transaction can leave the library waiting.
 	batch, err := nftables.New(nftables.WithSockOptions(func(c *netlink.Conn) error {
-		return c.SetDeadline(time.Now().Add(10 * time.Second))
+		// All of a batch's answers wait in the socket at once, and a usual one overflows at about 170.
+		// A failed transaction can leave the library waiting.
+		return errors.Join(c.SetReadBuffer(1<<20), c.SetDeadline(time.Now().Add(10*time.Second)))
 	}))
 	if err != nil {
 		return err
@@ -101,4 +106,13 @@ func (s *ruleset) install(name string) error {
 		}
 	}
 	return firstCause(batch.Flush())
+}
+
+// firstCause cuts a failed transaction's error, a line for each message, to one.
+func firstCause(err error) error {
+	var cause *netlink.OpError
+	if errors.As(err, &cause) {
+		return cause
+	}
+	return err
 }

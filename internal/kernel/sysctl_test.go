@@ -3,13 +3,13 @@ package kernel
 import (
 	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/kerneltest"
+	"meshd/internal/proto/route"
 )
 
 var meshInterfaces = []string{"wlan0", "absent"}
@@ -28,7 +28,7 @@ func newStrictNode(t *testing.T) (n *node, before map[setting]int) {
 
 func readSettings(t *testing.T) map[setting]int {
 	names := []setting{ipForward}
-	for _, device := range append(devices(), "all") {
+	for _, device := range append(devices(route.IPv4), "all") {
 		for _, s := range meshSettings {
 			names = append(names, conf(device, s.name))
 		}
@@ -52,7 +52,7 @@ func expectMeshSettings(t *testing.T) {
 		// The others keep what "all" gave them.
 		"conf/eth0.5/rp_filter": 1, "conf/eth0.5/send_redirects": 1, "conf/default/rp_filter": 1,
 	} {
-		if got[name] != want {
+		if name = "net/ipv4/" + name; got[name] != want {
 			t.Errorf("%s is %d, want %d", name, got[name], want)
 		}
 	}
@@ -106,7 +106,7 @@ func TestSysctlsOfAnUnconfiguredInterface(t *testing.T) {
 	must(t, err)
 	repairs(t, 0)(s.Apply(meshInterfaces))
 	got := readSettings(t)
-	equal(t, [2]int{got["conf/absent/rp_filter"], got["conf/spare/rp_filter"]}, [2]int{0, 2})
+	equal(t, [2]int{got[conf("absent", "rp_filter")], got[conf("spare", "rp_filter")]}, [2]int{0, 2})
 	must(t, s.Restore())
 	equal(t, readSettings(t), before)
 }
@@ -161,17 +161,17 @@ const originalsHeader = sysctlFileVersion + "\nthis boot\n"
 
 func TestDamagedOriginals(t *testing.T) {
 	for _, line := range []string{"ip_forward", "ip_forward on", "tcp_syncookies 0", "conf/../../core/forwarding 1", "conf/all/arp_ignore 1"} {
-		_, err := parseOriginals(originalsHeader+"ip_forward 0\n"+line+"\n", "this boot")
+		_, err := parseOriginals(originalsHeader+"net/ipv4/ip_forward 0\nnet/ipv4/"+line+"\n", "this boot")
 		failsWith(t, err, "line 4")
 	}
 }
 
 func FuzzParseOriginals(f *testing.F) {
-	f.Add(originalsHeader + "conf/eth0.5/rp_filter 2\nip_forward 0\n")
+	f.Add(originalsHeader + "net/ipv4/conf/eth0.5/rp_filter 2\nnet/ipv4/ip_forward 0\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		originals, _ := parseOriginals(text, "this boot")
 		for name := range originals {
-			if path := filepath.Clean(strings.TrimPrefix(string(name), "ipv6/")); name != ipForward && (!strings.HasPrefix(path, "conf/") || strings.Count(path, "/") != 2) {
+			if inside, _ := filepath.Match("net/ipv[46]/conf/*/*", filepath.Clean(string(name))); name != ipForward && !inside {
 				t.Errorf("accepted %q", name)
 			}
 		}

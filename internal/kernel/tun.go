@@ -80,3 +80,12 @@ func (d *tunDevice) configure(mtu int) (wasDown bool, err error) {
 	}
 	return wasDown, nil
 }
+
+// CheckTUN opens the TUN driver, and makes no device.
+func CheckTUN() error {
+	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return &os.PathError{Op: "open", Path: tunPath, Err: err}
+	}
+	return unix.Close(fd)
+}

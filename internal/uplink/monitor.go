@@ -33,7 +33,9 @@ func (m *Monitor) Look(now time.Duration, link kernel.Interface, defaults []kern
 	m.index, m.targets = link.Index, targets
 	facts := Facts{Up: link.State >= kernel.NoAddress}
 	for f := range route.Families {
-		facts.Routed[f] = slices.ContainsFunc(defaults, func(d kernel.Default) bool { return d.Family == f && d.Interface == link.Index })
+		facts.Routed[f] = slices.ContainsFunc(defaults, func(d kernel.Default) bool {
+			return d.Family == f && d.Interface == link.Index && !d.Selective
+		})
 		facts.Targets[f] = slices.ContainsFunc(targets, func(a netip.Addr) bool { return route.FamilyOf(a) == f })
 		if !facts.Up || !facts.Routed[f] || !facts.Targets[f] {
 			m.closeEcho(f)

@@ -3,8 +3,6 @@ package kernel
 import (
 	"errors"
 	"io/fs"
-
-	"golang.org/x/sys/unix"
 )
 
 // WrongSysctl is a setting that Sysctls.Apply would change.
@@ -30,17 +28,8 @@ func WrongSysctls(interfaces []string, ipv6 bool) (wrong []WrongSysctl, err erro
 			return nil, err
 		}
 		if err == nil && value != want.value {
-			wrong = append(wrong, WrongSysctl{want.setting.fullName(), value, want.value})
+			wrong = append(wrong, WrongSysctl{string(want.setting), value, want.value})
 		}
 	}
 	return wrong, nil
-}
-
-// CheckTUN opens the TUN driver, and makes no device.
-func CheckTUN() error {
-	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return &fs.PathError{Op: "open", Path: tunPath, Err: err}
-	}
-	return unix.Close(fd)
 }

@@ -1,0 +1,84 @@
+package kernel
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/net/bpf"
+	"golang.org/x/sys/unix"
+)
+
+func watchNetwork(options Options, ownPortID uint32) (*watcher, error) {
+	w, err := watch(unix.NETLINK_ROUTE, func(fd int) error {
+		if err := attachFilter(fd, eventFilter(options.Protocol, options.Metric, ownPortID)); err != nil {
+			return err
+		}
+		return join(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
+			unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_NEIGH,
+			unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_IPV6_ROUTE)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("subscribe to network events: %w", err)
+	}
+	return w, nil
+}
+
+// Offsets into a netlink message.
+const (
+	offsetType          = 4
+	offsetSequence      = 8
+	offsetPortID        = 12
+	offsetRouteLength   = unix.SizeofNlMsghdr + 1
+	offsetRouteProtocol = unix.SizeofNlMsghdr + 5
+)
+
+// eventFilter drops the events that do not matter while they are still in the
+// kernel, so that they neither wake the process nor overflow the socket.
+func eventFilter(protocol uint8, metric, ownPortID uint32) []bpf.Instruction {
+	type block = []bpf.Instruction
+	keep, drop := bpf.RetConstant{Val: unix.SizeofNlMsghdr}, bpf.RetConstant{}
+	// BPF loads are big-endian, and netlink is in the host's order.
+	swap16 := func(v uint16) uint32 {
+		return uint32(binary.BigEndian.Uint16(binary.NativeEndian.AppendUint16(nil, v)))
+	}
+	swap32 := func(v uint32) uint32 { return binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, v)) }
+	when := func(value uint32, then ...bpf.Instruction) block {
+		return append(block{bpf.JumpIf{Cond: bpf.JumpEqual, Val: value, SkipFalse: uint8(len(then))}}, then...)
+	}
+	// find loads an attribute's offset, or 0 if the message lacks it.
+	find := func(headerSize, attribute uint32) block {
+		return block{
+			bpf.LoadConstant{Dst: bpf.RegA, Val: unix.SizeofNlMsghdr + headerSize},
+			bpf.LoadConstant{Dst: bpf.RegX, Val: attribute},
+			bpf.LoadExtension{Num: bpf.ExtNetlinkAttr},
+		}
+	}
+	keepIfValue := func(size int, value uint32) block {
+		load := block{bpf.TAX{}, bpf.LoadIndirect{Off: unix.SizeofRtAttr, Size: size}}
+		return slices.Concat(when(0, drop), load, when(value, keep), block{drop})
+	}
+
+	// Another program's route at our metric may have replaced ours, and the
+	// kernel sends no deletion for that.
+	route := slices.Concat(
+		block{bpf.LoadAbsolute{Off: offsetRouteProtocol, Size: 1}}, when(uint32(protocol), keep),
+		block{bpf.LoadAbsolute{Off: offsetRouteLength, Size: 1}}, when(0, keep), when(1, keep),
+		find(unix.SizeofRtMsg, unix.RTA_PRIORITY), keepIfValue(4, swap32(metric)))
+	neighbor := slices.Concat(find(unix.SizeofNdMsg, netlink.NDA_PROTOCOL), keepIfValue(1, uint32(protocol)))
+	// Radios report every finished scan as a link event.
+	link := slices.Concat(find(unix.SizeofIfInfomsg, unix.IFLA_WIRELESS), when(0, keep), block{drop})
+
+	return slices.Concat(
+		block{bpf.LoadAbsolute{Off: offsetPortID, Size: 4}}, when(swap32(ownPortID), drop),
+		block{bpf.LoadAbsolute{Off: offsetType, Size: 2}},
+		when(swap16(unix.RTM_NEWROUTE), route...),
+		when(swap16(unix.RTM_DELROUTE), route...),
+		when(swap16(unix.RTM_NEWNEIGH), neighbor...),
+		// A deletion does not name its author, but follows an update that does.
+		when(swap16(unix.RTM_DELNEIGH), drop),
+		when(swap16(unix.RTM_GETNEIGH), drop),
+		when(swap16(unix.RTM_NEWLINK), link...),
+		block{keep})
+}
