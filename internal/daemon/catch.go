@@ -12,84 +12,65 @@ import (
 	"meshd/internal/report"
 )
 
-// catcher is one family's TUN device, which is nil while there is none, and the prefix that it is for.
-type catcher struct {
-	*kernel.Catcher
-	prefix netip.Prefix
-}
-
 var (
-	catcherTopics = [route.Families]topic{
-		{summary: "cannot catch traffic, so this node stays proactive and cannot find reactive nodes"},
-		{summary: "cannot catch IPv6 traffic, so this node cannot find reactive nodes by their IPv6 addresses"},
-	}
-	errNoSubnet = [route.Families]error{
-		errors.New("the interface has no subnet; set mesh_prefix"), errors.New("the interface has no IPv6 subnet; set mesh_prefix6"),
-	}
+	catchTopic  = topic{summary: "cannot catch traffic, so this node stays proactive and cannot find reactive nodes"}
+	catch6Topic = topic{summary: "cannot catch IPv6 traffic, so this node cannot find reactive nodes by their IPv6 addresses"}
+
+	errNoSubnet  = errors.New("the interface has no subnet; set mesh_prefix")
+	errNoSubnet6 = errors.New("the interface has no IPv6 subnet; set mesh_prefix6")
 )
 
-// meshPrefix is the configured one, or else the subnet of the interface that gives the node its address.
+// meshPrefix is the configured one, or else the subnet of the interface that gives, or last gave, the node its address.
 func (d *daemon) meshPrefix() netip.Prefix {
-	if d.config.MeshPrefix.IsValid() {
-		return d.config.MeshPrefix
-	}
 	for _, iface := range d.interfaces {
 		if iface.Address.IsValid() && iface.Address.Addr() == d.engine.ID() {
-			return iface.Address.Masked()
+			d.subnet = iface.Address.Masked()
+			break
 		}
 	}
-	return d.catchers[route.IPv4].prefix
+	return cmp.Or(d.config.MeshPrefix, d.subnet)
 }
 
-// reconcileCatchers keeps a TUN device for each mesh prefix, once that is known.
-func (d *daemon) reconcileCatchers() {
-	// With no interface left there is nowhere to search, and senders should hear so from the kernel.
-	var mtu [route.Families]int
+// catches has none for a family that no interface carries: there is nowhere to search, and senders should hear so from the kernel.
+func (d *daemon) catches() (catches kernel.Catches, mtu int) {
 	for _, iface := range d.active() {
-		for f, carried := range [route.Families]bool{true, iface.LinkLocal.IsValid()} {
-			if carried && d.engine.ID().IsValid() {
-				mtu[f] = min(cmp.Or(mtu[f], math.MaxUint16), iface.MTU)
-			}
+		if !d.engine.ID().IsValid() {
+			break
+		}
+		mtu = min(cmp.Or(mtu, math.MaxUint16), iface.MTU)
+		catches[route.IPv4] = kernel.Catch{Mesh: d.meshPrefix(), Source: d.engine.ID()}
+		if mesh6 := cmp.Or(d.config.MeshPrefix6, d.address6().Masked()); mesh6.IsValid() && iface.LinkLocal.IsValid() {
+			catches[route.IPv6] = kernel.Catch{Mesh: mesh6, Source: d.address6().Addr()}
 		}
 	}
-	d.reconcileCatcher(route.IPv4, d.meshPrefix(), mtu[route.IPv4], d.engine.ID())
-	v4 := d.catchers[route.IPv4]
-	d.engine.SetBlind(d.meter == nil || v4.Catcher == nil && v4.prefix.IsValid())
+	return catches, mtu
+}
 
-	var prefix6 netip.Prefix
-	if mtu[route.IPv6] > 0 {
-		prefix6 = cmp.Or(d.config.MeshPrefix6, d.address6().Masked())
-	}
-	if prefix6.IsValid() {
+// reconcileCatcher keeps a TUN device, once there is a mesh prefix to catch.
+func (d *daemon) reconcileCatcher() {
+	catches, mtu := d.catches()
+	if catches[route.IPv6].Mesh.IsValid() {
 		d.useIPv6()
 	}
-	d.reconcileCatcher(route.IPv6, prefix6, mtu[route.IPv6], d.address6().Addr())
-}
-
-func (d *daemon) reconcileCatcher(f route.Family, prefix netip.Prefix, mtu int, source netip.Addr) {
-	c := &d.catchers[f]
-	if prefix != c.prefix || c.Catcher == nil && prefix.IsValid() {
-		if c.Catcher != nil {
-			d.failed(report.PartTUN, c.Close())
-		}
-		var err error
-		if *c = (catcher{prefix: prefix}); prefix.IsSingleIP() {
-			err = errNoSubnet[f]
-		} else if prefix.IsValid() {
-			c.Catcher, err = kernel.OpenCatcher(d.host.Routes, prefix)
-		}
-		d.problem(catcherTopics[f], err)
-		if opened := c.Catcher; opened != nil {
-			d.readers.Go(func() { d.readCaught(opened) })
+	var cause, cause6 error
+	if d.meshPrefix().IsSingleIP() {
+		catches[route.IPv4], cause = kernel.Catch{}, errNoSubnet
+	}
+	if catches[route.IPv6].Mesh.IsSingleIP() {
+		catches[route.IPv6], cause6 = kernel.Catch{}, errNoSubnet6
+	}
+	if d.catcher == nil && (cause == nil && d.meshPrefix().IsValid() || catches != kernel.Catches{}) {
+		catcher, err := kernel.OpenCatcher(d.host.Routes)
+		if d.catcher, cause = catcher, cmp.Or(cause, err); err == nil {
+			d.readers.Go(func() { d.readCaught(catcher) })
 		}
 	}
-	summary := [route.Families]string{"cannot restore the TUN device", "cannot restore the TUN device for IPv6"}[f]
-	d.mend(report.PartTUN, summary, func() (int, error) {
-		if c.Catcher == nil {
-			return 0, nil
-		}
-		return c.Reconcile(mtu, source)
-	})
+	d.problem(catchTopic, cause)
+	d.problem(catch6Topic, cause6)
+	d.engine.SetBlind(d.meter == nil || cause != nil)
+	if d.catcher != nil {
+		d.mend(report.PartTUN, "cannot restore the TUN device", func() (int, error) { return d.catcher.Reconcile(mtu, catches) })
+	}
 }
 
 func (d *daemon) readCaught(c *kernel.Catcher) {
@@ -108,15 +89,9 @@ func (d *daemon) readCaught(c *kernel.Catcher) {
 	}
 }
 
-// passOn hands packets that have waited to the catcher of their family.
-func (d *daemon) passOn(packets [][]byte, do func(*kernel.Catcher, []byte) error) {
+// passOn sends or refuses the packets that have waited. Only the catcher can have brought them.
+func (d *daemon) passOn(packets [][]byte, do func([]byte) error) {
 	for _, packet := range packets {
-		c := d.catchers[route.IPv4]
-		if packet[0]>>4 == 6 {
-			c = d.catchers[route.IPv6]
-		}
-		if c.Catcher != nil {
-			d.failed(report.PartTUN, do(c.Catcher, packet))
-		}
+		d.failed(report.PartTUN, do(packet))
 	}
 }

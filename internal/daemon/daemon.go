@@ -40,7 +40,8 @@ type daemon struct {
 	conn    *transport.Conn
 	host    *kernel.Host
 	sysctls *kernel.Sysctls // nil if the operator sets them
-	meter   *kernel.Meter   // nil while there is none, as is the next
+	meter   *kernel.Meter   // nil while there is none, as are the next two
+	catcher *kernel.Catcher
 	metrics *metrics.Server
 
 	readers   sync.WaitGroup
@@ -56,7 +57,7 @@ type daemon struct {
 
 	interfaces  []kernel.Interface
 	subnets     []netip.Prefix
-	catchers    [route.Families]catcher
+	subnet      netip.Prefix // that of the node's address
 	pinned      map[route.LinkID]pins
 	gateway     gateway
 	overriding  [route.Families]bool // the mesh's default route must beat the uplink's
@@ -204,10 +205,8 @@ func (d *daemon) stop() error {
 	if d.meter != nil {
 		errs = append(errs, d.meter.Close())
 	}
-	for _, c := range d.catchers {
-		if c.Catcher != nil {
-			errs = append(errs, c.Close())
-		}
+	if d.catcher != nil {
+		errs = append(errs, d.catcher.Close())
 	}
 	d.gateway.close()
 	errs = append(errs, d.host.Close())

@@ -28,8 +28,8 @@ func (d *daemon) advance() {
 	}
 	d.send(effects.Packets)
 	d.carryGroups(effects.Groups)
-	d.passOn(effects.Released, (*kernel.Catcher).Send)
-	d.passOn(effects.Refused, (*kernel.Catcher).Refuse)
+	d.passOn(effects.Released, d.catcher.Send)
+	d.passOn(effects.Refused, d.catcher.Refuse)
 	for _, notice := range effects.Notices {
 		d.note(notice)
 	}

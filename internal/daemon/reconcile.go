@@ -35,7 +35,7 @@ func (d *daemon) reconcile() {
 	d.reconcileSysctls()
 	d.mend(report.PartSocket, "cannot join the multicast group", d.join)
 	d.reconcileMeter()
-	d.reconcileCatchers()
+	d.reconcileCatcher()
 	d.reconcileGroups()
 	d.advance() // so that routes over a vanished interface are no longer wanted
 	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.host.Neighbors.Reconcile)

@@ -1,102 +1,92 @@
 package kernel
 
 import (
-	"encoding/binary"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"sync/atomic"
 
-	"golang.org/x/sys/unix"
+	"meshd/internal/proto/route"
 )
 
-// Catcher receives the packets for a mesh prefix that have no better route,
+// Catch is a family's mesh prefix, which must be shorter than one address,
+// and the node's own address, which IPv6 can do without. The zero value is none.
+type Catch struct {
+	Mesh   netip.Prefix
+	Source netip.Addr
+}
+
+// Catches has one for each family.
+type Catches [route.Families]Catch
+
+// Catcher receives the packets for the mesh that have no better route,
 // and sends them on or refuses them once the search is over.
 type Catcher struct {
-	routes *Routes
-	mesh   netip.Prefix
-	source netip.Addr
-	raw    int
-	icmp6  int                       // -1 for IPv4
-	device atomic.Pointer[tunDevice] // nil once closed
-	wasUp  bool
+	routes  *Routes
+	catches Catches
+	senders senders
+	device  atomic.Pointer[tunDevice] // nil once closed
+	wasUp   bool
 }
 
 // OpenCatcher creates the TUN device, meshd0 or the next free name. It catches
 // nothing before the first Reconcile. Its routes are kept among routes, so
 // close it first.
-func OpenCatcher(routes *Routes, mesh netip.Prefix) (*Catcher, error) {
-	if !mesh.IsValid() || mesh.IsSingleIP() {
-		return nil, fmt.Errorf("cannot catch traffic for %v: the mesh prefix must be shorter than one address", mesh)
+func OpenCatcher(routes *Routes) (*Catcher, error) {
+	c := &Catcher{routes: routes, senders: noSenders}
+	if err := c.senders.open(route.IPv4); err != nil {
+		return nil, err
 	}
-	c := &Catcher{routes: routes, mesh: mesh.Masked(), icmp6: -1}
-	var err error
-	if c.raw, err = openSender(int(family(mesh.Addr())), unix.IPPROTO_RAW); err == nil && c.ipv6() {
-		c.icmp6, err = openSender(unix.AF_INET6, unix.IPPROTO_ICMPV6)
-	}
-	var device *tunDevice
-	if err == nil {
-		device, err = openTUN(c.ipv6())
-	}
+	device, err := openTUN()
 	if err != nil {
-		c.closeSockets()
+		c.senders.close()
 		return nil, err
 	}
 	c.device.Store(device)
 	return c, nil
 }
 
-func (c *Catcher) ipv6() bool { return c.mesh.Addr().Is6() }
-
-func (c *Catcher) parse(data []byte) (Packet, bool) {
-	if c.ipv6() {
-		return parsePacket6(data)
-	}
-	return parsePacket(data)
-}
-
-// Name is the TUN device's name.
-func (c *Catcher) Name() string {
-	if device := c.device.Load(); device != nil {
-		return device.name
-	}
-	return ""
-}
-
-// Reconcile keeps the device up and the mesh prefix routed into it, and counts
+// Reconcile keeps the device up and the mesh prefixes routed into it, and counts
 // a device that was deleted or down. The MTU should be the least of the mesh
-// interfaces'. While it is 0, nothing is caught. The source is the node's
-// address, which IPv6 can do without. Call it before Routes.Reconcile.
-func (c *Catcher) Reconcile(mtu int, source netip.Addr) (repaired int, err error) {
+// interfaces'. Call it before Routes.Reconcile.
+func (c *Catcher) Reconcile(mtu int, catches Catches) (repaired int, err error) {
 	device := c.device.Load()
 	if device == nil {
 		return 0, net.ErrClosed
 	}
-	c.source = source
-	if mtu == 0 {
-		return 0, c.removeRoutes()
+	var noIPv6 error
+	if catches[route.IPv6].Mesh.IsValid() {
+		if noIPv6 = c.senders.open(route.IPv6); noIPv6 != nil {
+			catches[route.IPv6] = Catch{}
+		}
 	}
-	wasDown, err := device.configure(mtu)
+	if catches == (Catches{}) {
+		return 0, errors.Join(noIPv6, c.unroute(catches))
+	}
+	ipv6 := catches[route.IPv6].Mesh.IsValid()
+	wasDown, err := device.configure(mtu, ipv6)
 	if errors.Is(err, errTUNGone) {
 		if device, err = c.replace(device); err == nil {
-			wasDown, err = device.configure(mtu)
+			wasDown, err = device.configure(mtu, ipv6)
 		}
 	}
 	if err != nil {
-		return 0, errors.Join(err, c.removeRoutes())
+		return 0, errors.Join(err, c.unroute(Catches{}))
 	}
 	if wasDown && c.wasUp {
 		repaired = 1
 	}
 	c.wasUp = true
 	var errs tally
-	for _, key := range c.keys() {
-		route := Route{Prefix: key.prefix, Interface: device.index, Source: source}
-		if wasDown || c.routes.wanted[key] != route {
-			errs.note(c.routes.set(key, route))
+	errs.note(noIPv6)
+	errs.note(c.unroute(catches))
+	for _, catch := range catches {
+		for _, key := range catch.keys() {
+			wanted := Route{Prefix: key.prefix, Interface: device.index, Source: catch.Source}
+			if wasDown || c.routes.wanted[key] != wanted {
+				errs.note(c.routes.set(key, wanted))
+			}
 		}
 	}
 	_, err = errs.result()
@@ -106,7 +96,7 @@ func (c *Catcher) Reconcile(mtu int, source netip.Addr) (repaired int, err error
 func (c *Catcher) replace(old *tunDevice) (*tunDevice, error) {
 	old.failed.Store(true)
 	_ = old.file.Close() // first, to free the name
-	device, err := openTUN(c.ipv6())
+	device, err := openTUN()
 	if err != nil {
 		return nil, err
 	}
@@ -117,14 +107,25 @@ func (c *Catcher) replace(old *tunDevice) (*tunDevice, error) {
 
 // keys are one bit longer than the mesh prefix, so that they beat the
 // connected route of an interface that carries all of it.
-func (c *Catcher) keys() [2]routeKey {
-	both := halves(c.mesh)
-	return [2]routeKey{{both[0], directLayer}, {both[1], directLayer}}
+func (c Catch) keys() []routeKey {
+	if !c.Mesh.IsValid() {
+		return nil
+	}
+	both := halves(c.Mesh.Masked())
+	return []routeKey{{both[0], directLayer}, {both[1], directLayer}}
 }
 
-func (c *Catcher) removeRoutes() error {
-	keys := c.keys()
-	return errors.Join(c.routes.remove(keys[0]), c.routes.remove(keys[1]))
+// unroute goes over to the next catches, and removes the routes that those do not need.
+func (c *Catcher) unroute(next Catches) (err error) {
+	for f, old := range c.catches {
+		if old.Mesh != next[f].Mesh {
+			for _, key := range old.keys() {
+				err = errors.Join(err, c.routes.remove(key))
+			}
+		}
+	}
+	c.catches = next
+	return err
 }
 
 // Read blocks until a unicast packet is caught, and returns it as a slice
@@ -142,46 +143,10 @@ func (c *Catcher) Read(buffer []byte) (Packet, error) {
 			<-device.retired
 			continue
 		}
-		if p, ok := c.parse(buffer[:min(n, len(buffer))]); ok && p.unicast() {
+		if p, ok := parseEither(buffer[:min(n, len(buffer))]); ok && p.unicast() {
 			return p, nil
 		}
 	}
-}
-
-// Send passes on the Data of a caught packet, and never blocks. Install the
-// route first, or the packet is caught again.
-func (c *Catcher) Send(data []byte) error {
-	p, ok := c.parse(data)
-	if !ok {
-		return errNotWhole
-	}
-	// The kernel replaces an id of 0 with a new one for each packet, which
-	// would keep the fragments of one datagram apart for good.
-	if !c.ipv6() && p.id() == 0 && p.fragment()&(moreFragments|fragmentOffset) != 0 {
-		data = slices.Clone(data)
-		binary.BigEndian.PutUint16(data[4:], 0x8000)
-	}
-	return sendRaw(c.raw, data, p.Destination)
-}
-
-var errNotWhole = errors.New("the held packet is not a whole IP packet")
-
-// Refuse answers the Data of a caught packet with ICMP host unreachable, unless
-// it is of a kind that must get no answer. It never blocks; limiting the rate
-// is the caller's job. As after a failed ARP, a connecting TCP socket gets
-// EHOSTUNREACH, and a UDP socket does if it has set IP_RECVERR.
-func (c *Catcher) Refuse(data []byte) error {
-	p, ok := c.parse(data)
-	if !ok {
-		return errNotWhole
-	}
-	switch {
-	case c.ipv6() && p.answerable6():
-		return sendRaw(c.icmp6, addressUnreachable(p), p.Source)
-	case !c.ipv6() && p.answerable(c.mesh):
-		return sendRaw(c.raw, hostUnreachable(p, c.source), p.Source)
-	}
-	return nil
 }
 
 // Close removes the device and its routes, and ends Read.
@@ -190,13 +155,8 @@ func (c *Catcher) Close() error {
 	if device == nil {
 		return nil
 	}
-	err := errors.Join(c.removeRoutes(), ignore(device.file.Close(), os.ErrClosed))
-	c.closeSockets()
+	err := errors.Join(c.unroute(Catches{}), ignore(device.file.Close(), os.ErrClosed))
+	c.senders.close()
 	close(device.retired)
 	return err
-}
-
-func (c *Catcher) closeSockets() {
-	_, _ = unix.Close(c.raw), unix.Close(c.icmp6) // either may be -1
-	c.raw, c.icmp6 = -1, -1
 }

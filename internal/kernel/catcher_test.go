@@ -17,10 +17,10 @@ import (
 
 // catch returns a working Catcher and what it reads. The channel closes when Read ends.
 func (n *node) catch() (*Catcher, <-chan Packet) {
-	c, err := OpenCatcher(n.Routes, mesh)
+	c, err := OpenCatcher(n.Routes)
 	must(n.t, err)
 	n.t.Cleanup(func() { must(n.t, c.Close()) })
-	repairs(n.t, 0)(c.Reconcile(1500, self))
+	repairs(n.t, 0)(c.Reconcile(1500, Catches{{mesh, self}}))
 	repairs(n.t, 0)(n.Routes.Reconcile())
 	caught := make(chan Packet, 256)
 	go func() {
@@ -153,9 +153,9 @@ func TestCatcherIsRepaired(t *testing.T) {
 		device, routes int
 	}{{netlink.LinkDel, 1, 0}, {netlink.LinkSetDown, 1, 0}, {flush, 0, 1}, {netlink.LinkDel, 1, 0}} {
 		must(t, mishap.do(kerneltest.Link(t, "meshd0")))
-		repairs(t, mishap.device)(c.Reconcile(1400, self))
+		repairs(t, mishap.device)(c.Reconcile(1400, Catches{{mesh, self}}))
 		repairs(t, mishap.routes)(n.Routes.Reconcile())
-		equal(t, kerneltest.Link(t, c.Name()).Attrs().MTU, 1400)
+		equal(t, kerneltest.Link(t, "meshd0").Attrs().MTU, 1400)
 		send(t, client, "10.77.3.3:9", "again")
 		equal(t, await(t, caught).Destination, addr("10.77.3.3"))
 	}
@@ -165,12 +165,12 @@ func TestCatcherFollowsTheAddressAndLeavesNothing(t *testing.T) {
 	n := newNode(t, "/32")
 	c, caught := n.catch()
 	must(t, netlink.AddrDel(n.link, kerneltest.Address("10.77.0.1/32")))
-	repairs(t, 0)(c.Reconcile(0, netip.Addr{}))
+	repairs(t, 0)(c.Reconcile(0, Catches{}))
 	repairs(t, 0)(n.Routes.Reconcile())
 	expectRoutes(t)
 
 	must(t, netlink.AddrAdd(n.link, kerneltest.Address("10.77.0.8/32")))
-	repairs(t, 0)(c.Reconcile(1500, addr("10.77.0.8")))
+	repairs(t, 0)(c.Reconcile(1500, Catches{{mesh, addr("10.77.0.8")}}))
 	send(t, n.here.Listen("0.0.0.0:0"), "10.77.3.3:9", "data")
 	equal(t, await(t, caught).Source, addr("10.77.0.8"))
 
@@ -185,10 +185,32 @@ func TestCatcherFollowsTheAddressAndLeavesNothing(t *testing.T) {
 
 func TestCatcherSaysWhatIsMissing(t *testing.T) {
 	n := newNode(t, "/32")
-	_, err := OpenCatcher(n.Routes, prefix("10.77.0.1/32"))
-	failsWith(t, err, "shorter than one address")
 	must(t, unix.Unshare(unix.CLONE_NEWNS))
 	must(t, unix.Mount("tmpfs", "/dev/net", "tmpfs", 0, ""))
-	_, err = OpenCatcher(n.Routes, mesh)
+	_, err := OpenCatcher(n.Routes)
 	failsWith(t, err, "no TUN driver")
+}
+
+func TestOneDeviceFollowsBothFamilies(t *testing.T) {
+	n := newNode6(t)
+	c, caught := n.catch()
+	client, client6 := n.here.Listen("0.0.0.0:0"), n.here.Listen("[::]:0")
+	for _, step := range []struct {
+		mtu   int
+		mesh6 string
+	}{{1500, "fd77::/64"}, {1500, ""}, {1000, ""}, {1000, "fd77::/64"}, {1500, "fd77::/48"}} {
+		mesh6, _ := netip.ParsePrefix(step.mesh6)
+		repairs(t, 0)(c.Reconcile(step.mtu, Catches{{mesh, self}, {mesh6, self6}}))
+		repairs(t, 0)(n.Routes.Reconcile())
+		send(t, client, "10.77.3.3:9", "data")
+		equal(t, await(t, caught).Destination, addr("10.77.3.3"))
+		routes := 2
+		if mesh6.IsValid() {
+			routes = 4
+			to := netip.AddrPortFrom(halves(mesh6)[1].Addr().Next(), 9)
+			send(t, client6, to.String(), "data")
+			equal(t, await(t, caught).Destination, to.Addr())
+		}
+		equal(t, len(listRoutes(t, protocol)), routes)
+	}
 }

@@ -27,7 +27,7 @@ func TestCapabilities(t *testing.T) {
 	}
 	dropCapability(t, unix.CAP_NET_RAW)
 	must(t, CheckCapabilities())
-	_, err := OpenCatcher(n.Routes, mesh)
+	_, err := OpenCatcher(n.Routes)
 	denied(err, "CAP_NET_RAW")
 
 	dropCapability(t, unix.CAP_NET_ADMIN)

@@ -31,6 +31,11 @@ func add6(t *testing.T, device, address string, change func(*netlink.Addr)) {
 		change(a)
 	}
 	must(t, netlink.AddrAdd(kerneltest.Link(t, device), a))
+	// Even with no detection to wait for, a kernel thread does the rest.
+	kerneltest.Eventually(t, address+" takes packets", func() bool {
+		local, _ := netlink.RouteListFiltered(unix.AF_INET6, &netlink.Route{Table: unix.RT_TABLE_LOCAL}, netlink.RT_FILTER_TABLE)
+		return a.Flags == 0 || slices.ContainsFunc(local, func(r netlink.Route) bool { return r.Dst.IP.Equal(a.IP) })
+	})
 }
 
 // newNode6 is fd77::1 and fe80::1 too. Its peer is fe80::2, and answers for fd77::2.
@@ -122,10 +127,10 @@ func TestIPv6IsCaughtMeteredSentOnAndRefused(t *testing.T) {
 	n := newNode6(t)
 	m := n.meter()
 	must(t, m.UseIPv6())
-	c, err := OpenCatcher(n.Routes, prefix("fd77::/64"))
+	c, err := OpenCatcher(n.Routes)
 	must(t, err)
 	defer c.Close()
-	repairs(t, 0)(c.Reconcile(1500, self6))
+	repairs(t, 0)(c.Reconcile(1500, Catches{1: {prefix("fd77::/64"), self6}}))
 	repairs(t, 0)(n.Routes.Reconcile())
 	catch := func() Packet {
 		caught := make(chan Packet, 1)

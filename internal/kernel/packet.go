@@ -35,6 +35,13 @@ type Packet struct {
 	Destination netip.Addr
 }
 
+func parseEither(data []byte) (Packet, bool) {
+	if p, ok := parsePacket6(data); ok {
+		return p, true
+	}
+	return parsePacket(data)
+}
+
 // parsePacket accepts only a whole IPv4 packet.
 func parsePacket(data []byte) (Packet, bool) {
 	if len(data) < ipHeaderSize || data[0]>>4 != 4 || int(binary.BigEndian.Uint16(data[offsetLength:])) != len(data) {

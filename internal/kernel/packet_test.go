@@ -44,7 +44,7 @@ func TestWhatIsAnswered(t *testing.T) {
 func TestMalformedPacketsAreNotSent(t *testing.T) {
 	good := ipPacket("10.77.0.1", "10.77.0.2", unix.IPPROTO_UDP, 0, 1, 2)
 	first := func(b byte) []byte { return append([]byte{b}, good[1:]...) }
-	c := Catcher{raw: -1}
+	c := Catcher{senders: noSenders}
 	for _, data := range [][]byte{nil, good[:19], good[:21], first(0x65), first(0x44), first(0x46)} {
 		failsWith(t, c.Send(data), "not a whole IP packet")
 		failsWith(t, c.Refuse(data), "not a whole IP packet")

@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -20,19 +19,6 @@ func openRaw(domain, protocol int, purpose string) (int, error) {
 	if err != nil {
 		return -1, fmt.Errorf("open a raw socket to %s: %w", purpose, err)
 	}
-	return fd, nil
-}
-
-// openSender opens a raw socket on which nothing arrives.
-func openSender(domain, protocol int) (int, error) {
-	fd, err := openRaw(domain, protocol, "send on the packets that waited for a route")
-	if err != nil {
-		return -1, err
-	}
-	// A whole queue is released at once. The default has room for about 180.
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 512<<10)
-	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PRIORITY, int(binary.NativeEndian.Uint32(releasedPriority)))
-	_ = attachFilter(fd, []bpf.Instruction{bpf.RetConstant{}}) // without it, the socket's buffer fills once
 	return fd, nil
 }
 

@@ -23,7 +23,7 @@ type tunDevice struct {
 	retired chan struct{} // closed once it is replaced, or the Catcher closed
 }
 
-func openTUN(ipv6 bool) (*tunDevice, error) {
+func openTUN() (*tunDevice, error) {
 	fd, err := unix.Open(tunPath, unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 	if err != nil {
 		if ignore(err, unix.ENOENT, unix.ENODEV, unix.ENXIO) == nil {
@@ -37,14 +37,8 @@ func openTUN(ipv6 bool) (*tunDevice, error) {
 		return nil, fmt.Errorf("create a TUN device: %w", err)
 	}
 	name := link.Attrs().Name
-	// With no link-local address the device is almost as quiet as with no IPv6.
-	// The kernel may lack IPv6, and /proc/sys may be read-only.
+	// With no link-local address the device is almost as quiet as with no IPv6, which the kernel may lack.
 	_ = netlink.LinkSetIP6AddrGenMode(link, nl.IN6_ADDR_GEN_MODE_NONE)
-	disabled := 1
-	if ipv6 {
-		disabled = 0
-	}
-	_, _ = conf6(name, "disable_ipv6").write(disabled)
 	// Go's poller can take the file only now that it has a device.
 	return &tunDevice{file: os.NewFile(uintptr(fd), tunPath), name: name, index: link.Attrs().Index, retired: make(chan struct{})}, nil
 }
@@ -64,14 +58,19 @@ func createTUN(fd int) (netlink.Link, error) {
 var errTUNGone = errors.New("the TUN device is gone")
 
 // configure brings the device up with the MTU, and reports whether it was down.
-func (d *tunDevice) configure(mtu int) (wasDown bool, err error) {
+func (d *tunDevice) configure(mtu int, ipv6 bool) (wasDown bool, err error) {
 	link, err := netlink.LinkByIndex(d.index)
 	if errors.As(err, new(netlink.LinkNotFoundError)) || d.failed.Load() {
 		return false, errTUNGone
 	}
+	disabled := 1
+	if ipv6 {
+		mtu, disabled = max(mtu, minMTU6), 0 // another interface may be too narrow for IPv6
+	}
 	if err == nil && link.Attrs().MTU != mtu {
 		err = netlink.LinkSetMTU(link, mtu)
 	}
+	_, _ = conf6(d.name, "disable_ipv6").write(disabled) // /proc/sys may be read-only
 	if err == nil && link.Attrs().Flags&net.FlagUp == 0 {
 		wasDown, err = true, netlink.LinkSetUp(link)
 	}

@@ -34,7 +34,7 @@ func (r relay) shareAll() {
 	}
 	r.hears(r.node, r.left)
 	r.hears(r.right, r.node)
-	r.run("ip link show meshd1")
+	r.run("ip -6 route show dev meshd0 | grep fd77")
 	if status := r.run("meshd status"); strings.Contains(status, "problem") {
 		r.t.Errorf("want no problem:\n%s", status)
 	}
