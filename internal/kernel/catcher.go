@@ -128,7 +128,7 @@ func (c *Catcher) unroute(next Catches) (err error) {
 	return err
 }
 
-// Read blocks until a unicast packet is caught, and returns it as a slice
+// Read blocks until a routable packet is caught, and returns it as a slice
 // of buffer, which must hold the MTU. It is for a goroutine of its own. It
 // outlasts a deleted device, and its only error is net.ErrClosed.
 func (c *Catcher) Read(buffer []byte) (Packet, error) {
@@ -143,7 +143,7 @@ func (c *Catcher) Read(buffer []byte) (Packet, error) {
 			<-device.retired
 			continue
 		}
-		if p, ok := parseEither(buffer[:min(n, len(buffer))]); ok && p.unicast() {
+		if p, ok := parseEither(buffer[:min(n, len(buffer))]); ok && p.routable() {
 			return p, nil
 		}
 	}

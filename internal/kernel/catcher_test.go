@@ -214,3 +214,12 @@ func TestOneDeviceFollowsBothFamilies(t *testing.T) {
 		equal(t, len(listRoutes(t, protocol)), routes)
 	}
 }
+
+func TestARelaysOwnRedirectIsNotCaught(t *testing.T) {
+	n := newNode6(t)
+	c, caught := n.catch()
+	repairs(t, 0)(c.Reconcile(1500, Catches{{mesh, self}, {prefix("fd77::/64"), self6}}))
+	must(t, sendRaw(c.senders.raw6, ip6Packet("fe80::1", unix.IPPROTO_ICMPV6, icmp6Redirect), addr("fd77::9")))
+	must(t, sendRaw(c.senders.raw6, ip6Packet("fd77::1", unix.IPPROTO_UDP), addr("fd77::9")))
+	equal(t, await(t, caught).Source, self6)
+}

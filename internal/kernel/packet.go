@@ -51,8 +51,12 @@ func parsePacket(data []byte) (Packet, bool) {
 	return p, p.headerSize() >= ipHeaderSize && p.headerSize() <= len(data)
 }
 
-func (p Packet) unicast() bool {
-	return !p.Destination.IsMulticast() && (p.Destination.Is6() || p.Destination.As4()[0] < 224)
+// routable leaves out what no search can help, such as the redirects that a relay's kernel sends from its link-local address.
+func (p Packet) routable() bool {
+	if p.Destination.Is6() {
+		return p.Destination.IsGlobalUnicast() && p.Source.IsGlobalUnicast()
+	}
+	return p.Destination.As4()[0] < 224
 }
 
 func (p Packet) headerSize() int  { return int(p.Data[0]&0x0f) * 4 }
