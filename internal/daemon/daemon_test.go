@@ -23,6 +23,7 @@ import (
 	"meshd/internal/lab/sandbox"
 	"meshd/internal/logging"
 	"meshd/internal/proto"
+	"meshd/internal/proto/route"
 )
 
 func TestMain(m *testing.M) { sandbox.Main(m) }
@@ -147,4 +148,29 @@ func TestNeitherAStuckLogNorAStuckSystemdStallsTheLoop(t *testing.T) {
 	}
 	stop()
 	kerneltest.Must(t, <-ended)
+}
+
+func TestAFriendAtTheEdgeOfRangeDoesNotUseUpTheWarning(t *testing.T) {
+	cfg, path := settings(t), filepath.Join(t.TempDir(), "key")
+	kerneltest.Must(t, os.WriteFile(path, []byte(auth.Generate()), 0o600))
+	keys, err := auth.ReadKeys([]string{path})
+	kerneltest.Must(t, err)
+	var log strings.Builder
+	d, friend := &daemon{log: logging.New(cfg.Log, &log), guard: auth.NewGuard(1)}, auth.NewGuard(1)
+	d.guard.SetKeys(keys, true)
+	friend.SetKeys(keys, true)
+	hear := func(now time.Duration, sender *auth.Guard, from netip.Addr) string {
+		packet := sender.Seal(from, cfg.Control.Group, []byte("\x6d\x01 a packet"))
+		d.guard.Open(now, route.LinkID{Address: from}, cfg.Control.Group, packet)
+		d.logStrangers(now)
+		kerneltest.Must(t, d.log.Sync())
+		return log.String()
+	}
+	hear(0, friend, netip.MustParseAddr("10.77.0.2"))
+	if text := hear(10*time.Second, friend, netip.MustParseAddr("10.77.0.2")); text != "" || len(d.guard.Strangers(10*time.Second)) != 1 {
+		t.Errorf("want it listed and not logged, got %q", text)
+	}
+	if text := hear(11*time.Second, auth.NewGuard(1), netip.MustParseAddr("10.77.0.3")); !strings.Contains(text, "10.77.0.3") {
+		t.Errorf("of a node with no key, got %q", text)
+	}
 }

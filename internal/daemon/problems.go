@@ -1,10 +1,12 @@
 package daemon
 
 import (
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
+	"meshd/internal/auth"
 	"meshd/internal/proto/tally"
 	"meshd/internal/radio"
 	"meshd/internal/report"
@@ -78,7 +80,9 @@ func (d *daemon) logStrangers(now time.Duration) {
 	if now < d.strangersAt {
 		return
 	}
-	if strangers := d.guard.Strangers(now); len(strangers) > 0 {
+	// A friend at the edge of range stays unproven for long, and must not use up the line.
+	strangers := slices.DeleteFunc(d.guard.Strangers(now), func(s auth.Stranger) bool { return s.Failure == auth.Unproven })
+	if len(strangers) > 0 {
 		d.strangersAt = now + strangersEvery
 		d.log.Warn("refusing packets that fail authentication; meshd status lists their senders",
 			zap.Stringer("from", strangers[0].Link.Address), zap.Stringer("reason", strangers[0].Failure))
