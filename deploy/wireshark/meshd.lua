@@ -259,7 +259,8 @@ local membership = all(spread, group, incarnation("membership.member", "Member")
 local query = all(spread, group, incarnation("query.root", "Root"), plain("uint32", "query.round", "Round"),
   scaled("query.life", "Life (ms)", 100), scaled("query.interval", "Interval (ms; 0 says that the root has stopped)", 100),
   plain("uint16", "query.cost", "Cost"), plain("uint8", "query.children", "Children"),
-  counted(plain("uint8", "query.members", "Members to carry it to"), address("query.toward", "Toward")))
+  counted(plain("uint8", "query.members", "Members to carry it to"), address("query.toward", "Toward")),
+  flags({ "query.flood", "Every node is to forward" }))
 
 local graft = all(plain("uint8", "graft.step", "Step", base.DEC, { [0] = "join", "accept", "prune" }), group,
   incarnation("graft.root", "Root"), scaled("graft.life", "Life (ms)", 100))

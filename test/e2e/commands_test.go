@@ -36,7 +36,7 @@ func TestOperatorCommands(t *testing.T) {
 	for command, want := range map[string]string{
 		"status":    `mode +PM1 \(battery at 90%\)`,
 		"neighbors": `10\.77\.0\.2 +wlan0 +up +PM1 .* -61 dBm`,
-		"routes":    `10\.77\.0\.3/32 +10\.77\.0\.2 +wlan0 +proactive +2 `,
+		"routes":    `10\.77\.0\.3/32 +- +10\.77\.0\.2 +wlan0 +proactive +2 `,
 	} {
 		table, err := n[0].Run(command, "--config", n[0].ConfigPath())
 		must(t, err)

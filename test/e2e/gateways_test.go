@@ -106,11 +106,11 @@ func TestFullUplinkIsNotDeadUntilItIs(t *testing.T) {
 	m, n := chain(t, 2, 16)
 	server := m.NewServer()
 	uplink := n[1].AddUplink(server)
-	uplink.Shape(2_000_000)
+	uplink.Shape(400_000)
 	n[0].Start()
 	// One target that answers is enough. Nobody has the other address.
-	n[1].Start(`gateway.uplink = "eth0"`, "gateway.capacity_mbit = 2", fmt.Sprintf(`gateway.probe = ["203.0.113.2", %q]`, server.Addrs[0]))
-	flow := n[0].FlowToAddr(server.Node, server.Addrs[0], 830) // 3.6 Mbit/s
+	n[1].Start(`gateway.uplink = "eth0"`, "gateway.capacity_mbit = 0.4", fmt.Sprintf(`gateway.probe = ["203.0.113.2", %q]`, server.Addrs[0]))
+	flow := n[0].FlowToAddr(server.Node, server.Addrs[0], 170) // 0.7 Mbit/s, which a crowded machine can still send
 	labtest.Delivering(t, flow)
 	shows(t, n[0], "status", "a load that includes what the queue drops", func(s report.Status) bool {
 		return len(s.Gateways) == 1 && s.Gateways[0].LoadRatio != nil && *s.Gateways[0].LoadRatio > 1.1

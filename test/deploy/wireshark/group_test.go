@@ -30,7 +30,7 @@ func groupRecords(a, b netip.Addr) wire.Group {
 		}},
 		Queries: []wire.Query{{
 			Spread: wire.Spread{Direct: true, HopLimit: 43}, Group: group, Root: origin, Round: 44,
-			Life: 45 * time.Second, Interval: 4600 * time.Millisecond, Cost: route.Infinite, Children: 47, Toward: []netip.Addr{a},
+			Life: 45 * time.Second, Interval: 4600 * time.Millisecond, Cost: route.Infinite, Children: 47, Toward: []netip.Addr{a}, Flood: true,
 		}},
 		Grafts: []wire.Graft{{Step: wire.Prune, Group: group, Root: origin, Life: 48 * time.Second}},
 		Seeks: []wire.Seek{
@@ -99,6 +99,7 @@ func (f fields) group(g wire.Group) {
 		f.origin("query.root", q.Root)
 		f.add("query.", "round life interval cost children", q.Round, q.Life.Milliseconds(), q.Interval.Milliseconds(), uint16(q.Cost), q.Children)
 		f.list("query.", "members", "toward", q.Toward)
+		f.add("query.", "flood", q.Flood)
 	}
 	for _, graft := range g.Grafts {
 		f.origin("graft.root", graft.Root)
