@@ -23,14 +23,14 @@ func set6(t *testing.T, device, name string, value int) {
 	must(t, err)
 }
 
-func add6(t *testing.T, device, address string, change func(*netlink.Addr)) {
+func add6(t *testing.T, address string, change func(*netlink.Addr)) {
 	t.Helper()
 	a := kerneltest.Address(address)
 	a.Flags = unix.IFA_F_NODAD
 	if change != nil {
 		change(a)
 	}
-	must(t, netlink.AddrAdd(kerneltest.Link(t, device), a))
+	must(t, netlink.AddrAdd(kerneltest.Link(t, "wlan0"), a))
 	// Even with no detection to wait for, a kernel thread does the rest.
 	kerneltest.Eventually(t, address+" takes packets", func() bool {
 		local, _ := netlink.RouteListFiltered(unix.AF_INET6, &netlink.Route{Table: unix.RT_TABLE_LOCAL}, netlink.RT_FILTER_TABLE)
@@ -44,8 +44,8 @@ func newNode6(t *testing.T) *node {
 	enable := func(host string) {
 		set6(t, "wlan0", "addr_gen_mode", 1)
 		set6(t, "wlan0", "disable_ipv6", 0)
-		add6(t, "wlan0", "fe80::"+host+"/64", nil)
-		add6(t, "wlan0", "fd77::"+host+"/64", nil)
+		add6(t, "fe80::"+host+"/64", nil)
+		add6(t, "fd77::"+host+"/64", nil)
 	}
 	enable("1")
 	set6(t, "lo", "disable_ipv6", 0)
@@ -169,9 +169,9 @@ func TestIPv6IsCaughtMeteredSentOnAndRefused(t *testing.T) {
 func TestOnlyAStableIPv6AddressIsPicked(t *testing.T) {
 	n := newNode6(t)
 	set6(t, "wlan0", "dad_transmits", 1000)
-	add6(t, "wlan0", "fd00::1/64", func(a *netlink.Addr) { a.Flags = 0 })
-	add6(t, "wlan0", "fd00::2/64", func(a *netlink.Addr) { a.ValidLft = 1000 })
-	add6(t, "wlan0", "fd00::3/64", func(a *netlink.Addr) { a.ValidLft, a.PreferedLft = 1000, 1000 })
+	add6(t, "fd00::1/64", func(a *netlink.Addr) { a.Flags = 0 })
+	add6(t, "fd00::2/64", func(a *netlink.Addr) { a.ValidLft = 1000 })
+	add6(t, "fd00::3/64", func(a *netlink.Addr) { a.ValidLft, a.PreferedLft = 1000, 1000 })
 	await(t, n.Dirty())
 	for mesh, want := range map[netip.Prefix]netip.Prefix{
 		{}: prefix("fd77::1/64"), prefix("fd00::/16"): prefix("fd00::3/64"), prefix("fd01::/16"): {},
