@@ -80,18 +80,7 @@ func TestChaosCausesNoDuplicatesAndCalmDeliversAll(t *testing.T) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
 				w, flows := chaos(t, kind, seed)
-				if spent := w.spent(10 * time.Second); spent.data > 0 {
-					t.Errorf("%d frames circulate after the senders have stopped", spent.data)
-				}
-				sent := 0
-				for _, f := range flows {
-					sent += len(f.SentAt)
-				}
-				for i := range w.Nodes {
-					if c := w.counts(i); c.Sent+c.Forwarded > uint64(sent) {
-						t.Errorf("node %d sent %d of %d packets", i, c.Sent+c.Forwarded, sent)
-					}
-				}
+				w.nothingCirculates(flows)
 				w.calm()
 				w.Run(time.Minute)
 				order := w.Random.Perm(len(w.Nodes))
@@ -109,6 +98,21 @@ func TestChaosCausesNoDuplicatesAndCalmDeliversAll(t *testing.T) {
 			})
 		}
 	})
+}
+
+func (w *world) nothingCirculates(stopped []*sim.GroupFlow) {
+	if spent := w.spent(10 * time.Second); spent.data > 0 {
+		w.t.Errorf("%d frames circulate after the senders have stopped", spent.data)
+	}
+	sent := 0
+	for _, f := range stopped {
+		sent += len(f.SentAt)
+	}
+	for i := range w.Nodes {
+		if c := w.counts(i); c.Sent+c.Forwarded > uint64(sent) {
+			w.t.Errorf("node %d sent %d of %d packets", i, c.Sent+c.Forwarded, sent)
+		}
+	}
 }
 
 // oneTree checks that each member's chain of parents ends at the same leader.
