@@ -127,7 +127,7 @@ func TestAReportThatCannotBeWrittenLeavesTheOldOne(t *testing.T) {
 	}
 	drafts, _ := filepath.Glob(filepath.Join(dir, ".*"))
 	scenarios, _ := filepath.Glob(filepath.Join(dir, scenarioDir, "*"))
-	if left := append(drafts, scenarios...); read(t, dir, runsFile) != "old" || left != nil {
+	if left := slices.Concat(drafts, scenarios); read(t, dir, runsFile) != "old" || len(left) > 0 {
 		t.Errorf("it changed %s, or left %v", runsFile, left)
 	}
 }

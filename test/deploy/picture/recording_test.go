@@ -98,7 +98,8 @@ func showsPaths(b *browser) {
 	b.click(routeRow(far))
 	b.sees("#way", `^To far: 3 hops, .*\nwest → (north|south) → east → far\nspare: west → (south|north) → east`)
 	path, spare := b.joined("path"), b.joined("spare")
-	if !(path == "0 1 3 4" && strings.HasPrefix(spare, "0 2 3") || path == "0 2 3 4" && strings.HasPrefix(spare, "0 1 3")) {
+	otherWay := map[string]string{"0 1 3 4": "0 2 3", "0 2 3 4": "0 1 3"}[path]
+	if otherWay == "" || !strings.HasPrefix(spare, otherWay) {
 		b.t.Errorf("the path is %q, and its spares %q", path, spare)
 	}
 	b.screenshot("diamond")
