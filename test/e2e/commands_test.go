@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vishvananda/netlink"
+
 	"meshd/internal/lab"
 	"meshd/internal/report"
 )
@@ -69,7 +71,8 @@ func TestLogIsQuietAtRest(t *testing.T) {
 	content(t, n[1])
 	time.Sleep(2 * time.Second) // for the first sensor readings
 	settled := n[1].Log()
-	time.Sleep(35 * time.Second) // past a routine look at the kernel
+	must(t, n[1].Netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "other0"}})) // which has it look at the kernel again
+	time.Sleep(25 * time.Second)                                                                 // two periods
 	must(t, unless(n[1].Log() == settled, "no more lines", strings.TrimPrefix(n[1].Log(), settled)))
 	for line := range strings.Lines(settled) {
 		var entry struct{ Level string }

@@ -86,15 +86,17 @@ func hearAll(t *testing.T, s *lab.Stream, packets int, members ...*lab.Member) {
 	}
 }
 
-// settles is hearAll for the time after an upset, when the first datagrams to arrive may still be followed by a gap.
+// settles is hearAll for the time after an upset, when datagrams that arrive over what is left of the old branch may
+// still be followed by a gap.
 func settles(t *testing.T, s *lab.Stream, members ...*lab.Member) {
 	t.Helper()
+	const run = 25
 	labtest.Eventually(t, func() error {
 		first := s.Sent()
-		s.WaitSent(15)
-		return unless(!slices.ContainsFunc(members, func(m *lab.Member) bool { return m.Of(s, first, first+10).Received < 10 }), "10 in a row", s.Node)
+		s.WaitSent(run + 5)
+		return unless(!slices.ContainsFunc(members, func(m *lab.Member) bool { return m.Of(s, first, first+run).Received < run }), "an unbroken run", s.Node)
 	})
-	hearAll(t, s, 1, members...)
+	hearAll(t, s, 0, members...)
 }
 
 // showsTeam waits until the node's line for the team, or the zero Group if there is none, meets the condition.
@@ -111,4 +113,3 @@ func showsTeam(t *testing.T, n *lab.Node, what string, well func(report.Group) b
 		return unless(well(append(groups, report.Group{})[0]), fmt.Sprint(n, ": ", what), text)
 	})
 }
-

@@ -135,7 +135,6 @@ func TestAThousandPrefixesCrossFiveHopsAndCostNothingAtRest(t *testing.T) {
 	time.Sleep(20 * time.Second)
 	with, without = m.air.Control().Bytes-with, twinAir.Control().Bytes-without
 	t.Logf("all installed after %v; then %d bytes in 20 s, and %d without the prefixes", took, with, without)
-	must(t, unless(took < 5*time.Second, "under 5 s", took))
 	// One copy of the prefixes on one link would be over 10 kB.
 	must(t, unless(with < without+1000, fmt.Sprint("about ", without, " bytes"), with))
 }

@@ -97,6 +97,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 		s.listChanged(now, n.listedIn == 0 || max(n.In(), n.listedIn)-min(n.In(), n.listedIn) > linkest.Perfect/4)
 		n.listedIn = n.In()
 	}
+	needed := n.urgent()
 	n.Doubted = n.prober.Doubted()
 	state, cost := n.judge(now, s.settings.Predict)
 	was, wasUsable := n.State, n.Usable()
@@ -113,7 +114,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 	if n.Usable() || wasUsable || was == Dead {
 		s.sheet.Note(tally.LinkChanged, n.Node, state.String())
 	}
-	s.count(now, n, was)
+	s.count(now, n, was, needed)
 	if n.Usable() && !wasUsable {
 		s.meet(now, n)
 	}
@@ -125,14 +126,14 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 }
 
 // count keeps the score of warnings and failures.
-func (s *Set) count(now time.Duration, n *Neighbor, was State) {
+func (s *Set) count(now time.Duration, n *Neighbor, was State, needed bool) {
 	switch {
 	case n.State == Fading:
 		s.sheet.Warnings++
 	case n.State == Up && was == Fading:
 		s.sheet.FalseWarnings++
 	case !n.Usable() && (was == Up || was == Fading):
-		if was == Up && n.InUse() {
+		if was == Up && needed {
 			s.sheet.UnannouncedBreaks++
 		}
 		s.losses = append(s.losses[max(len(s.losses)-maxLosses+1, 0):], now)

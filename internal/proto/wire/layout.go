@@ -22,8 +22,9 @@ const (
 	MinRoom = 228
 	// MaxRelays is the most that a Search may name.
 	MaxRelays = 24
-	// MaxAddresses is the most that Links may give, and MaxAddresses6 how many of those may be IPv6.
-	MaxAddresses  = 19
+	// MaxAddresses is the most that Links may give.
+	MaxAddresses = 19
+	// MaxAddresses6 is how many of those may be IPv6.
 	MaxAddresses6 = 4
 	// MaxLoad is the highest percentage that is believed of a channel.
 	MaxLoad = 100
