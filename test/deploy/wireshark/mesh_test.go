@@ -70,6 +70,8 @@ func TestACaptureOfAKeyedMeshIsDecoded(t *testing.T) {
 	n[2].Start(keyed, groups)
 	n[3].Start(keyed, groups, `mode.policy = "reactive"`) // so that it must search
 	labtest.Eventually(t, func() error { _, err := n[2].Path(n[0]); return err })
+	// IPv6 addresses go on the air only after duplicate detection.
+	labtest.Eventually(t, func() error { _, err := n[2].PathToAddr(n[1], n[1].Addr6()); return err })
 	labtest.Delivering(t, n[3].Flow(n[0], 20))
 	labtest.Eventually(t, func() error {
 		metrics, err := n[2].Metrics()
