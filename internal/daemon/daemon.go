@@ -178,7 +178,7 @@ func (d *daemon) step() time.Duration {
 		d.receive(<-d.datagrams)
 	}
 	// The routine reconcile is no deadline: hellos wake the loop often enough.
-	if now := d.now(); now >= min(d.reconcileAt, d.reconciledAt+reconcileEvery) {
+	if now := d.now(); now >= min(d.reconcileAt, d.routineAt()) {
 		d.reconcile()
 	}
 	if d.now() >= d.meterAt {

@@ -21,7 +21,16 @@ const (
 	reconcileDelay = 10 * time.Millisecond
 	reconcileGap   = 200 * time.Millisecond
 	reconcileEvery = time.Minute
+	retryEvery     = 30 * time.Second
 )
+
+// routineAt comes sooner while there is a problem, since no event says that a port is free or a module loaded.
+func (d *daemon) routineAt() time.Duration {
+	if len(d.problems) > 0 {
+		return d.reconciledAt + retryEvery
+	}
+	return d.reconciledAt + reconcileEvery
+}
 
 func (d *daemon) reconcileSoon() {
 	d.reconcileAt = min(d.reconcileAt, max(d.now()+reconcileDelay, d.reconciledAt+reconcileGap))
