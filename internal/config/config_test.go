@@ -38,7 +38,7 @@ socket = "/s"
 state_dir = "/d"
 mesh_prefix6 = "fd77::/64"
 ipv6 = false
-announce = ["192.168.5.0/24", "fd77:5::1"]
+announce = ["192.168.5.0/24", "192.168.6.1"]
 import = { allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = false }
 gateway = { uplink = "eth0", capacity_mbit = 2.5, probe = ["192.0.2.1"], pin = "10.77.0.1" }
 balance = { gateways = false, paths = false }
@@ -61,7 +61,7 @@ log = { level = "warn", format = "json" }`))
 		Control:     Control{netip.MustParseAddr("239.1.2.3"), 1000},
 		Kernel:      Kernel{99, false, 77, 5},
 		MeshPrefix6: netip.MustParsePrefix("fd77::/64"),
-		Announce:    append(networks("192.168.5.0/24"), networks("fd77:5::1/128")...),
+		Announce:    append(networks("192.168.5.0/24"), networks("192.168.6.1/32")...),
 		Import:      Import{networks("10.0.0.0/8"), networks("::/0"), false},
 		Gateway:     Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1")},
 		Multicast:   Multicast{networks("239.0.0.0/8"), ForwardTree, 7, false, false, 9},
