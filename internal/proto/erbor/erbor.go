@@ -79,8 +79,6 @@ func (p *Plane) Behave(now time.Duration, behavior mode.Behavior) {
 	p.table.TouchAll()
 }
 
-func (p *Plane) networks() bool { return p.stream == wire.Networks }
-
 // Head is the number of our latest change.
 func (p *Plane) Head() wire.Version { return p.head }
 
@@ -101,8 +99,8 @@ func (p *Plane) Next() time.Duration {
 	if p.generation != p.neighbors.Generation {
 		next = min(next, p.chosenAt+chooseGap)
 	}
-	for _, s := range p.feeds {
-		next = min(next, s.askAt, s.confirmedAt+route.MaxUnconfirmed)
+	for _, f := range p.feeds {
+		next = min(next, f.askAt, f.confirmedAt+route.MaxUnconfirmed)
 	}
 	return next
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"meshd/internal/proto/neighbor"
-	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -17,19 +16,7 @@ const (
 	maxJitter  = 15 * time.Millisecond
 	triggerGap = 30 * time.Millisecond
 	// Routine changes travel with hellos, which can come much faster than the period.
-	routineGap = 3 * time.Second
-	// A route stays listed for this long while its source is being replaced.
-	unlistDelay = 2 * time.Second
-
-	// A cost that moves by more than the first fraction goes in the next period.
-	// One that moves by more than the second goes if it stays there for minorDelay.
-	majorChange = 8
-	minorChange = 50
-	minorDelay  = 30 * time.Second
-
-	networkChange = 3  // one origin may have thousands, which all change together
-	uplinkChange  = 20 // points of load; the uplink's users hear of less, by unicast
-
+	routineGap       = 3 * time.Second
 	maxRepairPackets = 16 // in one answer; the neighbor then asks for more
 )
 
@@ -38,66 +25,6 @@ type record struct {
 	advert   route.Advert // Zoned while it is listed
 	version  wire.Version
 	revision uint32
-}
-
-// listable reports whether our updates should offer the route.
-func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
-	switch {
-	case e.Network != p.networks():
-		return false
-	case e.Network:
-		return !advert.Withdrawn()
-	case e.Own: // hellos and neighbor lists speak for these
-		return false
-	}
-	// A route known only from a search stays out, so that it does not ripple through every table.
-	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius && e.Zoned()
-}
-
-// Changed works out when, if at all, the entry must be told.
-func (p *Plane) Changed(now time.Duration, e *route.Entry) {
-	was := p.records[e.Prefix]
-	if was == nil && e.Network != p.networks() {
-		return
-	}
-	is := p.table.Preview(e)
-	listable, listed := p.listable(e, is), was != nil && was.advert.Zoned
-	agenda, at := &p.routine, now
-	switch {
-	case !listed && !listable:
-		agenda = nil
-	case !listed:
-		agenda = &p.urgent
-	case is.Withdrawn():
-		agenda, at = &p.urgent, max(now, e.WithdrawAt())
-	case p.behavior.Area.IsValid() && (!is.Zoned || is.Border != was.advert.Border): // members count each other
-		agenda = &p.urgent
-	case !listable:
-		at += unlistDelay
-	case is.Seq.Era() != was.advert.Seq.Era(), is.Origin != was.advert.Origin:
-		agenda = &p.urgent
-	case e.Revision != was.revision: // someone was told otherwise by unicast
-	case is.Uplink.Differs(was.advert.Uplink, uplinkChange):
-	case e.Network && e.Prefix.Bits() > 0 && !is.Cost.Differs(was.advert.Cost, networkChange):
-		agenda = nil
-	case is.Cost.Differs(was.advert.Cost, majorChange):
-	case is.Cost.Differs(was.advert.Cost, minorChange), is.Hops != was.advert.Hops:
-		at += minorDelay
-	default:
-		agenda = nil
-	}
-
-	if agenda != &p.urgent {
-		p.urgent.Cancel(e.Prefix)
-	} else {
-		at += pace.Between(p.random, maxJitter/3, maxJitter)
-	}
-	if agenda != &p.routine {
-		p.routine.Cancel(e.Prefix)
-	}
-	if agenda != nil {
-		agenda.By(e.Prefix, at)
-	}
 }
 
 func (p *Plane) triggerAt() time.Duration {
@@ -114,17 +41,17 @@ func (p *Plane) Repeat(now time.Duration) {
 	}
 }
 
-// Publish multicasts the changes that are due. greeting says that a hello is leaving anyway.
-func (p *Plane) Publish(now time.Duration, greeting bool) {
+// Publish multicasts the changes that are due. hello says that one is leaving anyway.
+func (p *Plane) Publish(now time.Duration, hello bool) {
 	var due []netip.Prefix
-	if greeting || now >= p.triggerAt() {
+	if hello || now >= p.triggerAt() {
 		due = p.urgent.Take(now + maxJitter)
 	}
-	if len(due) > 0 && !greeting {
+	if len(due) > 0 && !hello {
 		p.triggers.Take(now)
 		p.urgentAt = now
 	}
-	if (greeting || len(due) > 0) && now >= p.routineAt {
+	if (hello || len(due) > 0) && now >= p.routineAt {
 		p.routineAt = now + routineGap
 		due = slices.Concat(due, p.routine.Take(now), p.delayed.Take(now))
 		for _, prefix := range p.tombstones.Take(now) {
@@ -136,7 +63,9 @@ func (p *Plane) Publish(now time.Duration, greeting bool) {
 	var changes []*record
 	for _, prefix := range due {
 		if r := p.records[prefix]; r == nil || r.version <= after {
-			changes = append(changes, p.rewrite(now, prefix)...)
+			if r = p.rewrite(now, prefix); r != nil {
+				changes = append(changes, r)
+			}
 		}
 	}
 	if p.upkeep.spend(now, len(changes)); len(changes) > 0 {
@@ -144,15 +73,15 @@ func (p *Plane) Publish(now time.Duration, greeting bool) {
 	}
 }
 
-// rewrite gives the destination a new record, unless there is nothing to say.
-func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) []*record {
+// rewrite gives the destination a new record, or returns nil if there is nothing to say.
+func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) *record {
 	r := &record{advert: route.Withdrawal(prefix)}
 	e, was := p.table.Find(prefix), p.records[prefix]
 	listable := e != nil && p.listable(e, p.table.Preview(e))
 	if !listable && (was == nil || !was.advert.Zoned) {
 		return nil
 	}
-	if e != nil && e.Network == p.networks() {
+	if e != nil && p.carries(e) {
 		r.advert = p.table.Advertise(e)
 		r.advert.Zoned, r.revision = listable, e.Revision
 	}
@@ -163,7 +92,7 @@ func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) []*record {
 	}
 	p.head++
 	r.version, p.records[prefix] = p.head, r
-	return []*record{r}
+	return r
 }
 
 // pack cuts all the records after a version, which are in order, into runs that each fit a packet.

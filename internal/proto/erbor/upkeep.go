@@ -6,6 +6,9 @@ import (
 	"meshd/internal/proto/pace"
 )
 
+// A table counts as costly for this long after it has used up its worth.
+const costlyTime = 10 * time.Second
+
 // upkeep weighs the adverts that are sent and taken against what a table of idle routes is worth.
 type upkeep struct {
 	worth       pace.Bucket
@@ -17,7 +20,7 @@ func newUpkeep() upkeep { return upkeep{worth: pace.Bucket{Every: 200 * time.Mil
 func (u *upkeep) spend(now time.Duration, adverts int) {
 	for range adverts {
 		if !u.worth.Take(now) {
-			u.costlyUntil = now + 10*time.Second
+			u.costlyUntil = now + costlyTime
 			return
 		}
 	}

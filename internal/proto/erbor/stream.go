@@ -1,0 +1,54 @@
+package erbor
+
+import (
+	"slices"
+
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
+)
+
+// The two streams work alike, and differ in which routes they list and whom they follow.
+func (p *Plane) networks() bool { return p.stream == wire.Networks }
+
+// carries reports whether the destination belongs in this stream.
+func (p *Plane) carries(e *route.Entry) bool { return e.Network == p.networks() }
+
+// listable reports whether our updates should offer the route.
+func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
+	switch {
+	case !p.carries(e):
+		return false
+	case e.Network:
+		return !advert.Withdrawn()
+	case e.Own: // hellos and neighbor lists speak for these
+		return false
+	}
+	// A route known only from a search stays out, so that it does not ripple through every table.
+	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius && e.Zoned()
+}
+
+// heeds reports whether the neighbor's updates may be listed here. Networks cross the edge of an area, and nodes do not.
+func (p *Plane) heeds(n *neighbor.Neighbor) bool { return p.networks() || p.neighbors.Fellow(n) }
+
+// sources returns the neighbors to follow.
+func (p *Plane) sources() []*neighbor.Neighbor {
+	eligible := func(n *neighbor.Neighbor) bool { return n.Hello.PassesOn && p.heeds(n) }
+	usable := slices.DeleteFunc(slices.Clone(p.neighbors.All), func(n *neighbor.Neighbor) bool { return !n.Usable() })
+	switch {
+	case p.networks():
+		return usable
+	case !p.behavior.Learn:
+		return nil
+	case p.FullTables:
+		return slices.DeleteFunc(usable, func(n *neighbor.Neighbor) bool { return !eligible(n) })
+	}
+	return p.neighbors.Cover(eligible, func(n *neighbor.Neighbor) bool { return n.Essential })
+}
+
+// setEssential has neighbor lists say whom we follow for nodes. For networks that goes without saying.
+func (p *Plane) setEssential(n *neighbor.Neighbor, followed bool) {
+	if !p.networks() {
+		n.Essential = followed
+	}
+}
