@@ -6,10 +6,10 @@ const (
 	// MinQuality is the least, in either direction, at which a link is used.
 	MinQuality Quality = 13
 
-	// FadingCost is added to a link that is about to fail. It outweighs any likely detour.
-	FadingCost = 8 * route.Hop
+	// fadingCost is added to a link that is about to fail. It outweighs any likely detour.
+	fadingCost = 8 * route.Hop
 	// DoubtCost is added to a link that has probably failed.
-	DoubtCost = 3 * FadingCost
+	DoubtCost = 3 * fadingCost
 	// FlapCost is added for each time, after the first, that a link has lately died.
 	FlapCost = 3 * route.Hop
 

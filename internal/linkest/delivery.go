@@ -33,9 +33,6 @@ type Delivery struct {
 // Quality is the reported share, or 0 until enough has arrived.
 func (d *Delivery) Quality() Quality { return d.reported }
 
-// Settled reports whether enough frames have been seen for more to change little.
-func (d *Delivery) Settled() bool { return d.frames >= window*3/4 }
-
 // Record adds some lost frames, and after them some that arrived.
 func (d *Delivery) Record(lost, arrived int) {
 	lost, arrived = min(lost, window), min(arrived, window)

@@ -30,11 +30,11 @@ func hear(d *linkest.Delivery, random *rand.Rand, chance float64, frames int) (m
 
 func TestOneFrameIsNotALink(t *testing.T) {
 	var d linkest.Delivery
-	if d.Record(0, 1); d.Quality() != 0 || d.Settled() {
-		t.Errorf("quality %d, settled %v", d.Quality(), d.Settled())
+	if d.Record(0, 1); d.Quality() != 0 {
+		t.Errorf("quality %d", d.Quality())
 	}
-	if d.Record(0, 1000); d.Quality() != linkest.Perfect || !d.Settled() {
-		t.Errorf("after many more: quality %d, settled %v", d.Quality(), d.Settled())
+	if d.Record(0, 1000); d.Quality() != linkest.Perfect {
+		t.Errorf("after many more: quality %d", d.Quality())
 	}
 }
 

@@ -36,12 +36,12 @@ type Predictor struct {
 	// Wary says that things are moving, so a signal under the floor is not to be trusted for seeming level.
 	Wary bool
 
-	trend     Trend
-	knownTill time.Duration
-	decays    [evidenceKinds]decay
-	warned    bool
-	warnedAt  time.Duration
-	sunk      bool // since the warning, the signal has fallen clearly under the floor, or vanished
+	trend      Trend
+	knownUntil time.Duration
+	decays     [evidenceKinds]decay
+	warned     bool
+	warnedAt   time.Duration
+	sunk       bool // since the warning, the signal has fallen clearly under the floor, or vanished
 }
 
 // Fading reports whether a warning stands.
@@ -56,17 +56,17 @@ func (p *Predictor) Surcharge() route.Cost {
 	case p.sunk:
 		return DoubtCost
 	}
-	return FadingCost
+	return fadingCost
 }
 
 // Signal returns the fitted signal, if it is known.
 func (p *Predictor) Signal(now time.Duration) (Fit, bool) {
-	return p.trend.fit, now < p.knownTill
+	return p.trend.fit, now < p.knownUntil
 }
 
 // Read takes a signal reading that was made at the given moment.
 func (p *Predictor) Read(at time.Duration, dBm float64) {
-	p.knownTill = at + signalLife
+	p.knownUntil = at + signalLife
 	if !p.trend.Add(at, dBm) {
 		return
 	}
@@ -80,8 +80,8 @@ func (p *Predictor) Read(at time.Duration, dBm float64) {
 
 // Unread says that the radio has no believable reading at present.
 func (p *Predictor) Unread() {
-	p.sunk = p.warned && (p.sunk || p.knownTill != 0)
-	p.knownTill = 0
+	p.sunk = p.warned && (p.sunk || p.knownUntil != 0)
+	p.knownUntil = 0
 }
 
 // Observe takes the fate of some frames.

@@ -57,11 +57,11 @@ type Engine struct {
 	table     *route.Table
 	neighbors *neighbor.Set
 	exchange  *request.Exchange
-	erbor     *erbor.Plane
-	networks  *erbor.Plane
+	erbor     *erbor.Plane // the stream of nodes
+	networks  *erbor.Plane // and that of networks
 	balancer  *balance.Balancer
 	aomdv     *aomdv.Plane
-	groups    groups
+	groups    *mcast.Plane // nil while no group is carried
 	clock     *period.Clock
 	member    *area.Member
 
@@ -101,7 +101,9 @@ func New(settings Settings, seed uint64) *Engine {
 	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
 	e.clock, e.member = period.New(random), area.New(random)
 	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
-	e.openGroups(random)
+	if len(settings.Groups.Ranges) > 0 {
+		e.groups = mcast.New(settings.Groups, e.table, e.neighbors, &e.out, random)
+	}
 	return e
 }
 
@@ -114,7 +116,9 @@ func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
 	e.table.TouchAll()
 	e.neighbors.Reconfigure(now, settings.Links)
 	e.governor.Reconfigure(settings.Mode)
-	e.reconfigureGroups(now)
+	if e.groups != nil {
+		e.groups.Reconfigure(now, settings.Groups)
+	}
 	e.SetBattery(now, e.conditions.OnBattery, e.conditions.Battery)
 }
 

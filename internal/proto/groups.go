@@ -1,15 +1,12 @@
 package proto
 
 import (
-	"math/rand/v2"
 	"net/netip"
 	"time"
 
 	"meshd/internal/proto/mcast"
-	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
-	"meshd/internal/proto/wire"
 )
 
 // GroupEffects is group data on its way.
@@ -17,9 +14,6 @@ type GroupEffects struct {
 	Frames    [][]byte // UDP payloads, to multicast on every active interface
 	Delivered [][]byte // IPv4 packets for this host's own sockets
 }
-
-// groups is nil while no group is carried.
-type groups = *mcast.Plane
 
 // SetMemberships lists the groups that this host's sockets have joined.
 func (e *Engine) SetMemberships(now time.Duration, joined []netip.Addr) {
@@ -63,27 +57,6 @@ func (e *Engine) GroupCounts() mcast.Counts {
 		return mcast.Counts{}
 	}
 	return e.groups.Counts
-}
-
-// groupsBusy reports whether a stream depends on one of the node's links.
-func (e *Engine) groupsBusy() bool { return e.groups != nil && e.groups.Streaming() }
-
-func (e *Engine) openGroups(random *rand.Rand) {
-	if len(e.settings.Groups.Ranges) > 0 {
-		e.groups = mcast.New(e.settings.Groups, e.table, e.neighbors, &e.out, random)
-	}
-}
-
-func (e *Engine) reconfigureGroups(now time.Duration) {
-	if e.groups != nil {
-		e.groups.Reconfigure(now, e.settings.Groups)
-	}
-}
-
-func (e *Engine) hearGroups(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
-	if e.groups != nil {
-		e.groups.Hear(now, n, &m.Group)
-	}
 }
 
 func (e *Engine) stepGroups(now time.Duration, hello bool) (GroupEffects, time.Duration) {

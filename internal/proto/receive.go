@@ -34,7 +34,9 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 		e.clock.Hear(now, m.Hello.Beat, n.Node.Less(e.table.Self.ID))
 	}
 	e.erbor.Hear(now, n, m)
-	e.hearGroups(now, n, m)
+	if e.groups != nil {
+		e.groups.Hear(now, n, &m.Group)
+	}
 	e.networks.Hear(now, n, m)
 	e.balancer.Hear(now, n, m.Loads)
 	for _, reply := range m.Replies {

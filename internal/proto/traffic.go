@@ -109,8 +109,9 @@ func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) 
 
 // PollInterval is how often to read signals. Up to the latest, a reading can wait until the node is awake anyway.
 func (e *Engine) PollInterval(now time.Duration) (every, latest time.Duration) {
+	streaming := e.groups != nil && e.groups.Streaming()
 	// The node is on a path or a spare path in use, or its links are changing.
-	if e.table.Busy(now) || e.groupsBusy() || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
+	if e.table.Busy(now) || streaming || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
 		return 200 * time.Millisecond, 200 * time.Millisecond
 	}
 	latest = max(e.clock.Length()/2, 5*time.Second) // waking is most of what a node at rest costs

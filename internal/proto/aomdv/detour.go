@@ -13,7 +13,7 @@ const (
 	lastDetour  = time.Minute
 
 	lossyCost = 3 * route.Hop
-	// No detour is sought unless the searches of others have left this much of the din.
+	// Detours stop while the din's bucket is within this much of empty.
 	dinReserve = 500 * time.Millisecond
 )
 

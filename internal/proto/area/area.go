@@ -34,14 +34,14 @@ type Member struct {
 	// Area is what its hellos say. It is zero while the node wants no area.
 	Area wire.Area
 
-	random     *rand.Rand
-	reviewedAt time.Duration
-	stale      bool
-	faultAt    time.Duration // since when the founder is missing, or this node is one too many
-	borderTil  time.Duration
-	exileTil   time.Duration
-	exiledFrom netip.Addr
-	exiles     int
+	random      *rand.Rand
+	reviewedAt  time.Duration
+	stale       bool
+	faultAt     time.Duration // since when the founder is missing, or this node is one too many
+	borderUntil time.Duration
+	exileUntil  time.Duration
+	exiledFrom  netip.Addr
+	exiles      int
 }
 
 // New returns a member of no area.
@@ -101,15 +101,15 @@ func (m *Member) Next(now time.Duration) time.Duration {
 	if m.faultAt != pace.Never {
 		next = m.faultAt + patience
 	}
-	if m.Area.Founder.IsValid() && now < m.exileTil {
-		next = min(next, m.exileTil)
+	if m.Area.Founder.IsValid() && now < m.exileUntil {
+		next = min(next, m.exileUntil)
 	}
 	return next
 }
 
 // enter makes the node a member of an area of which it knows nothing yet. Its own address founds one.
 func (m *Member) enter(now time.Duration, founder netip.Addr) {
-	m.Area, m.faultAt, m.borderTil = wire.Area{Founder: founder, Size: max(m.Area.Size, 1)}, now, 0
+	m.Area, m.faultAt, m.borderUntil = wire.Area{Founder: founder, Size: max(m.Area.Size, 1)}, now, 0
 }
 
 // review reports whether the node has changed areas.
@@ -124,10 +124,10 @@ func (m *Member) review(now time.Duration, v View) bool {
 	surplus := founder != v.Self && len(members) >= v.MaxSize && lower >= v.MaxSize
 
 	if slices.ContainsFunc(v.Neighbors, func(n *neighbor.Neighbor) bool { return n.Usable() && n.Hello.Area.Founder != founder }) {
-		m.borderTil = now + borderLinger
+		m.borderUntil = now + borderLinger
 	}
 	// A member that cannot reach the founder takes nobody in, or a dead name would go round forever.
-	m.Area = wire.Area{Founder: founder, Size: uint8(min(len(members)+1, 255)), Open: anchored, Border: now < m.borderTil}
+	m.Area = wire.Area{Founder: founder, Size: uint8(min(len(members)+1, 255)), Open: anchored, Border: now < m.borderUntil}
 
 	if m.faultAt = min(m.faultAt, now); anchored && !surplus {
 		m.faultAt = pace.Never
@@ -146,12 +146,12 @@ func (m *Member) review(now time.Duration, v View) bool {
 }
 
 func (m *Member) exile(now time.Duration) {
-	if now > m.exileTil+lastExile {
+	if now > m.exileUntil+lastExile {
 		m.exiles = 0
 	}
 	m.exiledFrom = m.Area.Founder
 	wait := pace.Backoff(firstExile, m.exiles, lastExile)
-	m.exileTil, m.exiles = now+pace.Between(m.random, wait, 2*wait), m.exiles+1
+	m.exileUntil, m.exiles = now+pace.Between(m.random, wait, 2*wait), m.exiles+1
 }
 
 // choose returns the founder of a neighboring area to move to, if there is one with room for all of ours.
@@ -168,7 +168,7 @@ func (m *Member) choose(now time.Duration, v View) (best netip.Addr) {
 		if (theirs.Size == 1) != (ours.Size == 1) {
 			wins = ours.Size == 1
 		}
-		barred := now < m.exileTil && theirs.Founder == m.exiledFrom
+		barred := now < m.exileUntil && theirs.Founder == m.exiledFrom
 		if fits && wins && !barred && (!best.IsValid() || theirs.Founder.Less(best)) {
 			best = theirs.Founder
 		}

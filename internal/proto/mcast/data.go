@@ -21,15 +21,15 @@ const (
 	protocolIGMP = 2
 )
 
-// Carries reports whether the group crosses the mesh.
-func (s Settings) Carries(group netip.Addr) bool {
+// carries reports whether the group crosses the mesh.
+func (s Settings) carries(group netip.Addr) bool {
 	return group.Is4() && group.IsMulticast() && !group.IsLinkLocalMulticast() &&
 		slices.ContainsFunc(s.Ranges, func(r netip.Prefix) bool { return r.Contains(group) })
 }
 
-// carried is Carries, and counts what it refuses.
+// carried is carries, and counts what it refuses.
 func (p *Plane) carried(group netip.Addr) bool {
-	ok := p.settings.Carries(group)
+	ok := p.settings.carries(group)
 	if !ok {
 		p.Dropped[NotCarried]++
 	}

@@ -82,7 +82,7 @@ func (p *Plane) open(addr netip.Addr) *group {
 
 // SetMemberships lists the groups that this host has joined.
 func (p *Plane) SetMemberships(now time.Duration, joined []netip.Addr) {
-	joined = sorted(slices.DeleteFunc(slices.Clone(joined), func(addr netip.Addr) bool { return !p.settings.Carries(addr) }))
+	joined = sorted(slices.DeleteFunc(slices.Clone(joined), func(addr netip.Addr) bool { return !p.settings.carries(addr) }))
 	room := maxLocal
 	for _, g := range p.groups {
 		if _, stays := slices.BinarySearchFunc(joined, g.addr, netip.Addr.Compare); g.joined && stays {

@@ -4,14 +4,13 @@ import (
 	"time"
 
 	"meshd/internal/proto/pace"
-	"meshd/internal/proto/route"
 )
 
 const (
 	// Dwell is the least time between two changes that the policy makes.
 	Dwell = 10 * time.Second
 	// A proactive node with only reactive neighbors joins them after this long.
-	fallBackAfter = 12 * time.Second
+	aloneTime = 12 * time.Second
 	// One that has given up its table under strain takes it up again once the strain has been gone for this long.
 	calmTime = time.Minute
 )
@@ -27,7 +26,7 @@ type Governor struct {
 	changedAt  time.Duration
 	alone      bool
 	aloneAt    time.Duration
-	fallen     bool
+	fallen     bool   // for being alone
 	strain     string // why the node has given up its table, if it has
 	calmAt     time.Duration
 }
@@ -55,7 +54,7 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 		g.aloneAt = now
 	}
 	g.alone = alone && g.Willing() && mayFall
-	switch g.fallen = g.alone && now >= g.aloneAt+fallBackAfter; {
+	switch g.fallen = g.alone && now >= g.aloneAt+aloneTime; {
 	case g.fallen:
 		return Decision{g.Settings.reactive(false), "no neighbor is proactive"}
 	case g.strain != "":
@@ -81,24 +80,7 @@ func (g *Governor) Next() time.Duration {
 		next = min(next, g.calmAt)
 	}
 	if g.alone && !g.fallen {
-		next = min(next, g.aloneAt+fallBackAfter)
+		next = min(next, g.aloneAt+aloneTime)
 	}
 	return next
-}
-
-// HeavyToll is the least toll for which a node in use looks for a way around the relay.
-const HeavyToll = 3 * route.Hop
-
-// Toll is what a node adds to the cost of the routes that it relays, given what it adds now.
-func Toll(c Conditions, present route.Cost) route.Cost {
-	steps := [...]struct {
-		below int
-		toll  route.Cost
-	}{{10, 6 * route.Hop}, {20, HeavyToll}, {35, route.Hop}}
-	for _, step := range steps {
-		if c.OnBattery && c.Battery < eased(step.below, -batteryMargin, present >= step.toll) {
-			return step.toll
-		}
-	}
-	return 0
 }

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Tolerance is how many meters a node may be from its last known position while that still counts as valid.
-const Tolerance = 25
+// tolerance is how many meters a node may be from its last known position while that still counts as valid.
+const tolerance = 25
 
 const (
 	perDegree       = 1e7
@@ -52,13 +52,13 @@ type fix struct {
 }
 
 // Strays reports whether a node at this speed, in m/s, leaves the tolerance within the time.
-func Strays(speed float64, within time.Duration) bool { return speed*within.Seconds() > Tolerance }
+func Strays(speed float64, within time.Duration) bool { return speed*within.Seconds() > tolerance }
 
 // Sighting is what a neighbor's hellos have told of its movement.
 type Sighting struct {
-	last     fix
-	speed    float64
-	speedTil time.Duration
+	last       fix
+	speed      float64
+	speedUntil time.Duration
 }
 
 // Hear takes the position from a hello whose successor is due within the interval.
@@ -68,14 +68,14 @@ func (s *Sighting) Hear(now, interval time.Duration, p Point) {
 		return
 	}
 	if speed := s.last.Meters(p) / elapsed.Seconds(); s.last.Known() && speed <= maxSpeed {
-		s.speed, s.speedTil = speed, now+sightingSpan+interval
+		s.speed, s.speedUntil = speed, now+sightingSpan+interval
 	}
 	s.last = fix{p, now}
 }
 
 // Speed is in m/s. A neighbor that gives no new position stands still.
 func (s *Sighting) Speed(now time.Duration) float64 {
-	if now >= s.speedTil {
+	if now >= s.speedUntil {
 		return 0
 	}
 	return s.speed

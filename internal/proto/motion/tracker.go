@@ -40,7 +40,7 @@ func (t *Tracker) Add(now time.Duration, p Point) {
 		return
 	}
 	t.recent = append(t.recent[max(len(t.recent)+1-speedFixes, 0):], fix{p, now})
-	if t.speed == 0 && t.position.Meters(p) <= Tolerance {
+	if t.speed == 0 && t.position.Meters(p) <= tolerance {
 		t.nearAt = now
 	}
 	if t.speed == 0 && now < t.nearAt+setOffTime {

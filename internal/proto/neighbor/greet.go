@@ -1,15 +1,11 @@
 package neighbor
 
 import (
-	"maps"
-	"net/netip"
 	"slices"
 	"time"
 
 	"meshd/internal/linkest"
 	"meshd/internal/proto/pace"
-	"meshd/internal/proto/route"
-	"meshd/internal/proto/wire"
 )
 
 const (
@@ -102,36 +98,4 @@ func (s *Set) Greet(now time.Duration, routine bool) (hello, list bool) {
 
 func (n *Neighbor) unmeasured(now time.Duration) bool {
 	return !n.lost && now < n.metAt+learningTime && min(n.In(), n.Out) < linkest.Perfect/8*7
-}
-
-// List is our neighbor list for one interface, cut to fit packets. It has one
-// line for each node, however many links there are to it.
-func (s *Set) List(iface int, mac [6]byte, room int) []wire.Links {
-	lines := map[netip.Addr]wire.Link{}
-	for _, n := range s.All {
-		if n.In() == 0 {
-			continue
-		}
-		line, known := lines[n.Node]
-		if !known {
-			line = wire.Link{Node: n.Node, BootTag: uint8(n.boot), Cost: route.Infinite}
-		}
-		if n.Interface == iface {
-			line.Heard, line.BootTag = uint8(n.In()), uint8(n.boot)
-		}
-		line.Cost, line.Follows = min(line.Cost, n.Cost), line.Follows || n.Essential
-		lines[n.Node] = line
-	}
-	rest := slices.SortedFunc(maps.Values(lines), func(a, b wire.Link) int { return a.Node.Compare(b.Node) })
-	stretch := wire.Links{MAC: mac, LinkLocal: s.linkLocals[iface]}
-	if own := s.table.Self.Addresses(); len(own) > 1 {
-		stretch.Addresses = own[1:]
-	}
-	var stretches []wire.Links
-	for size := wire.LinksPerRecord(room, stretch); ; stretch.After, rest = rest[size-1].Node, rest[size:] {
-		stretch.More, stretch.Links = len(rest) > size, rest[:min(size, len(rest))]
-		if stretches = append(stretches, stretch); !stretch.More {
-			return stretches
-		}
-	}
 }

@@ -2,7 +2,6 @@ package neighbor
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -83,7 +82,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *Nei
 		s.succeed(old, n)
 	}
 	s.Remove(now, n.replaces)
-	if len(s.All) >= MaxNeighbors && !s.evict(now) {
+	if len(s.All) >= maxNeighbors && !s.evict(now) {
 		s.sheet.Drop(tally.NeighborsFull)
 		return nil
 	}
@@ -160,38 +159,4 @@ func (s *Set) hearHello(now time.Duration, n *Neighbor, hello *wire.Hello) {
 	if n.Usable() {
 		s.meet(now, n)
 	}
-}
-
-func (s *Set) hearLinks(now time.Duration, n *Neighbor, stretches []wire.Links) {
-	if len(stretches) == 0 {
-		return
-	}
-	for _, stretch := range stretches {
-		if stretch.MAC[0]&1 == 0 { // not a group address
-			n.MAC = stretch.MAC
-		}
-		if n.merge(stretch) {
-			s.Generation++
-		}
-	}
-	s.hearAddresses(now, n, stretches[0])
-	us := n.lineFor(s.table.Self.ID, s.Boot)
-	if us.Heard == 0 && n.Out != 0 {
-		s.Introduce(now)
-	}
-	if us.Cost == route.Infinite && n.costBack != route.Infinite && n.Usable() {
-		n.Check()
-	}
-	n.Out, n.costBack, n.Follows = linkest.Quality(us.Heard), us.Cost, us.Follows
-}
-
-// lineFor is what the neighbor's list says of a node. What it says of an earlier boot does not count,
-// so a restarted node uses no neighbor that may still hold routes through its former self.
-func (n *Neighbor) lineFor(node netip.Addr, boot uint32) wire.Link {
-	for _, link := range n.Links {
-		if link.Node == node && link.BootTag == uint8(boot) {
-			return link
-		}
-	}
-	return wire.Link{Cost: route.Infinite}
 }

@@ -2,7 +2,6 @@ package neighbor
 
 import (
 	"net/netip"
-	"slices"
 	"time"
 
 	"meshd/internal/linkest"
@@ -152,25 +151,4 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return Fading, cost + n.predictor.Surcharge()
 	}
 	return Up, cost
-}
-
-// merge puts one stretch of its neighbor list in place, and reports whether that changed who it reaches or at what cost.
-func (n *Neighbor) merge(stretch wire.Links) bool {
-	after := func(node netip.Addr) int {
-		i, found := slices.BinarySearchFunc(n.Links, node, func(l wire.Link, a netip.Addr) int { return l.Node.Compare(a) })
-		if found {
-			i++
-		}
-		return i
-	}
-	from, to := after(stretch.After), len(n.Links)
-	if stretch.More {
-		to = after(stretch.Links[len(stretch.Links)-1].Node)
-	}
-	same := slices.EqualFunc(n.Links[from:to], stretch.Links, func(a, b wire.Link) bool {
-		return a.Node == b.Node && a.Cost == b.Cost
-	})
-	n.Links = slices.Replace(n.Links, from, to, stretch.Links...)
-	n.Links = n.Links[:min(len(n.Links), MaxNeighbors)]
-	return !same
 }

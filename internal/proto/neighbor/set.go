@@ -14,8 +14,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// MaxNeighbors bounds the set, and each neighbor's own list.
-const MaxNeighbors = 256
+// maxNeighbors bounds the set, and each neighbor's own list.
+const maxNeighbors = 256
 
 // Settings say how links are judged.
 type Settings struct {
@@ -139,18 +139,3 @@ func (s *Set) count(now time.Duration, n *Neighbor, was State, needed bool) {
 		s.losses = append(s.losses[max(len(s.losses)-maxLosses+1, 0):], now)
 	}
 }
-
-const (
-	maxLosses   = 16
-	churnWindow = 30 * time.Second
-	stirWindow  = 10 * time.Second
-)
-
-// Churn is how many links have failed in the last half minute.
-func (s *Set) Churn(now time.Duration) int {
-	old, _ := slices.BinarySearch(s.losses, now-churnWindow)
-	return len(s.losses) - old
-}
-
-// Stirred reports whether a link has come or gone in the last few seconds.
-func (s *Set) Stirred(now time.Duration) bool { return s.stirred != 0 && now < s.stirred+stirWindow }

@@ -43,8 +43,8 @@ type Survey struct {
 	Quickest time.Duration
 }
 
-// Validity is the percentage that has not moved.
-func (s Survey) Validity() int {
+// validity is the percentage that has not moved.
+func (s Survey) validity() int {
 	if s.Adrift {
 		return 0
 	}
@@ -126,7 +126,7 @@ func ceiling(s Survey) time.Duration {
 // checkCollapse halves a period of which even half is too long. One link that comes or goes is no collapse.
 func (c *Clock) checkCollapse(now time.Duration, half Survey) {
 	length := min(c.length, ceiling(half))
-	if half.Adrift || half.Moved >= 2 && half.Validity() < shrinkBelow {
+	if half.Adrift || half.Moved >= 2 && half.validity() < shrinkBelow {
 		length = max((c.length / 2).Truncate(step), Shortest)
 	}
 	if length < c.length {
@@ -138,7 +138,7 @@ func (c *Clock) checkCollapse(now time.Duration, half Survey) {
 // decide is the paper's Algorithm 1. It runs a second sooner than there,
 // so even the shortest period has time left in which to mend a shift.
 func (c *Clock) decide(s Survey) {
-	valid, wasUp, wasFrozen := s.Validity(), c.up, c.frozen
+	valid, wasUp, wasFrozen := s.validity(), c.up, c.frozen
 	c.up, c.frozen = false, false
 	switch {
 	case c.shift == 0 && valid >= growAt:

@@ -9,8 +9,8 @@ import (
 // same sequence number: may the neighbor be our next hop?
 type Rule func(theirs, ours Cost, neighbor, self netip.Addr) bool
 
-// Downhill is the rule that keeps routes free of loops.
-func Downhill(theirs, ours Cost, neighbor, self netip.Addr) bool {
+// downhill is the rule that keeps routes free of loops.
+func downhill(theirs, ours Cost, neighbor, self netip.Addr) bool {
 	return theirs < ours || theirs == ours && neighbor.Less(self)
 }
 
@@ -38,7 +38,7 @@ func (t *Table) Admissible(e *Entry, offer *Offer) bool {
 func (t *Table) withinBound(e *Entry, offer *Offer) bool {
 	b := e.boundFor(offer.Origin)
 	if offer.Seq == b.seq {
-		return t.rule(offer.floor, b.cost, offer.Via.Node, t.Self.ID)
+		return t.Rule(offer.floor, b.cost, offer.Via.Node, t.Self.ID)
 	}
 	return offer.Seq.After(b.seq)
 }
@@ -93,7 +93,7 @@ func (t *Table) Answer(now time.Duration, e *Entry, origin netip.Addr, seq Seq, 
 	}
 	if e.Own {
 		if !e.Network || origin == t.Self.ID {
-			t.Renew(now, seq)
+			t.renew(now, seq)
 		}
 		return t.Advertise(e), true
 	}

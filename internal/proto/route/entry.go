@@ -6,6 +6,8 @@ import (
 	"time"
 )
 
+const repairGrace = 100 * time.Millisecond
+
 // Offer is a neighbor's latest advert for a destination. It lasts while it is
 // Direct, while it is Listed, or until its lease ends, whichever is longest.
 type Offer struct {

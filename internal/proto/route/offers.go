@@ -41,7 +41,7 @@ func (t *Table) List(now time.Duration, via *Link, advert Advert) {
 // Lease takes an advert that holds for the given time.
 func (t *Table) Lease(now time.Duration, via *Link, advert Advert, lease time.Duration) {
 	if offer := t.hearRelayed(now, via, advert); offer != nil {
-		offer.LeaseEnd = max(offer.LeaseEnd, now+min(lease, MaxLease))
+		offer.LeaseEnd = max(offer.LeaseEnd, now+min(lease, maxLease))
 	}
 }
 
@@ -96,7 +96,7 @@ func (t *Table) offer(via *Link, prefix netip.Prefix) *Offer {
 func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
 	if advert.Origin.IsValid() && advert.Origin == t.Self.ID { // it leads back here
-		t.Overhear(now, advert.Seq)
+		t.overhear(now, advert.Seq)
 	} else if !advert.Withdrawn() {
 		offer := t.hear(now, via, advert)
 		if offer != nil && offer.Direct {
@@ -114,7 +114,7 @@ func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer 
 func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
 	if e != nil && e.Own && !e.Network && !advert.Origin.IsValid() {
-		t.Overhear(now, advert.Seq)
+		t.overhear(now, advert.Seq)
 		return nil
 	}
 	offer := t.offer(via, advert.Prefix)

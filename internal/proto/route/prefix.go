@@ -65,3 +65,6 @@ func (f Family) String() string { return [Families]string{"ipv4", "ipv6"}[f] }
 func (f Family) Default() netip.Prefix {
 	return netip.PrefixFrom([Families]netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}[f], 0)
 }
+
+// Host is the prefix that holds only the address.
+func Host(addr netip.Addr) netip.Prefix { return netip.PrefixFrom(addr, addr.BitLen()) }

@@ -108,7 +108,7 @@ func (t *Table) SetUplink(uplink Uplink) {
 	}
 	t.Self.uplink = uplink
 	for family := range Families {
-		t.Touch(family.Default())
+		t.touchPrefix(family.Default())
 	}
 }
 
@@ -126,17 +126,17 @@ func (t *Table) SetRole(originates, border bool) {
 	t.touchOwn()
 }
 
-// Renew makes the node's own number at least seq, which someone has asked for.
-func (t *Table) Renew(now time.Duration, seq Seq) {
+// renew makes the node's own number at least seq, which someone has asked for.
+func (t *Table) renew(now time.Duration, seq Seq) {
 	if seq == t.Self.Seq.Next() {
 		t.Self.Seq = seq
 	}
-	t.Overhear(now, seq)
+	t.overhear(now, seq)
 }
 
-// Overhear takes note of a number that others hold for this node. A number
+// overhear takes note of a number that others hold for this node. A number
 // that it has not issued is from before a restart, or from a twin.
-func (t *Table) Overhear(now time.Duration, seq Seq) {
+func (t *Table) overhear(now time.Duration, seq Seq) {
 	if !seq.After(t.Self.Seq) {
 		return
 	}
@@ -151,9 +151,9 @@ func (t *Table) Overhear(now time.Duration, seq Seq) {
 
 func (t *Table) touchOwn() {
 	for _, addr := range t.Self.addresses {
-		t.Touch(Host(addr))
+		t.touchPrefix(Host(addr))
 	}
 	for _, prefix := range t.Self.networks {
-		t.Touch(prefix)
+		t.touchPrefix(prefix)
 	}
 }

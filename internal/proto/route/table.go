@@ -13,17 +13,14 @@ import (
 )
 
 const (
-	// MaxLease is the longest that an offer outlives its last advert, unless it is listed.
-	MaxLease = time.Minute
+	// maxLease is the longest that an offer outlives its last advert, unless it is listed.
+	maxLease = time.Minute
 	// ShortLease keeps an offer long enough for something better to be arranged.
 	ShortLease = 10 * time.Second
 	// MaxUnconfirmed is the longest that a listed offer is kept with no proof that it still stands.
 	MaxUnconfirmed = 2 * time.Minute
 	// Memory is how long a lost route's bound is kept. By then no neighbor can hold an offer of ours.
-	Memory = MaxUnconfirmed + MaxLease + 2*time.Minute
-
-	repairGrace = 100 * time.Millisecond
-	sweepEvery  = 30 * time.Second
+	Memory = MaxUnconfirmed + maxLease + 2*time.Minute
 )
 
 // Settings say what a Table accepts and prefers.
@@ -31,7 +28,7 @@ type Settings struct {
 	Mesh         [Families]netip.Prefix // if valid, no node outside it is accepted
 	Filter       Filter
 	MinBandwidth Bandwidth
-	Rule         Rule // nil means Downhill; tests weaken it to show that they would notice
+	Rule         Rule // nil means downhill; tests weaken it to show that they would notice
 }
 
 // Table is the route table.
@@ -44,7 +41,6 @@ type Table struct {
 	host            Surroundings
 	nodes, networks shelf
 	lengths         [Families][129]uint16 // how many networks have each prefix length
-	rule            Rule
 	sheet           *tally.Sheet
 	entries         map[netip.Prefix]*Entry
 	dirty           []*Entry
@@ -55,10 +51,10 @@ type Table struct {
 
 // NewTable returns an empty table for a node whose numbers start at seq.
 func NewTable(settings Settings, seq Seq, sheet *tally.Sheet) *Table {
-	t := &Table{Settings: settings, rule: settings.Rule, sheet: sheet, entries: map[netip.Prefix]*Entry{}}
+	t := &Table{Settings: settings, sheet: sheet, entries: map[netip.Prefix]*Entry{}}
 	t.Self = Self{Seq: seq, jumps: pace.Bucket{Every: jumpEvery, Burst: jumpBurst}}
-	if t.rule == nil {
-		t.rule = Downhill
+	if t.Rule == nil {
+		t.Rule = downhill
 	}
 	return t
 }
@@ -107,130 +103,4 @@ func (t *Table) entry(prefix netip.Prefix, network bool) *Entry {
 		t.shelve(t.entries[prefix], +1)
 	}
 	return t.entries[prefix]
-}
-
-func (t *Table) touch(e *Entry) {
-	if !e.dirty {
-		e.dirty = true
-		t.dirty = append(t.dirty, e)
-	}
-}
-
-// Touch has Settle report the prefix's entry, if there is one.
-func (t *Table) Touch(prefix netip.Prefix) {
-	if e := t.entries[prefix]; e != nil {
-		t.touch(e)
-	}
-}
-
-// TouchAll has Settle report every entry.
-func (t *Table) TouchAll() {
-	for _, e := range t.entries {
-		t.touch(e)
-	}
-}
-
-// TouchBusy has Settle report every busy entry.
-func (t *Table) TouchBusy(now time.Duration) {
-	for _, e := range t.entries {
-		if now < e.busyUntil {
-			t.touch(e)
-		}
-	}
-}
-
-// Use marks the destination as busy until the given moment.
-func (t *Table) Use(e *Entry, until time.Duration) {
-	e.busyUntil, t.idleAt = max(e.busyUntil, until), max(t.idleAt, until)
-	if !e.Busy {
-		e.Busy = true
-		t.touch(e)
-	}
-}
-
-// Carry marks the destination as one to which data goes, until the given moment.
-func (t *Table) Carry(e *Entry, until time.Duration) {
-	t.Use(e, until)
-	if e.dataUntil = until; !e.Carrying {
-		e.Carrying = true
-		t.touch(e)
-	}
-}
-
-// Busy reports whether any destination is.
-func (t *Table) Busy(now time.Duration) bool { return now < t.idleAt }
-
-// Next is when Settle has something to do even if nothing happens.
-func (t *Table) Next() time.Duration {
-	if len(t.dirty) > 0 {
-		return 0
-	}
-	return t.reviews.Next()
-}
-
-// Settle chooses routes anew wherever something changed, and returns those
-// entries, sorted. An entry that has been forgotten is returned one last time.
-func (t *Table) Settle(now time.Duration) []*Entry {
-	for _, prefix := range t.reviews.Take(now) {
-		t.touch(t.entries[prefix])
-	}
-	if now >= t.sweepAt { // not a deadline: hellos wake the node often enough
-		t.sweepAt = now + sweepEvery
-		for _, e := range t.entries {
-			if offer := t.choose(e, sweepGain); offer != nil && offer != e.Selected {
-				e.Selected = offer
-				t.touch(e)
-			}
-		}
-	}
-	changed := t.dirty
-	t.dirty = nil
-	slices.SortFunc(changed, byPrefix)
-	for _, e := range changed {
-		t.review(now, e)
-		e.dirty = false
-	}
-	return changed
-}
-
-func (t *Table) review(now time.Duration, e *Entry) {
-	e.Carrying, e.Busy = now < e.dataUntil, now < e.busyUntil
-	t.removeOffers(now, e, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
-	if offer := t.choose(e, promptGain); offer != nil {
-		e.Selected = offer
-	} else {
-		t.lose(now, e)
-	}
-
-	t.reviews.Cancel(e.Prefix)
-	switch {
-	case e.Reachable():
-	case e.bound.seq != 0 && now < e.lostAt+Memory:
-		t.reviews.By(e.Prefix, e.lostAt+Memory)
-	case len(e.Offers) == 0:
-		delete(t.entries, e.Prefix)
-		t.shelve(e, -1)
-		return
-	default:
-		e.bound, e.former = bound{}, nil
-		e.Selected = t.choose(e, promptGain)
-	}
-	if t.Held(now, e) {
-		t.reviews.By(e.Prefix, e.lostAt+holdTime)
-	}
-	if e.Busy {
-		t.reviews.By(e.Prefix, e.busyUntil)
-	}
-	for _, offer := range e.Offers {
-		if offer.OnDemand() {
-			t.reviews.By(e.Prefix, offer.LeaseEnd)
-		}
-	}
-}
-
-func (t *Table) lose(now time.Duration, e *Entry) {
-	if e.Selected != nil {
-		e.cut = !e.Selected.Via.Usable() && len(e.Offers) > 1
-		e.Selected, e.lostAt = nil, now
-	}
 }

@@ -1,9 +1,6 @@
 package wire
 
 import (
-	"encoding/binary"
-	"net/netip"
-	"slices"
 	"time"
 
 	"meshd/internal/proto/motion"
@@ -94,31 +91,6 @@ func (p *packer) message(m *Message) {
 	p.group(&m.Group)
 }
 
-// writer appends big-endian fields.
-type writer []byte
-
-func (w writer) u8(v uint8) writer   { return append(w, v) }
-func (w writer) u16(v uint16) writer { return binary.BigEndian.AppendUint16(w, v) }
-func (w writer) u32(v uint32) writer { return binary.BigEndian.AppendUint32(w, v) }
-
-func (w writer) record(t recordType, body writer) writer {
-	return append(binary.AppendUvarint(slices.Grow(w, len(body)+3).u8(uint8(t)), uint64(len(body))), body...)
-}
-
-func (w writer) addr(a netip.Addr) writer {
-	switch {
-	case a.Is4():
-		return append(w.u8(familyIPv4), a.AsSlice()...)
-	case a.Is6():
-		return append(w.u8(familyIPv6), a.AsSlice()...)
-	}
-	return w.u8(familyNone)
-}
-
-func (w writer) prefix(p netip.Prefix) writer { return w.addr(p.Addr()).u8(uint8(p.Bits())) }
-
-func (w writer) version(v Version) writer { return binary.AppendUvarint(w, uint64(v)) }
-
 func (w writer) advert(a route.Advert) writer {
 	if a.Withdrawn() {
 		return w.u8(flags(true)).prefix(a.Prefix)
@@ -183,14 +155,6 @@ func (w writer) search(s Search) writer {
 		u8(s.HopLimit).u8(s.Hops).u16(uint16(s.Cost)).path(s.Path).addr(s.FirstHop).addrs(s.Relays)
 	if len(s.Exits) > 0 {
 		w = w.addrs(s.Exits)
-	}
-	return w
-}
-
-func (w writer) addrs(list []netip.Addr) writer {
-	w = w.u8(uint8(len(list)))
-	for _, addr := range list {
-		w = w.addr(addr)
 	}
 	return w
 }

@@ -8,18 +8,6 @@ import (
 	"meshd/internal/proto/route"
 )
 
-const (
-	typeData recordType = iota + 20 // only in frames
-	typeForwarding
-	typeRelays
-	typeMembership
-	typeQuery
-	typeGraft
-	typeSeek
-
-	lifeUnit = 100 * time.Millisecond
-)
-
 // Group holds the records that steer group traffic.
 type Group struct {
 	Forwarding  uint8 // the sender's kind; 0 says nothing
@@ -103,13 +91,6 @@ type Seek struct {
 	Number uint32     // from the same count as the asker's packets
 	Root   netip.Addr // invalid for any
 	Toward netip.Addr // the node to which it is carried, in ScopeZone
-}
-
-func (t recordType) groupKind() Kind {
-	if t >= typeRelays && t <= typeSeek {
-		return KindGroup
-	}
-	return KindHello
 }
 
 func (p *packer) group(g *Group) {

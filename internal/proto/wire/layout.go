@@ -31,6 +31,7 @@ const (
 
 	intervalUnit = 10 * time.Millisecond
 	elapsedUnit  = 100 * time.Millisecond
+	lifeUnit     = 100 * time.Millisecond
 )
 
 // UpdatesRoom is how many bytes of adverts fit in a packet of the given size.
@@ -85,6 +86,17 @@ const (
 	typeLoad
 )
 
+// Types 20 to 39 are for group traffic.
+const (
+	typeData recordType = iota + 20 // only in frames
+	typeForwarding
+	typeRelays
+	typeMembership
+	typeQuery
+	typeGraft
+	typeSeek
+)
+
 func (t recordType) kind() Kind {
 	switch t {
 	case typeProbe, typeAck:
@@ -101,8 +113,10 @@ func (t recordType) kind() Kind {
 		return KindUpdate
 	case typeSearch:
 		return KindSearch
+	case typeRelays, typeMembership, typeQuery, typeGraft, typeSeek:
+		return KindGroup
 	}
-	return t.groupKind()
+	return KindHello
 }
 
 // An address opens with its family.
@@ -111,13 +125,3 @@ const (
 	familyIPv4 = 4
 	familyIPv6 = 6
 )
-
-// flags packs up to eight booleans, the first into the lowest bit.
-func flags(bits ...bool) (packed byte) {
-	for i, bit := range bits {
-		if bit {
-			packed |= 1 << i
-		}
-	}
-	return packed
-}

@@ -188,25 +188,3 @@ type Ack struct {
 	Number   uint16
 	Received uint16 // how many probes have arrived over this link
 }
-
-// Kind is what a packet is mainly for.
-type Kind uint8
-
-// The kinds, in rising order of precedence.
-const (
-	KindHello Kind = iota
-	KindLoad
-	KindProbe
-	KindSync
-	KindRequest
-	KindReply
-	KindUpdate
-	KindSearch
-	KindGroup
-	KindHandshake
-	Kinds // how many there are
-)
-
-func (k Kind) String() string {
-	return [Kinds]string{"hello", "load", "probe", "sync", "request", "reply", "update", "search", "group", "handshake"}[k]
-}

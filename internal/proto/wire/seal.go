@@ -1,7 +1,5 @@
 package wire
 
-import "encoding/binary"
-
 const (
 	// TagSize is the length of a seal's message authentication code, which ends the packet.
 	TagSize = 16
@@ -53,6 +51,3 @@ func DecodeHandshake(packet []byte) (Handshake, bool) {
 	}
 	return Handshake{r.u64(), r.u64()}, true
 }
-
-func (w writer) u64(v uint64) writer { return binary.BigEndian.AppendUint64(w, v) }
-func (r *reader) u64() uint64        { return binary.BigEndian.Uint64(r.take(8)) }

@@ -35,8 +35,8 @@ type Path struct {
 	Load, Length, Bandwidth int
 }
 
-// Unlimited is the bandwidth of a path with no relay.
-const Unlimited = 1 << 20
+// unlimited is the bandwidth of a path with no relay.
+const unlimited = 1 << 20
 
 // criteria order paths, the better first: by load, by length and by bandwidth.
 var criteria = [...]func(a, b Path) int{
@@ -112,7 +112,7 @@ func splice(child, head, tail []int) []int {
 
 // Measure returns the path through the nodes, each of which must have an edge to the next.
 func (m Map) Measure(nodes []int) Path {
-	p := Path{Nodes: nodes, Load: idleLoad, Bandwidth: Unlimited}
+	p := Path{Nodes: nodes, Load: idleLoad, Bandwidth: unlimited}
 	for i, node := range nodes[1:] {
 		edges := m[nodes[i]].Edges
 		p = m.extend(p, edges[slices.IndexFunc(edges, func(e Edge) bool { return e.To == node })])

@@ -6,14 +6,14 @@ import "slices"
 func (m Map) seed(best *elite) {
 	for _, order := range criteria {
 		e := explorer{m: m, order: order, ahead: m.prospects(order), best: best, steps: seedSteps}
-		e.explore(Path{Nodes: []int{0}, Load: idleLoad, Bandwidth: Unlimited})
+		e.explore(Path{Nodes: []int{0}, Load: idleLoad, Bandwidth: unlimited})
 	}
 }
 
 // prospects returns the measures of a good way on from each node, by one criterion. A node with none has no bandwidth.
 func (m Map) prospects(order func(a, b Path) int) []Path {
 	ahead := make([]Path, len(m))
-	ahead[len(m)-1] = Path{Load: idleLoad, Bandwidth: Unlimited}
+	ahead[len(m)-1] = Path{Load: idleLoad, Bandwidth: unlimited}
 	for round, changed := 0, true; changed && round < len(m); round++ {
 		changed = false
 		for i := len(m) - 2; i > 0; i-- {

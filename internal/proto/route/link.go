@@ -1,0 +1,43 @@
+package route
+
+import "net/netip"
+
+// LinkID names a link: one of our interfaces, by its place in the
+// configuration, and the address that a neighbor has there.
+type LinkID struct {
+	Interface int
+	Address   netip.Addr
+}
+
+// Link is what routing needs to know of a link. Whoever changes its Cost,
+// Toll or LinkLocal calls Table.LinkChanged.
+type Link struct {
+	LinkID
+	Node netip.Addr // the neighbor's identity
+	// LinkLocal is the neighbor's IPv6 address on the link. It is invalid unless both ends have one.
+	LinkLocal netip.Addr
+	Cost      Cost
+	Toll      Cost // what the neighbor adds for relaying
+	Signal    int8 // dBm; 0 if unknown
+	Fading    bool
+	Doubted   bool // it has probably failed
+}
+
+// Usable reports whether the link may carry data.
+func (l *Link) Usable() bool { return l.Cost != Infinite }
+
+// NextHop is the neighbor's address in the destination's family. It is invalid if the link cannot carry that.
+func (l *Link) NextHop(to netip.Addr) netip.Addr {
+	if to.Is4() {
+		return l.Address
+	}
+	return l.LinkLocal
+}
+
+// Reach is the cost of a destination that the neighbor reaches at the given cost.
+func (l *Link) Reach(beyond Cost) Cost {
+	if beyond == 0 {
+		return l.Cost
+	}
+	return l.Cost.Plus(l.Toll).Plus(beyond)
+}

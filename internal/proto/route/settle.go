@@ -1,0 +1,105 @@
+package route
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
+
+const sweepEvery = 30 * time.Second
+
+func (t *Table) touch(e *Entry) {
+	if !e.dirty {
+		e.dirty = true
+		t.dirty = append(t.dirty, e)
+	}
+}
+
+// touchPrefix has Settle report the prefix's entry, if there is one.
+func (t *Table) touchPrefix(prefix netip.Prefix) {
+	if e := t.entries[prefix]; e != nil {
+		t.touch(e)
+	}
+}
+
+// TouchAll has Settle report every entry.
+func (t *Table) TouchAll() {
+	for _, e := range t.entries {
+		t.touch(e)
+	}
+}
+
+// Next is when Settle has something to do even if nothing happens.
+func (t *Table) Next() time.Duration {
+	if len(t.dirty) > 0 {
+		return 0
+	}
+	return t.reviews.Next()
+}
+
+// Settle chooses routes anew wherever something changed, and returns those
+// entries, sorted. An entry that has been forgotten is returned one last time.
+func (t *Table) Settle(now time.Duration) []*Entry {
+	for _, prefix := range t.reviews.Take(now) {
+		t.touch(t.entries[prefix])
+	}
+	if now >= t.sweepAt { // not a deadline: hellos wake the node often enough
+		t.sweepAt = now + sweepEvery
+		for _, e := range t.entries {
+			if offer := t.choose(e, sweepGain); offer != nil && offer != e.Selected {
+				e.Selected = offer
+				t.touch(e)
+			}
+		}
+	}
+	changed := t.dirty
+	t.dirty = nil
+	slices.SortFunc(changed, byPrefix)
+	for _, e := range changed {
+		t.review(now, e)
+		e.dirty = false
+	}
+	return changed
+}
+
+func (t *Table) review(now time.Duration, e *Entry) {
+	e.Carrying, e.Busy = now < e.dataUntil, now < e.busyUntil
+	t.removeOffers(now, e, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
+	if offer := t.choose(e, promptGain); offer != nil {
+		e.Selected = offer
+	} else {
+		t.lose(now, e)
+	}
+
+	t.reviews.Cancel(e.Prefix)
+	switch {
+	case e.Reachable():
+	case e.bound.seq != 0 && now < e.lostAt+Memory:
+		t.reviews.By(e.Prefix, e.lostAt+Memory)
+	case len(e.Offers) == 0:
+		delete(t.entries, e.Prefix)
+		t.shelve(e, -1)
+		return
+	default:
+		e.bound, e.former = bound{}, nil
+		e.Selected = t.choose(e, promptGain)
+	}
+	if t.Held(now, e) {
+		t.reviews.By(e.Prefix, e.lostAt+holdTime)
+	}
+	if e.Busy {
+		t.reviews.By(e.Prefix, e.busyUntil)
+	}
+	for _, offer := range e.Offers {
+		if offer.OnDemand() {
+			t.reviews.By(e.Prefix, offer.LeaseEnd)
+		}
+	}
+}
+
+func (t *Table) lose(now time.Duration, e *Entry) {
+	if e.Selected != nil {
+		e.cut = !e.Selected.Via.Usable() && len(e.Offers) > 1
+		e.Selected, e.lostAt = nil, now
+	}
+}
