@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 
@@ -26,9 +25,7 @@ func (c doctorCommand) Validate() (err error) {
 func (c doctorCommand) Run() (err error) {
 	findings := doctor.Judge(doctor.Gather(doctor.Request{Interfaces: c.Interfaces, Config: c.Config, Socket: c.Socket}))
 	if c.JSON {
-		encoder := json.NewEncoder(os.Stdout)
-		encoder.SetIndent("", "  ")
-		err = encoder.Encode(findings)
+		err = jsonOutput().Encode(findings)
 	} else {
 		err = findings.Write(os.Stdout)
 	}

@@ -56,9 +56,13 @@ func show[Part report.Status | []report.Neighbor | []report.Route | []report.Gro
 	if !q.JSON {
 		return table(r, os.Stdout)
 	}
+	return jsonOutput().Encode(part(r))
+}
+
+func jsonOutput() *json.Encoder {
 	encoder := json.NewEncoder(os.Stdout)
 	encoder.SetIndent("", "  ")
-	return encoder.Encode(part(r))
+	return encoder
 }
 
 type (

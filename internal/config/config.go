@@ -2,15 +2,12 @@
 package config
 
 import (
-	"fmt"
 	"net/netip"
 
+	"meshd/internal/proto/mcast"
+	"meshd/internal/proto/mode"
 	"meshd/internal/proto/motion"
-	"meshd/internal/textfile"
-	"meshd/internal/tomlkeys"
 )
-
-const maxFileSize = 256 << 10
 
 // Config is a whole, checked configuration. docs/configuration.md describes each setting.
 type Config struct {
@@ -72,25 +69,15 @@ type Balance struct{ Gateways, Paths bool }
 // Multicast says which groups cross the mesh, and how.
 type Multicast struct {
 	Groups              []netip.Prefix // none: off
-	Forwarding          Forwarding
+	Forwarding          mcast.Forwarding
 	Port                uint16
 	Zones, Relays       bool
 	MaxPacketsPerSecond int
 }
 
-// Forwarding names the structure that carries group traffic.
-type Forwarding string
-
-// The kinds of forwarding.
-const (
-	ForwardMesh  Forwarding = "mesh"
-	ForwardTree  Forwarding = "tree"
-	ForwardFlood Forwarding = "flood"
-)
-
 // Mode says how a node chooses its behavior.
 type Mode struct {
-	Policy          Policy
+	Policy          mode.Policy
 	Radius          uint8 // hops
 	LoadLowPercent  uint8 // always below LoadHighPercent
 	LoadHighPercent uint8
@@ -139,18 +126,6 @@ type Log struct {
 	Format LogFormat
 }
 
-// Policy names the rule by which a node chooses its mode.
-type Policy string
-
-// The policies.
-const (
-	PolicyPower     Policy = "power"
-	PolicyLoad      Policy = "load"
-	PolicyArea      Policy = "area"
-	PolicyProactive Policy = "proactive"
-	PolicyReactive  Policy = "reactive"
-)
-
 // LogLevel names the least severe kind of line that is logged.
 type LogLevel string
 
@@ -170,53 +145,3 @@ const (
 	FormatText LogFormat = "text"
 	FormatJSON LogFormat = "json"
 )
-
-// Default returns every setting at its default. Interfaces has none and is empty.
-func Default() Config {
-	var c Config
-	tomlkeys.Reset(c.Keys())
-	return c
-}
-
-// ForInterfaces returns the defaults for interfaces named on the command line.
-func ForInterfaces(names []string) (Config, error) {
-	if err := checkInterfaces(names); err != nil {
-		return Config{}, fmt.Errorf("interfaces: %w; allowed: %s", err, allowedInterfaces)
-	}
-	c := Default()
-	c.Interfaces = names
-	return c, nil
-}
-
-// Load reads and checks a configuration file.
-func Load(path string) (Config, error) {
-	text, err := textfile.Read(path, maxFileSize)
-	if err != nil {
-		return Config{}, err
-	}
-	return parse(path, text)
-}
-
-// Parse checks the contents of a configuration file, which errors call name.
-func Parse(name string, data []byte) (Config, error) {
-	text, err := textfile.Decode(data)
-	if err != nil {
-		return Config{}, fmt.Errorf("%s: %w", name, err)
-	}
-	return parse(name, text)
-}
-
-func parse(file, text string) (Config, error) {
-	var c Config
-	lines, err := tomlkeys.Read(file, text, c.Keys())
-	if err != nil {
-		return Config{}, err
-	}
-	if len(c.Interfaces) == 0 {
-		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
-	}
-	if keys, problem := c.Conflict(); problem != "" {
-		return Config{}, lines.Refuse(problem, keys[:]...)
-	}
-	return c, nil
-}

@@ -13,6 +13,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"meshd/internal/proto/mcast"
+	"meshd/internal/proto/mode"
 	"meshd/internal/proto/motion"
 )
 
@@ -64,8 +66,8 @@ log = { level = "warn", format = "json" }`))
 		Announce:    append(networks("192.168.5.0/24"), networks("192.168.6.1/32")...),
 		Import:      Import{networks("10.0.0.0/8"), networks("::/0"), false},
 		Gateway:     Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1")},
-		Multicast:   Multicast{networks("239.0.0.0/8"), ForwardTree, 7, false, false, 9},
-		Mode:        Mode{PolicyLoad, 255, 80, 90, 2},
+		Multicast:   Multicast{networks("239.0.0.0/8"), mcast.Tree, 7, false, false, 9},
+		Mode:        Mode{mode.Load, 255, 80, 90, 2},
 		Discovery:   Discovery{0, 2},
 		Energy:      Energy{"/e", "/b"},
 		Signal:      Signal{"/r", false, -110},

@@ -24,11 +24,11 @@ func (c Config) Engine() proto.Settings {
 		Announce: c.Announce, Capacity: bandwidth(c.Gateway.CapacityMbit),
 		Links: neighbor.Settings{Predict: c.Signal.Predict, Floor: float64(c.Signal.FloorDBm)},
 		Mode: mode.Settings{
-			Policy: mode.Policy(c.Mode.Policy), Radius: c.Mode.Radius,
+			Policy: c.Mode.Policy, Radius: c.Mode.Radius,
 			LoadLow: int(c.Mode.LoadLowPercent), LoadHigh: int(c.Mode.LoadHighPercent), AreaSize: int(c.Mode.AreaSize),
 		},
 		Groups: mcast.Settings{
-			Ranges: c.Multicast.Groups, Forwarding: mcast.Forwarding(c.Multicast.Forwarding),
+			Ranges: c.Multicast.Groups, Forwarding: c.Multicast.Forwarding,
 			Zones: c.Multicast.Zones, Relays: c.Multicast.Relays, MaxRate: c.Multicast.MaxPacketsPerSecond,
 		},
 		MinBattery: int(c.Discovery.MinBatteryPercent),
