@@ -60,9 +60,9 @@ func TestFramesAndControlPacketsDoNotOutdateEachOther(t *testing.T) {
 }
 
 func TestRecordedFramesAreRefused(t *testing.T) {
-	a, b := acquainted(oldKey)
+	a, _ := acquainted(oldKey)
 	recorded := a.frame()
-	b = boot(2, oldKey)
+	b := boot(2, oldKey)
 	b.wantFrame(t, false, "before a handshake", a, recorded)
 	b.hears(a, a.multicast())
 	b.wantFrame(t, false, "after the receiver's restart", a, recorded)

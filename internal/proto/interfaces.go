@@ -84,7 +84,7 @@ func (e *Engine) ownAddresses(interfaces []Interface, local []netip.Addr) []neti
 	if len(own[route.IPv4]) == 0 {
 		return nil
 	}
-	all := append(own[route.IPv4], own[route.IPv6][:min(len(own[route.IPv6]), wire.MaxAddresses6)]...)
+	all := slices.Concat(own[route.IPv4], own[route.IPv6][:min(len(own[route.IPv6]), wire.MaxAddresses6)])
 	return all[:min(len(all), 1+wire.MaxAddresses)]
 }
 
