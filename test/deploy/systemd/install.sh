@@ -15,10 +15,11 @@ fi
 nfpm=$!
 
 if [ ! -d "$cache/tree" ]; then
-	rm -rf "$cache/partial"
+	rm -rf --one-file-system "$cache/partial"
 	mkdir -p "$cache"
-	# This is debootstrap's work, done by apt in a fraction of the time.
-	mmdebstrap --quiet --variant=essential --include=systemd,dbus,iproute2,iw --dpkgopt=force-unsafe-io \
+	# This is debootstrap's work, done by apt in a fraction of the time. It mounts the host's /dev/shm,
+	# /proc and /sys in the tree, and a namespace keeps those out of reach of whatever removes a run that was cut short.
+	unshare --mount mmdebstrap --quiet --variant=essential --include=systemd,dbus,iproute2,iw --dpkgopt=force-unsafe-io \
 		bookworm "$cache/partial" http://deb.debian.org/debian
 	mv "$cache/partial" "$cache/tree"
 fi
