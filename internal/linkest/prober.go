@@ -15,6 +15,7 @@ const (
 	firstRetrial  = 100 * time.Millisecond
 	lastRetrial   = 30 * time.Second
 	acksToRevive  = 3
+	steadyStreak  = 16
 	flapMemory    = time.Minute
 	unicastMemory = 2 * time.Minute
 )
@@ -27,6 +28,7 @@ type Prober struct {
 	number  uint16        // of the last probe
 	sentAt  time.Duration
 	misses  int // probes since the last ack
+	streak  int // of probes answered in time, up to steadyStreak
 	rtt     time.Duration
 
 	doubted bool
@@ -49,6 +51,9 @@ func (p *Prober) Dead() bool { return p.dead }
 
 // Doubted reports whether a link in use has missed enough probes to be worth leaving, though not yet enough to be dead.
 func (p *Prober) Doubted() bool { return p.doubted }
+
+// Steady reports whether, up to any that are missing now, the latest probes were all answered in time.
+func (p *Prober) Steady() bool { return p.streak == steadyStreak }
 
 // HeardAt is when the last packet came from the neighbor.
 func (p *Prober) HeardAt() time.Duration { return p.heardAt }
@@ -152,6 +157,9 @@ func (p *Prober) Acked(now time.Duration, number, received uint16) (sent, arrive
 	}
 	// The time of an earlier probe is not kept, but each went at least minRetry before the next.
 	p.rtt += (min(now-p.sentAt+time.Duration(age)*minRetry, maxRetry) - p.rtt) / 8
+	if p.streak = min(p.streak+1, steadyStreak); p.misses > 1 {
+		p.streak = 0
+	}
 	if p.misses, p.checked = 0, false; p.doubted {
 		p.doubted, p.wrongAt = false, now
 	}

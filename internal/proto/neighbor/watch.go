@@ -13,7 +13,7 @@ import (
 const (
 	// Where a signal would warn of movement, one probe does for this many data packets.
 	packetsPerProbe = 3
-	// On a congested channel, probes are lost to collisions in long runs.
+	// On a congested channel, probes may be lost to collisions in long runs.
 	congestedPatience = 4
 )
 
@@ -67,7 +67,7 @@ func (s *Set) Step(now time.Duration) {
 
 func (s *Set) probe(now time.Duration, n *Neighbor) {
 	patience := linkest.PatienceFor(n.In(), n.Out, n.prober.Unicast(now))
-	if s.congested {
+	if s.congested && !n.prober.Steady() {
 		patience.Death *= congestedPatience
 		patience.Doubt = patience.Death
 	}
