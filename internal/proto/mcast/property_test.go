@@ -76,7 +76,11 @@ func (w *world) calm() {
 
 func TestChaosCausesNoDuplicatesAndCalmDeliversAll(t *testing.T) {
 	bothKinds(t, func(t *testing.T, kind mcast.Forwarding) {
-		for seed := range *seeds {
+		count := *seeds
+		if testing.Short() { // for emulated CPUs
+			count = 2
+		}
+		for seed := range count {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) {
 				t.Parallel()
 				w, flows := chaos(t, kind, seed)

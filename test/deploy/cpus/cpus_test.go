@@ -19,7 +19,8 @@ func TestTheEngineOnSmallCPUs(t *testing.T) {
 				t.Fatalf("%v; install qemu-user-static", err)
 			}
 			for _, arguments := range [][]string{
-				{"./internal/proto/...", "./internal/linkest", "./internal/auth"},
+				// The searches over hundreds of maps would take minutes here.
+				{"./internal/proto/...", "./internal/linkest", "./internal/auth", "-skip=Exhaustive|NoLoad|Crossover"},
 				{"./internal/sim", "-run=TestScenarios|NeverLoop", "-seeds=2"},
 			} {
 				// Built as the packages are, to share their build cache.
