@@ -20,7 +20,7 @@ const (
 	// Kernel events come in bursts, and other software may fight us without end.
 	reconcileDelay = 10 * time.Millisecond
 	reconcileGap   = 200 * time.Millisecond
-	reconcileEvery = time.Minute
+	reconcileEvery = 5 * time.Minute
 	retryEvery     = 30 * time.Second
 )
 

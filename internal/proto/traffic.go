@@ -3,9 +3,12 @@ package proto
 import (
 	"math"
 	"net/netip"
+	"slices"
 	"time"
 
 	"meshd/internal/proto/balance"
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 )
 
@@ -114,6 +117,13 @@ func (e *Engine) PollInterval(now time.Duration) (every, latest time.Duration) {
 	if e.table.Busy(now) || streaming || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
 		return 200 * time.Millisecond, 200 * time.Millisecond
 	}
-	latest = max(e.clock.Length()/2, 5*time.Second) // waking is most of what a node at rest costs
-	return latest * 3 / 5, latest
+	// Waking is most of what a node at rest costs. With nothing to watch, its hellos wake it often enough.
+	every, latest = 3*time.Second, 5*time.Second
+	switch {
+	case e.neighbors.Stirred(now), e.settings.Mode.Policy == mode.Load:
+		return every, latest
+	case slices.ContainsFunc(e.neighbors.All, func(n *neighbor.Neighbor) bool { return n.Signal != 0 }):
+		return every, max(latest, e.clock.Length()/2)
+	}
+	return every, max(latest, e.clock.AtMost(1))
 }
