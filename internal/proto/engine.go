@@ -82,6 +82,7 @@ type Engine struct {
 	ratesAt   time.Duration
 	installed map[netip.Prefix]installed
 	touched   []netip.Prefix // since the last Advance
+	next      time.Duration  // the deadline that it gave
 }
 
 // New returns an engine with no interfaces. Each start needs a new seed.
@@ -124,6 +125,7 @@ func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
 
 // Advance does all that is due, and returns what must be done about it.
 func (e *Engine) Advance(now time.Duration) Effects {
+	e.neighbors.Overslept(now, now-e.next)
 	e.neighbors.Step(now)
 	e.govern(now)
 	e.erbor.Follow(now)
@@ -153,6 +155,7 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	effects.Next = max(now, min(
 		e.neighbors.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now),
 		e.table.Next(), e.erbor.Next(), e.networks.Next(), e.exchange.Next(), e.aomdv.Next(), e.balancer.Next(), groupsAt))
+	e.next = effects.Next
 	return effects
 }
 

@@ -31,19 +31,20 @@ type Set struct {
 	Generation uint64
 	Boot       uint32
 
-	settings   Settings
-	table      *route.Table
-	out        *wire.Outbox
-	sheet      *tally.Sheet
-	random     *rand.Rand
-	byLink     map[route.LinkID]*Neighbor
-	greeter    greeter
-	agenda     agenda
-	congested  bool
-	area       netip.Addr
-	linkLocals []netip.Addr    // of our interfaces
-	losses     []time.Duration // the latest moments at which a link failed
-	stirred    time.Duration   // when a link last came or went
+	settings     Settings
+	table        *route.Table
+	out          *wire.Outbox
+	sheet        *tally.Sheet
+	random       *rand.Rand
+	byLink       map[route.LinkID]*Neighbor
+	greeter      greeter
+	agenda       agenda
+	congested    bool
+	stalledUntil time.Duration
+	area         netip.Addr
+	linkLocals   []netip.Addr    // of our interfaces
+	losses       []time.Duration // the latest moments at which a link failed
+	stirred      time.Duration   // when a link last came or went
 }
 
 // NewSet returns an empty set.
@@ -119,7 +120,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 		s.meet(now, n)
 	}
 	if n.Usable() != wasUsable {
-		if s.stirred = now; now > startTime {
+		if s.stirred = now; now > startTime || wasUsable {
 			n.changedAt = now
 		}
 	}

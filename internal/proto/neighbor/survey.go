@@ -7,8 +7,8 @@ import (
 	"meshd/internal/proto/period"
 )
 
-// The links that come up this soon after the node has started are no sign of movement.
-const startTime = 10 * time.Second
+// The links that come up this soon after the node has started are no sign of movement: after a power cut, neighbors boot at their own pace.
+const startTime = 30 * time.Second
 
 // Survey counts the neighbors that move within the given time. Where either end of a link has
 // no position, a link that has just come or gone stands for movement, as does a signal on a slope.

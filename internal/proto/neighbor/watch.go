@@ -15,6 +15,9 @@ const (
 	packetsPerProbe = 3
 	// On a congested channel, probes may be lost to collisions in long runs.
 	congestedPatience = 4
+
+	longestOversleep = 25 * time.Millisecond
+	stallMemory      = 10 * time.Second
 )
 
 // agenda is the first of all neighbors' deadlines. It is kept so that a packet need not cost a look at each of them.
@@ -39,6 +42,13 @@ func (n *Neighbor) Carry(rate int) {
 func (n *Neighbor) Check() {
 	n.prober.Check()
 	n.reschedule()
+}
+
+// Overslept says by how much the host has missed a deadline. One that is short of CPU cannot time its probes.
+func (s *Set) Overslept(now, by time.Duration) {
+	if by > longestOversleep {
+		s.stalledUntil = now + stallMemory
+	}
 }
 
 // Step sends the probes that are due and gives up on silent neighbors.
@@ -67,7 +77,7 @@ func (s *Set) Step(now time.Duration) {
 
 func (s *Set) probe(now time.Duration, n *Neighbor) {
 	patience := linkest.PatienceFor(n.In(), n.Out, n.prober.Unicast(now))
-	if s.congested && !n.prober.Steady() {
+	if (s.congested || now < s.stalledUntil) && !n.prober.Steady() {
 		patience.Death *= congestedPatience
 		patience.Doubt = patience.Death
 	}
