@@ -25,6 +25,7 @@ type befriended struct {
 	bootTag uint8
 	speaker netip.Addr // the neighbor that was greeted last
 	number  uint16
+	moves   []wire.Move // that the engine has sent
 }
 
 func befriend(t testing.TB) *befriended {
@@ -115,6 +116,7 @@ func (b *befriended) offersUntil(addr netip.Addr, end time.Duration) (offered bo
 				ack := wire.Ack{Number: m.Probe.Number, Received: m.Probe.Number}
 				b.Receive(b.now, packet.To, false, b.encode(packet.To.Address, &wire.Message{Ack: &ack}))
 			}
+			b.moves = append(b.moves, m.Moves...)
 			for _, run := range m.Updates {
 				for _, advert := range run.Adverts {
 					offered = offered || advert.Prefix.Addr() == addr && !advert.Withdrawn()

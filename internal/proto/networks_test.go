@@ -134,3 +134,31 @@ func TestBalancingSurvivesANetworkThatIsANeighborsAddress(t *testing.T) {
 		t.Error("no route")
 	}
 }
+
+// If both moves were granted, the two neighbors would send to each other.
+func TestANodeThatPassesOnAMoveGivesUpItsOwn(t *testing.T) {
+	other, ours, theirs := netip.MustParseAddr("10.77.0.6"), netip.MustParseAddr("10.77.0.8"), netip.MustParseAddr("10.77.0.9")
+	outside := route.IPv4.Default()
+	for crossed, want := range map[bool]netip.Addr{false: theirs, true: ours} {
+		b, settings := befriend(t), config.Default().Engine()
+		b.tell(wire.Networks, 0, network(outside, ours))
+		b.greet(other)
+		b.tell(wire.Networks, 0, network(outside, theirs))
+		settings.Balance.Pin = theirs
+		b.Reconfigure(b.now, settings)
+		for end := b.now + 10*time.Second; len(b.moves) == 0; b.offersUntil(self, b.now+1) {
+			if b.now > end {
+				t.Fatal("no move was sent")
+			}
+		}
+		answer := wire.Reply{Advert: network(outside, theirs), Lease: time.Minute, Search: b.moves[0].ID}
+		answer.Seq = answer.Seq.Next()
+		if crossed {
+			b.say(&wire.Message{Moves: []wire.Move{{ID: wire.SearchID{Source: other, Number: 1}, Prefix: outside, Origin: ours, Seq: 1, HopLimit: 8}}})
+		}
+		b.say(&wire.Message{Replies: []wire.Reply{answer}})
+		if got := b.Gateways(route.IPv4)[0].Origin; got != want {
+			t.Errorf("crossed is %v, and the gateway %v", crossed, got)
+		}
+	}
+}
