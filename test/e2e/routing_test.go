@@ -108,13 +108,14 @@ func TestFlowLeavesALinkThatBeginsToDropUnicast(t *testing.T) {
 	flow := n[0].Flow(n[2], 50)
 	flow.WaitSent(100)
 	dropUnicast(m, n[0], n[2])
-	flow.WaitSent(2900)
-	// A slow machine finds the fault later, and gets a longer flow. Steady loss fails all the same.
-	labtest.Eventually(t, func() error {
-		stats := flow.Stats()
-		return unless(100*stats.Received >= 99*stats.Sent, "99% delivery", stats)
-	})
+	// A host that is short of CPU finds the fault later, so the simulator's multicast-but-no-unicast.txt times that.
+	// Here, the hellos that still cross the link must never draw the flow back.
+	takes(t, n[0], n[1], n[2])
+	const aMinute = 3000
+	left := flow.Stats().Sent
+	flow.WaitSent(aMinute)
 	stats := flow.Stop()
+	must(t, unless(flow.Received(left, left+aMinute) == aMinute, "no loss once the flow has left the link", stats))
 	t.Logf("delivered %d of %d: %.2f%%", stats.Received, stats.Sent, 100*float64(stats.Received)/float64(stats.Sent))
 }
 
