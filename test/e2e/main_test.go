@@ -34,11 +34,16 @@ type mesh struct {
 	air *lab.Air
 }
 
-// apart makes the test parallel, and gives it nodes that hear nobody. No meshd runs yet.
-func apart(t *testing.T, nodes, bits int) (mesh, []*lab.Node) {
-	t.Parallel()
+// alone gives the test nodes that hear nobody. No meshd runs yet.
+func alone(t *testing.T, nodes, bits int) (mesh, []*lab.Node) {
 	l := labtest.New(t, nodes)
 	return mesh{l, l.NewAir("wlan0", bits, l.Nodes...)}, l.Nodes
+}
+
+// apart is alone, in a parallel test.
+func apart(t *testing.T, nodes, bits int) (mesh, []*lab.Node) {
+	t.Parallel()
+	return alone(t, nodes, bits)
 }
 
 // chain is apart, with each node linked to the next.

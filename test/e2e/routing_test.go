@@ -100,23 +100,27 @@ func dropUnicast(m mesh, a, b *lab.Node) {
 }
 
 func TestFlowLeavesALinkThatBeginsToDropUnicast(t *testing.T) {
-	m, n := chain(t, 3, 16)
-	m.air.Connect(n[0], n[2])
+	m, n := alone(t, 3, 16)
+	m.air.Connect(n[0], n[1], n[2], n[0])
 	m.Start()
 	converged(t, n...)
 	takes(t, n[0], n[2])
 	flow := n[0].Flow(n[2], 50)
 	flow.WaitSent(100)
 	dropUnicast(m, n[0], n[2])
-	// A host that is short of CPU finds the fault later, so the simulator's multicast-but-no-unicast.txt times that.
-	// Here, the hellos that still cross the link must never draw the flow back.
 	takes(t, n[0], n[1], n[2])
-	const aMinute = 3000
 	left := flow.Stats().Sent
-	flow.WaitSent(aMinute)
+	// A node that is short of CPU finds the fault later, so the other labs run only from here on.
+	t.Parallel()
+
+	// The flow goes on while the test waits for its turn, so only its first two minutes count.
+	const aMinute = 3000
+	flow.WaitSent(left + 2*aMinute - flow.Stats().Sent)
 	stats := flow.Stop()
+	received := flow.Received(0, 2*aMinute)
+	must(t, unless(100*received >= 99*2*aMinute, "99% delivery", stats))
 	must(t, unless(flow.Received(left, left+aMinute) == aMinute, "no loss once the flow has left the link", stats))
-	t.Logf("delivered %d of %d: %.2f%%", stats.Received, stats.Sent, 100*float64(stats.Received)/float64(stats.Sent))
+	t.Logf("delivered %.2f%% in the first minute", 100*float64(flow.Received(0, aMinute))/aMinute)
 }
 
 func TestLinkThatDropsUnicastIsFoundIdleAndTriedAgain(t *testing.T) {
