@@ -15,7 +15,7 @@ func (d *daemon) describeGroups(now time.Duration, r *report.Report) {
 	r.Groups = []report.Group{}
 	for _, g := range snapshot.Groups {
 		line := report.Group{
-			Address: g.Group, Member: g.Member, Sender: g.Sender, Forwarder: g.Forwarder,
+			Address: g.Group, Member: g.Member, Sender: g.Sender, Forwarder: g.Forwarder, Overrun: g.Overrun,
 			Members: list(g.Members), Sources: list(g.Sources), Upstream: list(g.Upstream), Downstream: list(g.Downstream),
 		}
 		if g.Leader.IsValid() {

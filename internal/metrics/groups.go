@@ -6,14 +6,16 @@ import (
 )
 
 func (s scrape) groups(groups []report.Group, t *report.GroupTotals) {
-	var member, sender, forwarder float64
+	var member, sender, forwarder, overrun float64
 	for _, g := range groups {
 		member, sender, forwarder = member+one(g.Member), sender+one(g.Sender), forwarder+one(g.Forwarder)
+		overrun += one(g.Overrun)
 	}
 	roles := s.gauge("groups", "Multicast groups in which the node has the role.", "role")
 	roles(member, "member")
 	roles(sender, "sender")
 	roles(forwarder, "forwarder")
+	s.gauge("groups_overrun", "Multicast groups that are flooded, since their branches break too often.")(overrun)
 
 	packets := s.counter("group_packets", "Packets for multicast groups.", "outcome")
 	packets(t.Sent, "sent")

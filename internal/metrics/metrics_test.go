@@ -38,7 +38,7 @@ func full() report.Report {
 			DeliveryIn: 1, DeliveryOut: 0.5, Cost: new(20), SignalDBm: new(-61.0),
 		}},
 		Routes: []report.Route{{Origin: netip.MustParseAddr("10.77.0.9"), NextHop: report.NextHop{Learned: report.FromReply}}},
-		Groups: []report.Group{{Member: true, Forwarder: true}, {Member: true}},
+		Groups: []report.Group{{Member: true, Forwarder: true, Overrun: true}, {Member: true}},
 	}
 	r.Totals.Groups.Forwarded, r.Totals.Groups.RadioFull = 5, 6
 	r.Totals.Dropped[tally.QueueFull] = 3
@@ -55,7 +55,7 @@ func TestNamesArePinned(t *testing.T) {
 	}
 	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
 		early_moves_total gateway_capacity_bytes_per_second gateway_changes_total gateway_chosen gateway_cost gateway_load_ratio gateways
-		group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups
+		group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups groups_overrun
 		interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
 		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors networks on_battery
 		path_moves_total problems route_changes_total routes search_duration_seconds search_failures_total searches_total
@@ -96,7 +96,7 @@ func TestValues(t *testing.T) {
 		`meshd_networks 1`, `# TYPE go_goroutines gauge`,
 		`meshd_gateway_capacity_bytes_per_second{family="ipv4",gateway="10.77.0.9"} 2.5e+06`,
 		`meshd_uplink_offered{family="ipv4",interface="eth0"} 1`, `meshd_uplink_offered{family="ipv6",interface="eth0"} 0`,
-		`meshd_groups{role="member"} 2`, `meshd_groups{role="sender"} 0`, `meshd_groups{role="forwarder"} 1`,
+		`meshd_groups{role="member"} 2`, `meshd_groups{role="sender"} 0`, `meshd_groups{role="forwarder"} 1`, `meshd_groups_overrun 1`,
 		`meshd_group_packets_total{outcome="forwarded"} 5`, `meshd_group_drops_total{reason="radio_full"} 6`,
 		`meshd_search_duration_seconds_bucket{le="0.01"} 0`, `meshd_search_duration_seconds_bucket{le="0.03"} 1`,
 	} {

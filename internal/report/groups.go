@@ -16,6 +16,7 @@ type Group struct {
 	Member     bool         `json:"member"`
 	Sender     bool         `json:"sender"`
 	Forwarder  bool         `json:"forwarder"`
+	Overrun    bool         `json:"overrun"`
 	Leader     *netip.Addr  `json:"leader"`
 	Members    []netip.Addr `json:"members"`
 	Sources    []netip.Addr `json:"sources"`
@@ -48,9 +49,9 @@ func (r Report) WriteGroups(w io.Writer) error {
 
 func (g Group) roles(self netip.Addr) string {
 	var roles []string
-	for i, has := range []bool{g.Leader != nil && *g.Leader == self, g.Member, g.Sender, g.Forwarder} {
+	for i, has := range []bool{g.Leader != nil && *g.Leader == self, g.Member, g.Sender, g.Forwarder, g.Overrun} {
 		if has {
-			roles = append(roles, []string{"leader", "member", "sender", "forwarder"}[i])
+			roles = append(roles, []string{"leader", "member", "sender", "forwarder", "overrun"}[i])
 		}
 	}
 	return cmp.Or(strings.Join(roles, ","), "-")

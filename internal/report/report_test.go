@@ -54,7 +54,7 @@ func example() Report {
 				Sources: []netip.Addr{ip("10.77.0.1")}, Downstream: []netip.Addr{ip("10.77.0.2")},
 			},
 			{
-				Address: ip("239.1.2.4"), Forwarder: true, Leader: new(ip("10.77.0.9")),
+				Address: ip("239.1.2.4"), Forwarder: true, Overrun: true, Leader: new(ip("10.77.0.9")),
 				Upstream: []netip.Addr{ip("10.77.0.2")}, Downstream: []netip.Addr{ip("10.77.0.4")},
 			},
 		},
@@ -124,7 +124,7 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 			signal_dbm trend_db_per_second time_left_seconds
 		routes prefix origin via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit
 			packets_per_second spares
-		groups group member sender forwarder leader members sources upstream downstream`)
+		groups group member sender forwarder overrun leader members sources upstream downstream`)
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}

@@ -20,12 +20,21 @@ func TestAGroupIsFloodedOnlyWhileRepairsComeThickAndFast(t *testing.T) {
 				w.Run(gap)
 			}
 		}
+		expect := func(overrun bool, forwarders ...int) {
+			t.Helper()
+			w.expect("forwarders", w.forwarders(), forwarders...)
+			for i := range w.Nodes {
+				if w.status(i).Overrun != overrun {
+					t.Errorf("node %d: overrun is %v", i, !overrun)
+				}
+			}
+		}
 		repairs(5 * time.Second)
-		w.expect("forwarders", w.forwarders(), 2)
+		expect(false, 2)
 		repairs(time.Second)
-		w.expect("forwarders", w.forwarders(), 0, 1, 2, 3, 4, 5)
+		expect(true, 0, 1, 2, 3, 4, 5)
 		w.Run(30 * time.Second)
-		w.expect("forwarders", w.forwarders(), 2)
+		expect(false, 2)
 		w.deliversAll(0, f)
 	})
 }

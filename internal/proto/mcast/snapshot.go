@@ -18,6 +18,8 @@ type Status struct {
 	Group netip.Addr
 	// The node's roles, of which it may have several or none.
 	Member, Sender, Forwarder bool
+	// Overrun says that the group has fallen back to flooding.
+	Overrun bool
 
 	Leader     netip.Addr   // of the tree, if there is one; it may be this node
 	Members    []netip.Addr // those known in the zone, with this node if it is one
@@ -64,6 +66,7 @@ func (p *Plane) Snapshot(now time.Duration) (snapshot Snapshot) {
 }
 
 func (p *Plane) describe(now time.Duration, g *group, status *Status) {
+	status.Overrun = g.overrun.floods(now)
 	if status.Member, status.Sender = g.joined, g.sending; g.joined {
 		status.Members = sorted(append(status.Members, p.table.Self.ID))
 	}
