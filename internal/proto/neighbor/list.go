@@ -51,6 +51,7 @@ func (s *Set) hearLinks(now time.Duration, n *Neighbor, stretches []wire.Links) 
 		if stretch.MAC[0]&1 == 0 { // not a group address
 			n.MAC = stretch.MAC
 		}
+		s.hearOfRestarts(now, n, stretch.Links)
 		if n.merge(stretch) {
 			s.Generation++
 		}
@@ -80,7 +81,7 @@ func (n *Neighbor) lineFor(node netip.Addr, boot uint32) wire.Link {
 // merge puts one stretch of its neighbor list in place, and reports whether that changed who it reaches or at what cost.
 func (n *Neighbor) merge(stretch wire.Links) bool {
 	after := func(node netip.Addr) int {
-		i, found := slices.BinarySearchFunc(n.Links, node, func(l wire.Link, a netip.Addr) int { return l.Node.Compare(a) })
+		i, found := search(n.Links, node)
 		if found {
 			i++
 		}
