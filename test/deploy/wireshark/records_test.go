@@ -162,17 +162,22 @@ func TestSummariesAndNotes(t *testing.T) {
 	}
 }
 
-// FuzzDissector cuts and alters a packet at each byte. The dissector must not fail, and must refuse just what meshd does.
+// FuzzDissector cuts and alters a packet at each byte of a stretch. The dissector must not fail, and must refuse just what meshd does.
 func FuzzDissector(f *testing.F) {
-	f.Add(everything())
-	f.Add(handshake())
-	f.Add(frame(0, 1, datagram))
-	f.Add(enveloped(frame(1, 2, "x")))
-	f.Add(encoded(netip.Addr{}, wire.Message{Links: []wire.Links{{Addresses: slices.Repeat([]netip.Addr{team.Addr()}, wire.MaxAddresses+1)}}}))
-	f.Fuzz(func(t *testing.T, seed []byte) {
+	const stretch = 128 // a whole packet can take tshark the 10 s after which the fuzzer gives up
+	for _, seed := range [][]byte{
+		everything(), handshake(), frame(0, 1, datagram), enveloped(frame(1, 2, "x")),
+		encoded(netip.Addr{}, wire.Message{Links: []wire.Links{{Addresses: slices.Repeat([]netip.Addr{team.Addr()}, wire.MaxAddresses+1)}}}),
+	} {
+		for from := 0; from < len(seed); from += stretch {
+			f.Add(seed, uint16(from))
+		}
+	}
+	f.Fuzz(func(t *testing.T, seed []byte, from uint16) {
 		seed = seed[:min(len(seed), 1500)]
 		packets := [][]byte{everything()}
-		for i, was := range seed {
+		for i := int(from); i < min(int(from)+stretch, len(seed)); i++ {
+			was := seed[i]
 			packets = append(packets, seed[:i+1])
 			for _, b := range []byte{0, 6, 0xff, was + 1, was - 1} {
 				packets = append(packets, slices.Concat(seed[:i], []byte{b}, seed[i+1:]))
