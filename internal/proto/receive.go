@@ -41,7 +41,7 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 	e.balancer.Hear(now, n, m.Loads)
 	for _, reply := range m.Replies {
 		// Nothing would put right a listed offer that an older reply had overwritten.
-		stale := overtaken && e.table.Listed(&n.Link, reply.Prefix)
+		stale := overtaken && e.table.MayHaveListedSince(&n.Link, reply.Advert)
 		reply.Zoned = reply.Zoned && e.neighbors.Fellow(n) // or a node that left an area could stay in its updates
 		if !stale && (n.Usable() || reply.Withdrawn()) {
 			e.exchange.Reply(now, &n.Link, reply)

@@ -45,10 +45,10 @@ func (t *Table) Lease(now time.Duration, via *Link, advert Advert, lease time.Du
 	}
 }
 
-// Listed reports whether the neighbor's offer for the prefix is listed.
-func (t *Table) Listed(via *Link, prefix netip.Prefix) bool {
-	offer := t.offer(via, prefix)
-	return offer != nil && offer.Listed
+// MayHaveListedSince reports whether the neighbor has a listed offer that could be more recent than the advert.
+func (t *Table) MayHaveListedSince(via *Link, advert Advert) bool {
+	offer := t.offer(via, advert.Prefix)
+	return offer != nil && offer.Listed && (advert.Origin != offer.Origin || !advert.Seq.After(offer.Seq))
 }
 
 // Unlist turns the link's listed offers, of networks or of nodes, into short leases.
