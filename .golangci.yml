@@ -51,20 +51,23 @@ linters:
             - time$
             - meshd/internal/linkest
             - meshd/internal/proto
+        linkest-stands-alone:
+          files: ["**/internal/linkest/**"]
+          deny:
+            - pkg: meshd/internal/proto
+              desc: the engine rests on linkest, and not the reverse
         daemon-stays-small:
           files: ["**/cmd/meshd/**", "**/internal/daemon/**", "!$test"]
           deny:
-            - pkg: meshd/internal/lab
-              desc: the lab is never linked into meshd
-            - pkg: meshd/internal/sim
-              desc: the simulator is never linked into meshd
+            - pkg: meshd/internal/meshlab
+              desc: the lab and the simulator are never linked into meshd
             - pkg: os/exec
               desc: meshd runs no other program
   exclusions:
     presets: [std-error-handling]
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(proto|linkest|sim)/
+        path-except: ^internal/(proto|linkest|meshlab/sim)/
 
 formatters:
   enable: [gofmt]

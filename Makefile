@@ -1,6 +1,6 @@
 GO ?= go
 VERSION ?= $(shell git describe --always --dirty 2>/dev/null)
-LDFLAGS = -s -w -X meshd/internal/report.version=$(VERSION)
+LDFLAGS = -s -w -X meshd/internal/ops/report.version=$(VERSION)
 BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 # The race detector needs a C compiler.
 RACE = $(shell command -v "$$($(GO) env CC)" >/dev/null 2>&1 && echo -race)
@@ -11,7 +11,7 @@ build:
 	$(BUILD) -o bin/ ./cmd/...
 
 # The engine has one goroutine and nothing to race, and its simulations would take ten times as long.
-PURE = ./internal/proto/... ./internal/linkest/... ./internal/sim/...
+PURE = ./internal/proto/... ./internal/linkest/... ./internal/meshlab/sim/...
 test:
 	$(GO) test $(PURE)
 	$(GO) test $(RACE) -count=1 $$($(GO) list ./... | grep -vxF "$$($(GO) list $(PURE))")

@@ -30,7 +30,7 @@ fail() {
 # build COMMAND leaves the program in $bin, unless another package has already needed it.
 build() {
 	[ -f "$bin/$1" ] || env CGO_ENABLED=0 GOOS=linux GOARCH="$goarch" "$variant" "${GO:-go}" build -trimpath \
-		-gcflags "$gcflags" -ldflags "-s -w -X meshd/internal/report.version=$described" -o "$bin/$1" "./cmd/$1"
+		-gcflags "$gcflags" -ldflags "-s -w -X meshd/internal/ops/report.version=$described" -o "$bin/$1" "./cmd/$1"
 }
 
 # package ARCHITECTURE FORMAT GOARCH VARIANT

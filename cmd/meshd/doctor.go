@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"meshd/internal/config"
-	"meshd/internal/doctor"
+	"meshd/internal/ops/doctor"
 )
 
 type doctorCommand struct {

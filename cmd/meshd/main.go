@@ -1,7 +1,7 @@
 // Command meshd is a routing daemon for Linux mesh nodes, and the commands that ask it what it knows.
 package main
 
-import "meshd/internal/cli"
+import "meshd/internal/ops/cli"
 
 type commands struct {
 	Run       runCommand       `cmd:"" help:"Route on the given interfaces until stopped. Needs root."`

@@ -7,9 +7,9 @@ import (
 	"os"
 	"runtime"
 
-	"meshd/internal/auth"
 	"meshd/internal/config"
-	"meshd/internal/report"
+	"meshd/internal/ops/report"
+	"meshd/internal/transport/auth"
 )
 
 type checkCommand struct {

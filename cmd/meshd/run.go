@@ -9,10 +9,10 @@ import (
 	"runtime/debug"
 	"syscall"
 
-	"meshd/internal/auth"
 	"meshd/internal/config"
 	"meshd/internal/daemon"
-	"meshd/internal/logging"
+	"meshd/internal/ops/logging"
+	"meshd/internal/transport/auth"
 )
 
 type runCommand struct {

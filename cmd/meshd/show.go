@@ -7,8 +7,8 @@ import (
 	"os"
 
 	"meshd/internal/config"
-	"meshd/internal/control"
-	"meshd/internal/report"
+	"meshd/internal/ops/control"
+	"meshd/internal/ops/report"
 )
 
 // Target holds the flags that find a running daemon.

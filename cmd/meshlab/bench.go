@@ -13,9 +13,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/bench"
-	"meshd/internal/lab"
-	"meshd/internal/lab/sandbox"
+	"meshd/internal/meshlab/bench"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/sandbox"
 )
 
 type benchCommand struct {

@@ -4,9 +4,9 @@ package main
 import (
 	"os"
 
-	"meshd/internal/cli"
-	"meshd/internal/demo"
-	"meshd/internal/lab"
+	"meshd/internal/meshlab/demo"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/ops/cli"
 )
 
 type commands struct {

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/sim/reproduce"
+	"meshd/internal/meshlab/sim/reproduce"
 )
 
 type reproduceCommand struct {

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/sim/picture"
-	"meshd/internal/sim/scenario"
+	"meshd/internal/meshlab/sim/picture"
+	"meshd/internal/meshlab/sim/scenario"
 )
 
 type simCommand struct {

@@ -6,7 +6,7 @@ import (
 
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 )
 
 // Config is a whole, checked configuration. docs/configuration.md describes each setting.

@@ -15,7 +15,7 @@ import (
 
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 )
 
 const wlan0 = "interfaces = [\"wlan0\"]\n"

@@ -3,11 +3,11 @@ package config
 import (
 	"net/netip"
 
+	"meshd/internal/config/tomlkeys"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/route"
-	"meshd/internal/tomlkeys"
 )
 
 const (

@@ -3,8 +3,8 @@ package config
 import (
 	"fmt"
 
-	"meshd/internal/textfile"
-	"meshd/internal/tomlkeys"
+	"meshd/internal/config/textfile"
+	"meshd/internal/config/tomlkeys"
 )
 
 const maxFileSize = 256 << 10

@@ -6,9 +6,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"meshd/internal/config/textfile"
+	"meshd/internal/config/tomlkeys"
 	"meshd/internal/proto/route"
-	"meshd/internal/textfile"
-	"meshd/internal/tomlkeys"
 )
 
 const (

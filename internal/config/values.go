@@ -8,9 +8,9 @@ import (
 	"strings"
 	"unicode"
 
-	"meshd/internal/proto/motion"
-	"meshd/internal/textfile"
-	"meshd/internal/tomlkeys"
+	"meshd/internal/config/textfile"
+	"meshd/internal/config/tomlkeys"
+	"meshd/internal/proto/mode/motion"
 )
 
 func checkInterfaces(names []string) error {

@@ -8,8 +8,8 @@ import (
 	"net/netip"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto/route"
-	"meshd/internal/report"
 )
 
 var (

@@ -15,17 +15,17 @@ import (
 	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"go.uber.org/zap"
 
-	"meshd/internal/auth"
 	"meshd/internal/config"
-	"meshd/internal/control"
 	"meshd/internal/kernel"
-	"meshd/internal/logging"
-	"meshd/internal/metrics"
-	"meshd/internal/position"
+	"meshd/internal/ops/control"
+	"meshd/internal/ops/logging"
+	"meshd/internal/ops/metrics"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
-	"meshd/internal/report"
+	"meshd/internal/sensor/position"
 	"meshd/internal/transport"
+	"meshd/internal/transport/auth"
 )
 
 var errStopping = errors.New("meshd is stopping")

@@ -15,15 +15,15 @@ import (
 	"go.uber.org/goleak"
 	"go.uber.org/zap"
 
-	"meshd/internal/auth"
 	"meshd/internal/config"
-	"meshd/internal/control"
 	"meshd/internal/energy"
 	"meshd/internal/kernel/kerneltest"
-	"meshd/internal/lab/sandbox"
-	"meshd/internal/logging"
+	"meshd/internal/meshlab/lab/sandbox"
+	"meshd/internal/ops/control"
+	"meshd/internal/ops/logging"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
+	"meshd/internal/transport/auth"
 )
 
 func TestMain(m *testing.M) { sandbox.Main(m) }

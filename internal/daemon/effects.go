@@ -6,11 +6,11 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
-	"meshd/internal/report"
 )
 
 // advance runs the engine and carries out its effects.

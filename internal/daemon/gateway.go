@@ -9,11 +9,11 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
-	"meshd/internal/report"
-	"meshd/internal/uplink"
+	"meshd/internal/sensor/uplink"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
-	"meshd/internal/report"
 	"meshd/internal/transport"
 )
 

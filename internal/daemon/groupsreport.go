@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/ops/report"
 	"meshd/internal/proto/mcast"
-	"meshd/internal/report"
 )
 
 func (d *daemon) describeGroups(now time.Duration, r *report.Report) {

@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto/route"
-	"meshd/internal/report"
 )
 
 // surround tells the engine what the host has of its own, and keeps the routes that depend on that.

@@ -11,10 +11,10 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
-	"meshd/internal/report"
 	"meshd/internal/transport"
 )
 

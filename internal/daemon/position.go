@@ -3,8 +3,8 @@ package daemon
 import (
 	"context"
 
-	"meshd/internal/position"
-	"meshd/internal/report"
+	"meshd/internal/ops/report"
+	"meshd/internal/sensor/position"
 )
 
 var positionTopic = topic{summary: "position unknown, so lost links stand in for speed"}

@@ -6,10 +6,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"meshd/internal/auth"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto/tally"
-	"meshd/internal/radio"
-	"meshd/internal/report"
+	"meshd/internal/sensor/radio"
+	"meshd/internal/transport/auth"
 )
 
 // topic is something that can be wrong for a long time.

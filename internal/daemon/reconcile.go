@@ -10,10 +10,10 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/kernel"
-	"meshd/internal/metrics"
+	"meshd/internal/ops/metrics"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
-	"meshd/internal/report"
 )
 
 const (

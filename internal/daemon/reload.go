@@ -7,9 +7,9 @@ import (
 	"os"
 	"strings"
 
-	"meshd/internal/auth"
 	"meshd/internal/config"
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
+	"meshd/internal/transport/auth"
 )
 
 // Settings are all that the daemon reads from files.

@@ -10,11 +10,11 @@ import (
 
 	"meshd/internal/energy"
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
-	"meshd/internal/radio"
-	"meshd/internal/report"
+	"meshd/internal/sensor/radio"
 )
 
 // report copies out all that can be told, so that no reader holds up the loop.

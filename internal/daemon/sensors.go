@@ -9,7 +9,7 @@ import (
 	"meshd/internal/energy"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
-	"meshd/internal/radio"
+	"meshd/internal/sensor/radio"
 )
 
 const (

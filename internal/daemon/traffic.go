@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"meshd/internal/kernel"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
-	"meshd/internal/report"
 )
 
 const meterGap = 50 * time.Millisecond // between readings that new flows bring forward

@@ -4,7 +4,7 @@ package energy
 import (
 	"fmt"
 
-	"meshd/internal/textfile"
+	"meshd/internal/config/textfile"
 )
 
 // Source says what a Reading rests on.

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/textfile"
+	"meshd/internal/config/textfile"
 )
 
 func must(t testing.TB, err error) {

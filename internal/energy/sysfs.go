@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"meshd/internal/textfile"
+	"meshd/internal/config/textfile"
 )
 
 // levels stand in for the charge of a battery that has only capacity_level.

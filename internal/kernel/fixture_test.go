@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/kerneltest"
-	"meshd/internal/lab/sandbox"
+	"meshd/internal/meshlab/lab/sandbox"
 )
 
 func TestMain(m *testing.M) { sandbox.Main(m) }

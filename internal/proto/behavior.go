@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"meshd/internal/proto/area"
 	"meshd/internal/proto/mode"
+	"meshd/internal/proto/mode/area"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"

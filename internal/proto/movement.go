@@ -3,8 +3,8 @@ package proto
 import (
 	"time"
 
-	"meshd/internal/proto/motion"
-	"meshd/internal/proto/period"
+	"meshd/internal/proto/mode/motion"
+	"meshd/internal/proto/mode/period"
 	"meshd/internal/proto/wire"
 )
 

@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 // keygen returns the path of a new key.

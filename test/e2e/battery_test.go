@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 func TestTrafficSparesAFlatBattery(t *testing.T) {

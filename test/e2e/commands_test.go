@@ -12,8 +12,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"meshd/internal/lab"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/ops/report"
 )
 
 // matches returns the match and its groups.

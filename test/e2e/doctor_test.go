@@ -16,9 +16,9 @@ import (
 	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
 
-	"meshd/internal/doctor"
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/doctor"
 )
 
 // diagnosed waits until the doctor's complaints are exactly these, each as "level check". It returns all its text.

@@ -12,9 +12,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 // leavesBy waits until the node's packets for the server, in both families, go to that gateway and out of its uplink.

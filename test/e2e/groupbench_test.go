@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 // cpuTime is all that the node's meshd has used.

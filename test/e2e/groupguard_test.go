@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 func TestAStrangerHasNoGroupPacketRelayed(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 const groupRange = "239.1.0.0/16"

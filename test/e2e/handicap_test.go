@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 // handicaps take something away from one meshd process, as a container or a small router would.

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 const (

@@ -9,11 +9,11 @@ import (
 
 	"golang.org/x/net/ipv4"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
-	"meshd/internal/report"
 )
 
 var group = netip.MustParseAddrPort("224.0.0.254:61077")

@@ -6,8 +6,8 @@ import (
 	"syscall"
 	"testing"
 
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 func TestReloadIsWholeOrNothingAndKeepsRoutes(t *testing.T) {

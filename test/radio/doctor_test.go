@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"meshd/internal/doctor"
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/doctor"
 	"meshd/test/radio/hwsim"
 )
 

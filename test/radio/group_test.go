@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab/labtest"
 	"meshd/test/radio/hwsim"
 )
 

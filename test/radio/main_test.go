@@ -15,8 +15,8 @@ import (
 
 	"github.com/mdlayher/wifi"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 	"meshd/test/radio/hwsim"
 	"meshd/test/radio/vm"
 )

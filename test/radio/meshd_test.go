@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 	"meshd/test/radio/hwsim"
 	"meshd/test/radio/vm"
 )

@@ -18,9 +18,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/energy"
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/radio"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/sensor/radio"
 	"meshd/test/radio/hwsim"
 	"meshd/test/radio/vm"
 )

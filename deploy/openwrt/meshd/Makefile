@@ -48,7 +48,7 @@ endef
 
 define Build/Compile
 	cd $(PKG_BUILD_DIR) && $(GO_TARGET) go build -trimpath -buildvcs=false \
-		-ldflags '-s -w -X meshd/internal/report.version=$(DESCRIBED)' -o meshd ./cmd/meshd
+		-ldflags '-s -w -X meshd/internal/ops/report.version=$(DESCRIBED)' -o meshd ./cmd/meshd
 	cd $(PKG_BUILD_DIR) && $(GO_TARGET) $(CHECKOUT)/deploy/notices.sh ./cmd/meshd >NOTICES
 endef
 

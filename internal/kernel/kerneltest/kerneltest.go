@@ -16,7 +16,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
 
-	"meshd/internal/lab/sandbox"
+	"meshd/internal/meshlab/lab/sandbox"
 )
 
 // Patience is a deadline that the kernel meets even on a crowded machine.

@@ -7,11 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/proto"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
-	"meshd/internal/sim"
 )
 
 var farNode = wire.Origin{Node: netip.MustParseAddr("10.77.9.9"), Boot: 9}

@@ -6,11 +6,11 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/proto"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
-	"meshd/internal/sim"
 )
 
 // liar returns a function that gives node 1 records as if node 0 had sent them.

@@ -9,10 +9,10 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/pace"
-	"meshd/internal/sim"
 )
 
 var seeds = flag.Uint64("seeds", 20, "random networks for each kind of forwarding")

@@ -5,10 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/wire"
-	"meshd/internal/sim"
 )
 
 func TestOnlyTheNodesBetweenForwardAndTheFirstPacketsWait(t *testing.T) {

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/proto"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/wire"
-	"meshd/internal/sim"
 )
 
 var voice = netip.MustParseAddr("239.1.2.3")

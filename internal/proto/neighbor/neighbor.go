@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"meshd/internal/linkest"
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )

@@ -3,8 +3,8 @@ package neighbor
 import (
 	"time"
 
-	"meshd/internal/proto/motion"
-	"meshd/internal/proto/period"
+	"meshd/internal/proto/mode/motion"
+	"meshd/internal/proto/mode/period"
 )
 
 // The links that come up this soon after the node has started are no sign of movement: after a power cut, neighbors boot at their own pace.

@@ -3,7 +3,7 @@ package wire
 import (
 	"time"
 
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/route"
 )
 

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"time"
 
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/route"
 )
 

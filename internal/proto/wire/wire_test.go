@@ -10,7 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )

@@ -19,8 +19,8 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/bench"
-	"meshd/internal/lab"
+	"meshd/internal/meshlab/bench"
+	"meshd/internal/meshlab/lab"
 )
 
 // bin holds meshlab and meshd.

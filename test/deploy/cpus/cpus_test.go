@@ -20,8 +20,8 @@ func TestTheEngineOnSmallCPUs(t *testing.T) {
 			}
 			for _, arguments := range [][]string{
 				// The searches over hundreds of maps would take minutes here.
-				{"./internal/proto/...", "./internal/linkest", "./internal/auth", "-skip=Exhaustive|NoLoad|Crossover"},
-				{"./internal/sim", "-run=TestScenarios|NeverLoop", "-seeds=2"},
+				{"./internal/proto/...", "./internal/linkest", "./internal/transport/auth", "-skip=Exhaustive|NoLoad|Crossover"},
+				{"./internal/meshlab/sim", "-run=TestScenarios|NeverLoop", "-seeds=2"},
 			} {
 				// Built as the packages are, to share their build cache.
 				cmd := exec.Command("go", append([]string{"test", "-trimpath", "-vet=off", "-count=1", "-short", "-exec", emulator}, arguments...)...)

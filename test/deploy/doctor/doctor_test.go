@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/doctor"
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/doctor"
 )
 
 func TestMain(m *testing.M) {

@@ -16,9 +16,9 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
-	"meshd/internal/report"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/report"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

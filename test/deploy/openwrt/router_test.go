@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"meshd/internal/config"
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 type object = map[string]any

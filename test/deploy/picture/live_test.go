@@ -75,7 +75,7 @@ func TestLive(t *testing.T) {
 
 // A live page would take minutes to fill, so its history is tried by itself: a link that lasts one frame in each.
 func forgets(b *browser) {
-	source, err := os.ReadFile("../../../internal/sim/picture/page/history.js")
+	source, err := os.ReadFile("../../../internal/meshlab/sim/picture/page/history.js")
 	check(b.t, err)
 	got := read[string](b, string(source)+`
 		const r = new Recording({});

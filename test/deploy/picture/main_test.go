@@ -13,7 +13,7 @@ import (
 	"regexp"
 	"testing"
 
-	"meshd/internal/lab/sandbox"
+	"meshd/internal/meshlab/lab/sandbox"
 )
 
 const meshlab = sandbox.Bin + "/meshlab"

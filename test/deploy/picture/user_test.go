@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"regexp"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 const shiftKey = 8

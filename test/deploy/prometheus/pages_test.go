@@ -13,8 +13,8 @@ import (
 	"regexp"
 	"testing"
 
-	"meshd/internal/lab/labtest"
-	"meshd/internal/netjson"
+	"meshd/internal/meshlab/lab/labtest"
+	"meshd/internal/ops/netjson"
 )
 
 func TestHealthFollowsTheInterface(t *testing.T) {

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 func TestPromtoolPassesTheConfigAndTheAlertTests(t *testing.T) {

@@ -15,8 +15,8 @@ import (
 	"slices"
 	"testing"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 // server is a Prometheus on one of the lab's nodes.

@@ -7,8 +7,8 @@ import (
 	"net/netip"
 	"strings"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 // shareAll has the daemon open every kind of socket and device that it knows.

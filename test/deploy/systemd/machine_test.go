@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 // machine is Debian, booted by systemd in the network namespace of a lab's node.

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 func TestMain(m *testing.M) { labtest.Main(m) }

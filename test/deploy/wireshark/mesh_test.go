@@ -13,8 +13,8 @@ import (
 	"sync"
 	"testing"
 
-	"meshd/internal/lab"
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab"
+	"meshd/internal/meshlab/lab/labtest"
 	"meshd/internal/proto/wire"
 )
 

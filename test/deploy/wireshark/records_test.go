@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"meshd/internal/proto/motion"
+	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )

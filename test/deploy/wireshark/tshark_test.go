@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	"meshd/internal/lab/labtest"
+	"meshd/internal/meshlab/lab/labtest"
 )
 
 const port, framePort = 61077, 61078

@@ -12,7 +12,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"meshd/internal/lab"
+	"meshd/internal/meshlab/lab"
 )
 
 // Mode is the way radios form a cell.

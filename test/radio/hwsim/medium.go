@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"meshd/internal/lab"
+	"meshd/internal/meshlab/lab"
 )
 
 // UnicastTries is 802.11's short retry limit. Multicast is sent once.

@@ -13,7 +13,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"meshd/internal/lab/sandbox"
+	"meshd/internal/meshlab/lab/sandbox"
 )
 
 const installHint = "run test/radio/install.sh first"

@@ -1,0 +1,129 @@
+package picture
+
+import (
+	"math"
+	"net/netip"
+	"slices"
+	"time"
+
+	"meshd/internal/meshlab/sim/scenario"
+	"meshd/internal/proto"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/route"
+)
+
+// scene is all that the page shows of one moment. Once taken, it never changes.
+type scene struct {
+	time       time.Duration
+	nodes      []identity
+	networks   []netip.Prefix
+	places     layer[point]
+	states     layer[state]
+	links      layer[quality]
+	neighbors  layer[peer]
+	routes     layer[way]
+	ours, full totals
+	pace       pace // of a live run
+}
+
+type identity struct {
+	Name    string     `json:"name"`
+	Address netip.Addr `json:"address"`
+}
+
+// totals are of all nodes, since the start.
+type totals struct {
+	Sent      int64 `json:"sent"` // control bytes
+	Received  int64 `json:"received"`
+	Processed int64 `json:"processed"`
+	Offered   int64 `json:"offered"` // data packets
+	Delivered int64 `json:"delivered"`
+}
+
+func totalsOf(run *scenario.Run) totals {
+	t := run.Totals()
+	return totals{t.SentBytes, t.ReceivedBytes, t.ProcessedBytes, t.Offered, t.Delivered}
+}
+
+// take looks at the run. Places and qualities are rounded, so that changes too small to see are not recorded.
+func (sh *show) take() *scene {
+	s := &scene{time: sh.ours.Now(), ours: totalsOf(sh.ours), full: totalsOf(sh.full)}
+	index := make(map[netip.Addr]int, len(sh.ours.Nodes))
+	for _, node := range sh.ours.Nodes {
+		index[node.Addr] = node.Index
+	}
+	for i, node := range sh.ours.Nodes {
+		s.nodes = append(s.nodes, identity{node.Name, node.Addr})
+		place := point{node.X, node.Y}
+		if !sh.ours.Placed {
+			place = sh.drawing[i]
+		}
+		s.places = append(s.places, row[point]{i, 0, point{math.Round(10*place.x) / 10, math.Round(10*place.y) / 10}})
+		for _, link := range node.Links() {
+			if percent := 10 * quality(10*(1-link.Loss)+1e-9); percent > 0 {
+				s.links = append(s.links, row[quality]{i, link.To.Index, percent})
+			}
+		}
+		if node.Engine != nil {
+			s.states = append(s.states, row[state]{i, 0, stateOf(node)})
+			s.addNeighbors(node, index)
+			sh.addRoutes(s, node, index)
+		}
+	}
+	slices.SortFunc(s.links, row[quality].compare)
+	slices.SortFunc(s.neighbors, row[peer].compare)
+	s.networks = slices.Clone(sh.networks)
+	return s
+}
+
+func stateOf(node *scenario.Node) state {
+	decision := node.Engine.Mode()
+	gateways := node.Engine.Gateways(route.IPv4)
+	s := state{
+		mode: decision.Name.String(), reason: decision.Reason, period: int(node.Engine.Beat(node.Uptime()).Period.Seconds()),
+		battery: -1, gateway: len(gateways) > 0 && gateways[0].Via == nil,
+	}
+	if percent, onBattery := node.Battery(); onBattery {
+		s.battery = int(math.Round(percent))
+	}
+	return s
+}
+
+func (s *scene) addNeighbors(node *scenario.Node, index map[netip.Addr]int) {
+	for _, n := range node.Engine.Neighbors() {
+		if n.State == neighbor.Lost {
+			continue
+		}
+		p := peer{state: n.State.String(), essential: n.Essential, inUse: n.InUse()}
+		if n.Usable() {
+			p.cost = int(n.Cost)
+		}
+		s.neighbors = append(s.neighbors, row[peer]{node.Index, index[n.Address], p})
+	}
+}
+
+func (sh *show) addRoutes(s *scene, node *scenario.Node, index map[netip.Addr]int) {
+	first := len(s.routes)
+	for r := range node.Engine.Routes() {
+		to, isNode := index[r.Prefix.Addr()]
+		if !isNode || !r.Prefix.IsSingleIP() {
+			to = sh.network(r.Prefix)
+		}
+		s.routes = append(s.routes, row[way]{node.Index, to, wayOf(r, index)})
+	}
+	slices.SortFunc(s.routes[first:], row[way].compare)
+}
+
+func wayOf(r proto.Route, index map[netip.Addr]int) way {
+	w := way{via: index[r.Selected.Via.Address], hops: int(r.Selected.Hops) + 1, cost: int(r.Selected.Total()), learned: fromReply}
+	if r.Selected.Direct {
+		w.learned = fromHello
+	} else if r.Selected.Listed {
+		w.learned = fromUpdate
+	}
+	w.spareCount = min(len(r.Spares), maxSpares)
+	for i, spare := range r.Spares[:w.spareCount] {
+		w.spares[i] = index[spare.Via.Address]
+	}
+	return w
+}

@@ -1,0 +1,282 @@
+package sim_test
+
+import (
+	"flag"
+	"fmt"
+	"math"
+	"net/netip"
+	"reflect"
+	"testing"
+	"time"
+
+	"meshd/internal/meshlab/sim"
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
+)
+
+var seeds = flag.Uint64("seeds", 40, "random networks for each property")
+
+const areaSize = 6
+
+// forSeeds runs a property on each random network. A failure's name gives the seed.
+func forSeeds(t *testing.T, property func(*testing.T, uint64)) {
+	t.Helper()
+	for seed := range *seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			property(t, seed)
+		})
+	}
+}
+
+// chaos puts a random network through a minute of random trouble.
+type chaos struct {
+	*sim.Network
+	flows []*sim.Flow
+}
+
+func newChaos(seed uint64, rule route.Rule, policies ...mode.Policy) *chaos {
+	c := &chaos{Network: sim.New(5+int(seed%12), seed)}
+	c.Jitter = []time.Duration{time.Millisecond, 20 * time.Millisecond, 150 * time.Millisecond}[c.Random.IntN(3)]
+	c.Duplication = 0.05
+	for i, node := range c.Nodes {
+		node.Settings.Routes.Rule, node.Settings.Mode.AreaSize = rule, areaSize
+		node.Settings.Mode.Policy = policies[c.Random.IntN(len(policies))]
+		for range min(i, 1+c.Random.IntN(2)) {
+			c.Join(node, c.Nodes[max(i-1-c.Random.IntN(4), 0)], c.loss())
+		}
+	}
+	c.Start()
+	for c.Now() < time.Minute {
+		c.Run(pace.Between(c.Random, 0, time.Second))
+		c.trouble()
+	}
+	for _, flow := range c.flows {
+		flow.Stop()
+	}
+	return c
+}
+
+func (c *chaos) node() *sim.Node { return c.Nodes[c.Random.IntN(len(c.Nodes))] }
+
+func (c *chaos) loss() float64 { return []float64{0, 0, 0, 0.1, 0.3, 0.6}[c.Random.IntN(6)] }
+
+func (c *chaos) trouble() {
+	a, b := c.node(), c.node()
+	if a == b {
+		return
+	}
+	switch c.Random.IntN(12) {
+	case 0, 1, 2:
+		if next := a.NextHop(b.Addr); next != nil {
+			c.Join(a, next, 1)
+		}
+	case 3, 4:
+		c.Join(a, b, c.loss())
+	case 5:
+		c.SetLink(a, sim.Link{To: b, DropUnicast: c.Random.IntN(2) == 0})
+	case 6:
+		a.Start()
+	case 7:
+		a.Stop()
+		c.After(pace.Between(c.Random, 0, 10*time.Second), a.Start)
+	case 8:
+		a.SetBattery(c.Random.IntN(101))
+	case 9:
+		if a.Engine != nil {
+			a.SetChannel(c.Random.IntN(101), c.Random.Uint64N(2e6))
+		}
+	default:
+		flow := c.Flow(a, b.Addr, 5)
+		c.flows = append(c.flows, flow)
+		c.After(pace.Between(c.Random, 0, 20*time.Second), flow.Stop)
+	}
+}
+
+// calm makes every link either perfect or absent, and lets the network settle.
+func (c *chaos) calm(duration time.Duration) {
+	for _, a := range c.Nodes {
+		for _, b := range c.Nodes {
+			there, back := a.Link(b), b.Link(a)
+			if there.Loss < 1 && back.Loss < 1 {
+				c.Join(a, b, 0)
+			}
+		}
+	}
+	c.Run(duration)
+}
+
+// leastCosts is Floyd and Warshall's answer, on the costs that the nodes have given their links.
+func (c *chaos) leastCosts() [][]float64 {
+	least := make([][]float64, len(c.Nodes))
+	for i, a := range c.Nodes {
+		for _, b := range c.Nodes {
+			least[i] = append(least[i], hopCost(a, b))
+		}
+	}
+	for k, relay := range c.Nodes {
+		for i := range least {
+			for j := range least {
+				least[i][j] = min(least[i][j], least[i][k]+c.toll(relay)+least[k][j])
+			}
+		}
+	}
+	return least
+}
+
+func hopCost(a, b *sim.Node) float64 {
+	for _, n := range a.Engine.Neighbors() {
+		if n.Node == b.Addr && n.Usable() {
+			return float64(n.Cost)
+		}
+	}
+	return math.Inf(1)
+}
+
+func (c *chaos) toll(relay *sim.Node) float64 {
+	for _, node := range c.Nodes {
+		for _, n := range node.Engine.Neighbors() {
+			if n.Node == relay.Addr && n.Usable() {
+				return float64(n.Toll)
+			}
+		}
+	}
+	return 0
+}
+
+// connected goes by the air alone, not by what any node believes.
+func (c *chaos) connected(from *sim.Node) map[*sim.Node]bool {
+	reached := map[*sim.Node]bool{from: true}
+	for range c.Nodes {
+		for _, a := range c.Nodes {
+			for _, b := range c.Nodes {
+				reached[b] = reached[b] || reached[a] && a.Link(b).Loss == 0 && b.Link(a).Loss == 0
+			}
+		}
+	}
+	return reached
+}
+
+func noLoops(t *testing.T, net *sim.Network) {
+	t.Helper()
+	if len(net.Loops) > 0 {
+		t.Errorf("%d loops formed; the first: %v", len(net.Loops), net.Loops[0])
+	}
+}
+
+func TestProactiveRoutesNeverLoopAndEndNearLeastCost(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		c := newChaos(seed, nil, mode.Proactive)
+		c.calm(7 * time.Minute)
+		noLoops(t, c.Network)
+		least := c.leastCosts()
+		for _, a := range c.Nodes {
+			connected := c.connected(a)
+			for _, b := range c.Nodes {
+				path, arrives := a.Path(b.Addr)
+				if arrives != connected[b] || !arrives && len(path) > 1 {
+					t.Fatalf("%v to %v: connected is %v, but the path is %v", a, b, connected[b], path)
+				}
+				if cost := c.pathCost(path); arrives && cost > 1.1*least[a.Index][b.Index] {
+					t.Fatalf("%v costs %v, and the least is %v", path, cost, least[a.Index][b.Index])
+				}
+			}
+		}
+	})
+}
+
+func (c *chaos) pathCost(path []*sim.Node) (cost float64) {
+	for i := 1; i < len(path); i++ {
+		if cost += hopCost(path[i-1], path[i]); i > 1 {
+			cost += c.toll(path[i-1])
+		}
+	}
+	return cost
+}
+
+var allPolicies = []mode.Policy{mode.Power, mode.Power, mode.Load, mode.Area, mode.Area, mode.Proactive, mode.Reactive}
+
+func TestAnyMixOfModesNeverLoopsAndDelivers(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		c := newChaos(seed, nil, allPolicies...)
+		c.calm(2 * time.Minute)
+		c.everyPairDelivers(t)
+	})
+}
+
+func (c *chaos) everyPairDelivers(t *testing.T) {
+	for _, a := range c.Nodes {
+		connected, flows := c.connected(a), map[*sim.Node]*sim.Flow{}
+		for _, b := range c.Nodes {
+			flows[b] = c.Flow(a, b.Addr, 1)
+			flows[b].Stop()
+		}
+		c.node().SetBattery(c.Random.IntN(101))
+		c.Run(8 * time.Second)
+		for _, b := range c.Nodes {
+			if arrived := flows[b].Lost() == 0; arrived != connected[b] {
+				t.Fatalf("%v to %v at %v: connected is %v, but arrived is %v", a, b, c.Now(), connected[b], arrived)
+			}
+		}
+	}
+	noLoops(t, c.Network)
+}
+
+func TestAreasNeverLoopAndSettleWithinTheirSize(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		c := newChaos(seed, nil, mode.Area)
+		c.calm(5 * time.Minute)
+		soundAreas(t, c.Network, areaSize)
+		c.everyPairDelivers(t)
+	})
+}
+
+// soundAreas checks that each area holds its founder, is no larger than allowed, knows its size, and has full tables.
+func soundAreas(t *testing.T, net *sim.Network, limit int) {
+	t.Helper()
+	for _, a := range net.Nodes {
+		area, size, founded := a.Engine.Area(), 0, false
+		for _, b := range net.Nodes {
+			if b.Engine.Area().Founder != area.Founder {
+				continue
+			}
+			size, founded = size+1, founded || b.Addr == area.Founder
+			if path, arrives := a.Path(b.Addr); !arrives {
+				t.Fatalf("%v has no route to %v, which is in its area: %v", a, b, path)
+			}
+		}
+		if !founded || size > limit || size != int(area.Size) {
+			t.Fatalf("%v is in %+v, which has %d members; the founder is one: %v", a, area, size, founded)
+		}
+	}
+}
+
+func TestWeakerAdmissionRulesLoop(t *testing.T) {
+	rules := map[string]route.Rule{
+		"any cost":   func(_, _ route.Cost, _, _ netip.Addr) bool { return true },
+		"equal cost": func(theirs, ours route.Cost, _, _ netip.Addr) bool { return theirs <= ours },
+	}
+	for name, rule := range rules {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			for seed := range *seeds {
+				if len(newChaos(seed, rule, mode.Proactive).Loops) > 0 && len(newChaos(seed, rule, allPolicies...).Loops) > 0 {
+					return
+				}
+			}
+			t.Error("no loop formed, so the properties would not notice this rule")
+		})
+	}
+}
+
+func TestTheSameSeedGivesTheSameRun(t *testing.T) {
+	for seed := range uint64(6) {
+		first, second := newChaos(seed+8, nil, allPolicies...), newChaos(seed+8, nil, allPolicies...)
+		for i, node := range first.Nodes {
+			if twin := second.Nodes[i]; node.Sent != twin.Sent || !reflect.DeepEqual(node.Notices, twin.Notices) {
+				t.Fatalf("seed %d: %v sent %v, and then %v", seed+8, node, node.Sent, twin.Sent)
+			}
+		}
+	}
+}

@@ -1,0 +1,228 @@
+package sim_test
+
+import (
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"meshd/internal/meshlab/sim"
+	"meshd/internal/proto"
+	"meshd/internal/proto/mode"
+	"meshd/internal/proto/tally"
+)
+
+// TestScenarios plays each file in testdata, under several seeds. testdata/README.md gives the language.
+func TestScenarios(t *testing.T) {
+	files, err := filepath.Glob("testdata/*/*.txt")
+	if err != nil || len(files) == 0 {
+		t.Fatalf("no scenarios: %v", err)
+	}
+	for _, file := range files {
+		text, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Run(strings.TrimPrefix(file, "testdata/"), func(t *testing.T) {
+			t.Parallel()
+			for seed := range max(*seeds/8, 1) {
+				play(t, string(text), seed)
+			}
+		})
+	}
+}
+
+// story is a scenario in progress.
+type story struct {
+	*sim.Network
+	t       *testing.T
+	place   string
+	names   []string
+	flow    *sim.Flow // the latest
+	senders []sender
+	marks   map[*sim.Node]mark
+	speeds  map[*sim.Node]float64
+}
+
+// mark is a node's totals at the last "mark" line.
+type mark struct {
+	counts tally.Counts
+	node   sim.Node
+}
+
+func play(t *testing.T, text string, seed uint64) {
+	s := &story{t: t, marks: map[*sim.Node]mark{}, speeds: map[*sim.Node]float64{}}
+	for i, line := range strings.Split(text, "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		s.place = "seed " + strconv.FormatUint(seed, 10) + ", line " + strconv.Itoa(i+1) + ": " + line
+		switch words := strings.Fields(line); {
+		case len(words) == 0:
+		case words[0] == "nodes":
+			s.Network, s.names = sim.New(len(words)-1, seed), words[1:]
+		case words[0] == "expect":
+			s.expect(words[1:])
+		default:
+			s.do(words[0], words[1:])
+		}
+	}
+	noLoops(t, s.Network)
+}
+
+func (s *story) must(err error) {
+	if err != nil {
+		s.t.Fatalf("%s: %v", s.place, err)
+	}
+}
+
+func (s *story) node(name string) *sim.Node {
+	i := slices.Index(s.names, name)
+	if i < 0 {
+		s.t.Fatalf("%s: no node %q", s.place, name)
+	}
+	return s.Nodes[i]
+}
+
+// nodes takes a name, or "all".
+func (s *story) nodes(name string) []*sim.Node {
+	if name == "all" {
+		return s.Nodes
+	}
+	return []*sim.Node{s.node(name)}
+}
+
+func (s *story) name(addr netip.Addr) string {
+	return s.names[slices.IndexFunc(s.Nodes, func(n *sim.Node) bool { return n.Addr == addr })]
+}
+
+func (s *story) number(word string) float64 {
+	value, err := strconv.ParseFloat(strings.TrimSuffix(word, "%"), 64)
+	s.must(err)
+	return value
+}
+
+func (s *story) duration(word string) time.Duration {
+	value, err := time.ParseDuration(word)
+	s.must(err)
+	return value
+}
+
+func (s *story) do(verb string, args []string) {
+	switch verb {
+	case "link":
+		for i := 1; i < len(args); i++ {
+			s.Join(s.node(args[i-1]), s.node(args[i]), 0)
+		}
+	case "cut":
+		s.Join(s.node(args[0]), s.node(args[1]), 1)
+	case "loss":
+		s.SetLink(s.node(args[0]), sim.Link{To: s.node(args[1]), Loss: s.number(args[2]) / 100})
+	case "multicast-only":
+		s.SetLink(s.node(args[0]), sim.Link{To: s.node(args[1]), DropUnicast: true})
+	case "signal":
+		s.signal(s.node(args[0]), s.node(args[1]), s.number(args[2]))
+	case "fade":
+		s.fade(s.node(args[0]), s.node(args[1]), s.number(args[2]), s.number(args[3]))
+	case "noise":
+		s.SignalNoise = s.number(args[0])
+	case "lose":
+		s.lose(s.node(args[0]), s.node(args[1]), args[2], s.Now()+s.duration(args[3]))
+	case "start":
+		s.Start()
+	case "run":
+		s.Run(s.duration(args[0]))
+	case "flow":
+		s.flow = s.Flow(s.node(args[0]), s.target(args[1]), int(s.number(args[2])))
+		s.senders = append(s.senders, sender{s.node(args[0]), s.target(args[1]), s.number(args[2])})
+	case "end-flow":
+		s.flow.Stop()
+		s.senders = s.senders[:len(s.senders)-1]
+		s.Run(time.Second)
+	case "mark":
+		for _, n := range s.Nodes {
+			if n.Engine != nil {
+				s.marks[n] = mark{n.Engine.Counts(), *n}
+			}
+		}
+	default:
+		for _, n := range s.nodes(args[0]) {
+			s.doTo(n, verb, args[1:])
+		}
+	}
+}
+
+func (s *story) doTo(n *sim.Node, verb string, args []string) {
+	switch verb {
+	case "policy":
+		n.Settings.Mode.Policy = mode.Policy(args[0])
+	case "radius":
+		n.Settings.Mode.Radius = uint8(s.number(args[0]))
+	case "area-size":
+		n.Settings.Mode.AreaSize = int(s.number(args[0]))
+	case "speed":
+		s.move(n, s.number(args[0]))
+	case "periods":
+		s.periods(n, int(s.number(args[0])))
+	case "twin":
+		n.Addr = s.node(args[0]).Addr
+	case "battery":
+		n.SetBattery(int(s.number(args[0])))
+	case "channel":
+		n.SetChannel(int(s.number(args[0])), uint64(1e6*s.number(args[1])))
+	case "on":
+		n.Start()
+	case "off":
+		n.Stop()
+	default:
+		s.doToNetworks(n, verb, args)
+	}
+}
+
+// move gives the node a GPS that runs east, whatever its links do.
+func (s *story) move(n *sim.Node, speed float64) {
+	_, located := s.speeds[n]
+	if s.speeds[n] = speed; !located {
+		east := 0.0
+		s.Every(time.Second, func() bool {
+			east += s.speeds[n]
+			n.SetPosition(east, 0)
+			return true
+		})
+	}
+}
+
+// periods runs until the node has begun so many, and it and its neighbors have decided the length of the last.
+func (s *story) periods(n *sim.Node, count int) {
+	for range count {
+		for s.Run(time.Second / 10); n.Engine.Beat(n.Uptime()).Elapsed >= time.Second/5; {
+			s.Run(time.Second / 10)
+		}
+		s.Run(3500 * time.Millisecond)
+	}
+}
+
+func (s *story) signal(a, b *sim.Node, dBm float64) {
+	s.SetLink(a, sim.Link{To: b, Signal: dBm})
+	s.SetLink(b, sim.Link{To: a, Signal: dBm})
+}
+
+// fade lowers a signal steadily, and cuts the link at the floor.
+func (s *story) fade(a, b *sim.Node, dBm, perSecond float64) {
+	s.Every(100*time.Millisecond, func() bool {
+		if dBm -= perSecond / 10; dBm < a.Settings.Links.Floor {
+			s.Join(a, b, 1)
+			return false
+		}
+		s.signal(a, b, dBm)
+		return true
+	})
+}
+
+func (s *story) lose(a, b *sim.Node, kind string, until time.Duration) {
+	s.Intercept = func(from, to *sim.Node, packet proto.Packet) bool {
+		return from == a && to == b && packet.Kind.String() == kind && s.Now() < until
+	}
+}
