@@ -9,6 +9,7 @@ import (
 
 	"meshd/internal/kernel"
 	"meshd/internal/ops/report"
+	"meshd/internal/proto"
 	"meshd/internal/proto/route"
 )
 
@@ -67,7 +68,7 @@ func (d *daemon) reconcileCatcher() {
 	}
 	d.problem(catchTopic, cause)
 	d.problem(catch6Topic, cause6)
-	d.engine.SetBlind(d.meter == nil || cause != nil)
+	d.engine.Handle(d.now(), proto.TrafficMeterChanged{Missing: d.meter == nil || cause != nil})
 	if d.catcher != nil {
 		d.mend(report.PartTUN, "cannot restore the TUN device", func() (int, error) { return d.catcher.Reconcile(mtu, catches) })
 	}

@@ -143,7 +143,7 @@ func (d *daemon) loop(ctx context.Context) {
 				continue // a flood of junk must cost as little as it can
 			}
 		case packet := <-d.caught:
-			d.engine.Hold(d.now(), packet.Destination, packet.Data)
+			d.engine.Handle(d.now(), proto.NoRoute{Destination: packet.Destination, Packet: packet.Data})
 		case <-d.host.Dirty():
 			d.reconcileSoon()
 		case <-rulesChanged:
@@ -195,8 +195,9 @@ func (d *daemon) stop() error {
 	close(d.stopped)
 	d.stopSensors()
 	// Multicast is sent only once, and a neighbor that misses this must find out the slow way.
+	d.engine.Handle(d.now(), proto.Shutdown{})
 	for range 3 {
-		d.send(d.engine.Goodbye())
+		d.send(d.engine.Advance(d.now()).Packets)
 	}
 	errs := []error{d.stopGroups()}
 	if d.metrics != nil {

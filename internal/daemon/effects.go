@@ -8,7 +8,6 @@ import (
 	"meshd/internal/kernel"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
-	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 )
@@ -63,9 +62,9 @@ type pins [route.Families]kernel.Neighbor
 
 // pinNeighbors gives the kernel each neighbor's MAC, so that no next hop or spare ever waits for ARP or its IPv6 kin.
 func (d *daemon) pinNeighbors() {
-	neighbors, wanted := d.engine.Neighbors(), 0
-	pinnable := func(n *neighbor.Neighbor) bool { return n.MAC != [6]byte{} && n.In() > 0 }
-	for _, n := range neighbors {
+	neighbors, wanted := d.engine.Neighbors(d.now()), 0
+	pinnable := func(n proto.Neighbor) bool { return n.MAC != [6]byte{} && n.In > 0 }
+	for n := range neighbors {
 		if !pinnable(n) {
 			continue
 		}
@@ -83,8 +82,9 @@ func (d *daemon) pinNeighbors() {
 	if len(d.pinned) == wanted {
 		return
 	}
+	all := slices.Collect(neighbors)
 	for link, old := range d.pinned {
-		if !slices.ContainsFunc(neighbors, func(n *neighbor.Neighbor) bool { return n.LinkID == link && pinnable(n) }) {
+		if !slices.ContainsFunc(all, func(n proto.Neighbor) bool { return n.LinkID == link && pinnable(n) }) {
 			delete(d.pinned, link)
 			d.repin(old, pins{})
 		}

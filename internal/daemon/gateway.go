@@ -69,7 +69,7 @@ func (d *daemon) reconcileUplink(link kernel.Interface) {
 		if *g = (gateway{}); link.Name != "" {
 			g.monitor = uplink.NewMonitor()
 		}
-		d.engine.SetUplink(d.now(), g.Uplink)
+		d.engine.Handle(d.now(), proto.UplinkChanged{Uplink: g.Uplink})
 	}
 	if link.Index != g.link.Index {
 		g.countedAt = 0
@@ -94,7 +94,7 @@ func (d *daemon) watchUplink() time.Duration {
 	}
 	if now >= g.countedAt+rateEvery {
 		g.count(now)
-		d.engine.SetUplink(now, g.Uplink)
+		d.engine.Handle(now, proto.UplinkChanged{Uplink: g.Uplink})
 	}
 	if max(g.Sent, g.Received) >= quietRate {
 		next = min(next, g.countedAt+rateEvery)
@@ -123,7 +123,7 @@ func (d *daemon) takeVerdict() {
 			d.useIPv6()
 		}
 		g.Offered = offered
-		d.engine.SetUplink(d.now(), g.Uplink)
+		d.engine.Handle(d.now(), proto.UplinkChanged{Uplink: g.Uplink})
 		d.log.Info("uplink changed", zap.String("interface", g.link.Name), zap.Bool("ipv4", offered[route.IPv4]), zap.Bool("ipv6", offered[route.IPv6]))
 	}
 	d.problem(d.uplinkTopic(), d.uplinkFault())

@@ -47,7 +47,7 @@ func (d *daemon) reconcileGroups() {
 	}
 	if g.events != nil {
 		d.openGroups()
-		d.engine.SetGroupsDeaf(g.frames == nil)
+		d.engine.Handle(d.now(), proto.GroupSocketChanged{Missing: g.frames == nil})
 		d.noteMismatches(d.engine.Groups(d.now()).Mismatches)
 	}
 	if g.frames != nil {
@@ -150,7 +150,7 @@ func (d *daemon) applyGroupEvent(event groupEvent) bool {
 	case event.data == nil:
 		d.readMemberships()
 	case event.sent:
-		d.engine.SendGroup(d.now(), event.data)
+		d.engine.Handle(d.now(), proto.GroupPacketSent{Packet: event.data})
 	default:
 		return d.receiveFrame(event.datagram)
 	}
@@ -160,7 +160,7 @@ func (d *daemon) applyGroupEvent(event groupEvent) bool {
 func (d *daemon) readMemberships() {
 	joined, err := d.groups.host.Joined()
 	if d.problem(topic{summary: "cannot learn of joins and leaves"}, err); err == nil {
-		d.engine.SetMemberships(d.now(), joined)
+		d.engine.Handle(d.now(), proto.GroupsJoined{Groups: joined})
 	}
 }
 
@@ -176,7 +176,7 @@ func (d *daemon) receiveFrame(packet datagram) bool {
 		return false
 	}
 	count(&d.totals.Groups.FramesReceived, packet.data)
-	d.engine.ReceiveGroup(now, from, frame)
+	d.engine.Handle(now, proto.GroupFrameReceived{From: from, Frame: frame})
 	return true
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"meshd/internal/kernel"
 	"meshd/internal/ops/report"
+	"meshd/internal/proto"
 	"meshd/internal/proto/route"
 )
 
@@ -30,7 +31,7 @@ func (d *daemon) surround() {
 		around.Uplinked[f] = around.Uplinked[f] || g.monitor != nil
 		d.overriding[f] = ownDefault[f] && !g.Offered[f]
 	}
-	d.engine.SetSurroundings(d.now(), around)
+	d.engine.Handle(d.now(), proto.HostChanged{Surroundings: around})
 	d.override()
 	d.routeFailed(d.host.Routes.Guard(working))
 }

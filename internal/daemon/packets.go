@@ -63,7 +63,7 @@ func (d *daemon) receive(packet datagram) bool {
 		d.send([]proto.Packet{{To: from, Packet: wire.Packet{Data: verdict.Reply, Kind: wire.KindHandshake}}})
 	}
 	if verdict.Met {
-		d.engine.Introduce(now)
+		d.engine.Handle(now, proto.NeighborSeen{Interface: i})
 	}
 	switch {
 	case verdict.Handshake:
@@ -71,9 +71,7 @@ func (d *daemon) receive(packet datagram) bool {
 	case !verdict.Deliver:
 		d.logStrangers(now)
 	default:
-		if kind, ok := d.engine.Receive(now, from, packet.Destination.IsMulticast(), packet.data); ok {
-			count(&d.totals.Received[kind], packet.data)
-		}
+		d.engine.Handle(now, proto.PacketReceived{From: from, Multicast: packet.Destination.IsMulticast(), Data: packet.data})
 	}
 	return verdict.Deliver || verdict.Met
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"meshd/internal/ops/report"
+	"meshd/internal/proto"
 	"meshd/internal/sensor/position"
 )
 
@@ -24,7 +25,7 @@ func (d *daemon) followGPSD(ctx context.Context) {
 }
 
 func (d *daemon) takeFix(fix position.Fix) {
-	d.engine.SetPosition(d.now(), fix.Point)
+	d.engine.Handle(d.now(), proto.PositionRead{Fix: fix.Point})
 	// One outage gets one line, though its cause may change with each try.
 	if _, known := d.problems[positionTopic]; known && fix.Err != nil {
 		d.problems[positionTopic] = fix.Err.Error()

@@ -114,7 +114,7 @@ func (d *daemon) lookAtInterfaces(uplink *kernel.Interface) error {
 		}
 	}
 	d.interfaces = interfaces
-	d.engine.SetInterfaces(d.now(), usable, survey.Local)
+	d.engine.Handle(d.now(), proto.InterfacesChanged{Interfaces: usable, Local: survey.Local})
 	d.routeFailed(d.host.Routes.SetSource6(d.address6().Addr()))
 	if d.address6().IsValid() || slices.ContainsFunc(d.config.Announce, func(p netip.Prefix) bool { return p.Addr().Is6() }) {
 		d.useIPv6()

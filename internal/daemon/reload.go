@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"meshd/internal/config"
+	"meshd/internal/proto"
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/transport/auth"
 )
@@ -85,10 +86,10 @@ func (d *daemon) apply(s Settings) {
 	d.config = s.Config
 	d.log.Apply(s.Log)
 	d.host.Routes.Announce(s.Announce)
-	d.engine.Reconfigure(d.now(), s.Engine())
+	d.engine.Handle(d.now(), proto.Reconfigured{Settings: s.Engine()})
 	if !s.Position.GPSD.IsValid() {
-		d.engine.SetPosition(d.now(), motion.Point{}) // a corrected position is no movement
-		d.engine.SetPosition(d.now(), s.Position.Fixed)
+		d.engine.Handle(d.now(), proto.PositionRead{Fix: motion.Point{}}) // a corrected position is no movement
+		d.engine.Handle(d.now(), proto.PositionRead{Fix: s.Position.Fixed})
 	}
 	d.guard.SetKeys(s.Keys, s.Auth.Required)
 	var exposed error

@@ -11,8 +11,8 @@ import (
 	"meshd/internal/energy"
 	"meshd/internal/kernel"
 	"meshd/internal/ops/report"
+	"meshd/internal/proto"
 	"meshd/internal/proto/mode"
-	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/sensor/radio"
 )
@@ -22,8 +22,12 @@ func (d *daemon) report() report.Report {
 	now := d.now()
 	r := report.Report{Status: d.status(now), Neighbors: []report.Neighbor{}, Routes: []report.Route{}, Totals: d.totals}
 	r.Totals.Counts, r.Totals.AuthFailures = d.engine.Counts(), d.guard.Failed
-	for _, n := range d.engine.Neighbors() {
-		r.Neighbors = append(r.Neighbors, d.describeNeighbor(now, n))
+	for kind, volume := range d.engine.Received() {
+		r.Totals.Received[kind].Packets += volume.Packets
+		r.Totals.Received[kind].Bytes += volume.Bytes
+	}
+	for n := range d.engine.Neighbors(now) {
+		r.Neighbors = append(r.Neighbors, d.describeNeighbor(n))
 		if n.Usable() {
 			r.Status.Neighbors++
 		}
@@ -97,11 +101,8 @@ func (d *daemon) describeGateways() []report.Gateway {
 		for _, g := range d.engine.Gateways(family) {
 			known := g.Uplink.Capacity != 0
 			line := report.Gateway{
-				Node: g.Origin, Family: family.String(), Chosen: g.Chosen, Cost: int(g.Cost), Hops: int(g.Hops),
+				Node: g.Origin, Via: g.Via, Family: family.String(), Chosen: g.Chosen, Cost: int(g.Cost), Hops: int(g.Hops),
 				CapacityMbit: figure(float64(g.Uplink.Capacity)/10, known), LoadRatio: figure(float64(g.Uplink.Load)/100, known),
-			}
-			if g.Via != nil {
-				line.Via = g.Via.Node
 			}
 			if g.Chosen {
 				line.Reason = g.Reason.String()
@@ -123,15 +124,14 @@ func (d *daemon) describeAuth(now time.Duration) report.Auth {
 	return a
 }
 
-func (d *daemon) describeNeighbor(now time.Duration, n *neighbor.Neighbor) report.Neighbor {
-	fit, known := n.Trend(now)
-	left, falling := d.engine.TimeLeft(now, n)
+func (d *daemon) describeNeighbor(n proto.Neighbor) report.Neighbor {
 	line := report.Neighbor{
 		Node: n.Node, Address: n.Address, Interface: d.config.Interfaces[n.Interface],
 		State: n.State.String(), Mode: mode.Names.String(),
-		DeliveryIn: rounded(n.In().Ratio()), DeliveryOut: rounded(n.Out.Ratio()),
-		Essential: n.Essential, InUse: n.InUse(), SilentSeconds: rounded(n.Silence(now).Seconds()),
-		SignalDBm: figure(fit.Level, known), TrendDBPerSec: figure(fit.Slope, known), TimeLeftSeconds: figure(left.Seconds(), falling),
+		DeliveryIn: rounded(n.In.Ratio()), DeliveryOut: rounded(n.Out.Ratio()),
+		Essential: n.Essential, InUse: n.InUse, SilentSeconds: rounded(n.Silence.Seconds()),
+		SignalDBm: figure(n.Trend.Level, n.TrendKnown), TrendDBPerSec: figure(n.Trend.Slope, n.TrendKnown),
+		TimeLeftSeconds: figure(n.TimeLeft.Seconds(), n.Falling),
 	}
 	if n.Hello.Interval != 0 {
 		line.Mode = mode.Name(n.Hello.Mode).String()
@@ -145,17 +145,17 @@ func (d *daemon) describeNeighbor(now time.Duration, n *neighbor.Neighbor) repor
 	return line
 }
 
-func (d *daemon) describeOffer(offer *route.Offer) report.NextHop {
+func (d *daemon) describeOffer(offer proto.NextHop) report.NextHop {
 	learned := report.FromReply
 	if offer.Direct {
 		learned = report.FromHello
 	} else if offer.Listed {
 		learned = report.FromUpdate
 	}
-	path := offer.Path.Over(offer.Via)
+	path := offer.Path.Over(&offer.Via)
 	return report.NextHop{
 		Via: offer.Via.NextHop(offer.Prefix.Addr()), Interface: d.config.Interfaces[offer.Via.Interface], Learned: learned,
-		Cost: int(offer.Total()), Hops: int(offer.Hops) + 1, Sequence: uint32(offer.Seq),
+		Cost: int(offer.Total), Hops: int(offer.Hops) + 1, Sequence: uint32(offer.Seq),
 		BatteryRatio:  figure(float64(path.Energy)/100, path.Energy != 0),
 		SignalDBm:     figure(float64(path.Signal), path.Signal != 0),
 		BandwidthMbit: figure(float64(path.Bandwidth)/10, path.Bandwidth != 0),

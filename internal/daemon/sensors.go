@@ -7,6 +7,7 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/energy"
+	"meshd/internal/proto"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/sensor/radio"
@@ -104,8 +105,8 @@ func (d *daemon) pollSensors() time.Duration {
 	}
 	if s.radios.due(now, every) {
 		heard := make([]bool, len(s.devices))
-		for _, n := range d.engine.Neighbors() {
-			heard[n.Interface] = heard[n.Interface] || n.In() > 0
+		for n := range d.engine.Neighbors(now) {
+			heard[n.Interface] = heard[n.Interface] || n.In > 0
 		}
 		s.radios.begin(now, func() []radioReading { return d.readRadios(heard) })
 	}
@@ -130,7 +131,7 @@ func (d *daemon) takePower(p power) {
 func (d *daemon) setPower(p power) {
 	d.sensors.battery = p.Reading
 	d.problem(batteryTopic, p.err)
-	d.engine.SetBattery(d.now(), p.Source == energy.Battery && !p.Mains, int(math.Round(100*p.Ratio)))
+	d.engine.Handle(d.now(), proto.BatteryRead{OnBattery: p.Source == energy.Battery && !p.Mains, Percent: int(math.Round(100 * p.Ratio))})
 }
 
 func (d *daemon) readRadios(heard []bool) []radioReading {
@@ -147,7 +148,6 @@ func (d *daemon) readRadios(heard []bool) []radioReading {
 func (d *daemon) takeRadios(readings []radioReading) {
 	d.sensors.radios.busy = false
 	now := d.now()
-	busiest := radio.Channel{Rate: radio.NominalRate}
 	d.sensors.inflow = 0
 	for i, r := range readings {
 		d.sensors.inflow += r.channel.Received
@@ -163,11 +163,14 @@ func (d *daemon) takeRadios(readings []radioReading) {
 				stations[j].Signal = s.Signal.DBm
 			}
 		}
-		d.engine.SetStations(now, i, stations)
-		if d.sensors.channels[i] = r.channel; r.channel.Source != radio.Unmeasured && r.channel.Busy >= busiest.Busy {
-			busiest = r.channel
+		d.engine.Handle(now, proto.StationsRead{Interface: i, Stations: stations})
+		d.sensors.channels[i] = r.channel
+		if r.channel.Source == radio.Unmeasured {
+			r.channel = radio.Channel{Rate: radio.NominalRate}
 		}
+		d.engine.Handle(now, proto.ChannelRead{
+			Interface: i, Busy: int(math.Round(100 * r.channel.Busy)), Spare: uint64(float64(r.channel.Rate) * (1 - r.channel.Busy)),
+		})
 	}
-	d.engine.SetInflow(d.sensors.inflow)
-	d.engine.SetChannel(int(math.Round(100*busiest.Busy)), uint64(float64(busiest.Rate)*(1-busiest.Busy)))
+	d.engine.Handle(d.now(), proto.InflowRead{Rate: d.sensors.inflow})
 }

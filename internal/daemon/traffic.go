@@ -53,5 +53,5 @@ func (d *daemon) readMeter() {
 			Destination: flow.Destination, Packets: int(min(flow.Packets, math.MaxInt32)), Bytes: int(min(flow.Bytes, math.MaxInt32)),
 		}
 	}
-	d.engine.SetTraffic(d.now(), traffic)
+	d.engine.Handle(d.now(), proto.TrafficMetered{Traffic: traffic})
 }

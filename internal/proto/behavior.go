@@ -12,8 +12,7 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// SetBattery says whether the node runs on a battery whose charge is known, and that charge in percent.
-func (e *Engine) SetBattery(now time.Duration, onBattery bool, percent int) {
+func (e *Engine) setBattery(now time.Duration, onBattery bool, percent int) {
 	if !onBattery {
 		percent = 100
 	}
@@ -29,8 +28,18 @@ func (e *Engine) SetBattery(now time.Duration, onBattery bool, percent int) {
 	}
 }
 
-// SetChannel gives the percentage of time that the busiest channel is in use, and the bit/s that it has left.
-func (e *Engine) SetChannel(busyPercent int, spare uint64) {
+// setChannel lets the busiest channel stand for the node.
+func (e *Engine) setChannel(read ChannelRead) {
+	if read.Interface >= len(e.channels) {
+		return
+	}
+	e.channels[read.Interface] = read
+	for _, other := range e.channels {
+		if other.Busy > read.Busy {
+			read = other
+		}
+	}
+	busyPercent, spare := read.Busy, read.Spare
 	e.conditions.Load = busyPercent
 	e.neighbors.SetLoad(busyPercent)
 	e.balancer.SetChannel(busyPercent, spare)
@@ -38,9 +47,6 @@ func (e *Engine) SetChannel(busyPercent int, spare uint64) {
 		e.table.Self.Path.Bandwidth = route.BandwidthOf(spare)
 	}
 }
-
-// SetBlind says that the host cannot catch or meter traffic, which keeps the node proactive.
-func (e *Engine) SetBlind(blind bool) { e.conditions.Blind = blind }
 
 // govern keeps the behavior in line with the policy.
 func (e *Engine) govern(now time.Duration) {
@@ -86,9 +92,6 @@ func (e *Engine) placeInArea(now time.Duration, wish mode.Decision) mode.Decisio
 	}
 	return decision
 }
-
-// Area is the node's area. Its founder is invalid if the node wants none.
-func (e *Engine) Area() wire.Area { return e.member.Area }
 
 func (e *Engine) hello(now time.Duration) *wire.Hello {
 	b := e.decision.Behavior

@@ -19,6 +19,7 @@ import (
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/mode/period"
 	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
 	"meshd/internal/proto/request"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -67,6 +68,9 @@ type Engine struct {
 
 	interfaces []Interface
 	numbers    []uint16 // of the last multicast packet on each
+	channels   []ChannelRead
+	received   [wire.Kinds]Volume
+	stopped    bool
 	governor   mode.Governor
 	conditions mode.Conditions
 	decision   mode.Decision
@@ -108,8 +112,7 @@ func New(settings Settings, seed uint64) *Engine {
 	return e
 }
 
-// Reconfigure changes the settings, other than the mesh prefixes and the baseline, and keeps all routes.
-func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
+func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 	e.settings, e.table.MinBandwidth = settings, settings.Routes.MinBandwidth
 	e.balancer.Settings = settings.Balance
 	e.table.SetFilter(now, settings.Routes.Filter)
@@ -120,11 +123,15 @@ func (e *Engine) Reconfigure(now time.Duration, settings Settings) {
 	if e.groups != nil {
 		e.groups.Reconfigure(now, settings.Groups)
 	}
-	e.SetBattery(now, e.conditions.OnBattery, e.conditions.Battery)
+	e.setBattery(now, e.conditions.OnBattery, e.conditions.Battery)
 }
 
 // Advance does all that is due, and returns what must be done about it.
 func (e *Engine) Advance(now time.Duration) Effects {
+	if e.stopped {
+		e.out.All, e.out.Letters = wire.Message{Hello: &wire.Hello{}}, nil
+		return Effects{Packets: e.packets(false), Next: pace.Never}
+	}
 	e.neighbors.Overslept(now, now-e.next)
 	e.neighbors.Step(now)
 	e.govern(now)
@@ -189,10 +196,4 @@ func (e *Engine) settle(now time.Duration) {
 			e.aomdv.Detour(now, entry)
 		}
 	}
-}
-
-// Goodbye returns the packets that tell neighbors not to wait for this node's silence.
-func (e *Engine) Goodbye() []Packet {
-	e.out.All, e.out.Letters = wire.Message{Hello: &wire.Hello{}}, nil
-	return e.packets(false)
 }

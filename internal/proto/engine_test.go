@@ -31,7 +31,7 @@ type befriended struct {
 func befriend(t testing.TB) *befriended {
 	t.Helper()
 	b := &befriended{Engine: proto.New(config.Default().Engine(), 1)}
-	b.SetInterfaces(0, []proto.Interface{{Address: self, MTU: 1500}}, []netip.Addr{self})
+	b.Handle(0, proto.InterfacesChanged{Interfaces: []proto.Interface{{Address: self, MTU: 1500}}, Local: []netip.Addr{self}})
 	header, _, _, _ := wire.Decode(b.Advance(0).Packets[0].Data)
 	b.bootTag = uint8(header.Boot)
 	if b.greet(peer, wire.Link{Node: peer.Next(), Heard: 255, Cost: route.Hop}); b.routes() != 1 {
@@ -59,9 +59,11 @@ func (b *befriended) encode(from netip.Addr, m *wire.Message) []byte {
 
 func (b *befriended) say(m *wire.Message) {
 	b.number++
-	b.Receive(b.now, route.LinkID{Address: b.speaker}, true, b.encode(b.speaker, m))
+	b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: b.speaker}, Multicast: true, Data: b.encode(b.speaker, m)})
 	b.offersUntil(self, b.now+1)
 }
+
+func (b *befriended) neighbors() []proto.Neighbor { return slices.Collect(b.Neighbors(b.now)) }
 
 func (b *befriended) routes() int { return len(slices.Collect(b.Routes())) }
 
@@ -114,7 +116,7 @@ func (b *befriended) offersUntil(addr netip.Addr, end time.Duration) (offered bo
 			_, m, _, _ := wire.Decode(packet.Data)
 			if m.Probe != nil {
 				ack := wire.Ack{Number: m.Probe.Number, Received: m.Probe.Number}
-				b.Receive(b.now, packet.To, false, b.encode(packet.To.Address, &wire.Message{Ack: &ack}))
+				b.Handle(b.now, proto.PacketReceived{From: packet.To, Multicast: false, Data: b.encode(packet.To.Address, &wire.Message{Ack: &ack})})
 			}
 			b.moves = append(b.moves, m.Moves...)
 			for _, run := range m.Updates {
@@ -131,10 +133,10 @@ func TestTwoRadiosOfOneNodeAreTwoLinks(t *testing.T) {
 	b, second := befriend(t), netip.MustParseAddr("10.77.1.2")
 	for number := range uint16(3) {
 		header := func() wire.Header { return wire.Header{Boot: uint32(peer.As4()[3]), Number: number, Sender: peer} }
-		b.Receive(b.now, route.LinkID{Address: second}, true, wire.Encode(1472, header, &wire.Message{Syncs: []wire.Sync{{}}})[0].Data)
+		b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: second}, Multicast: true, Data: wire.Encode(1472, header, &wire.Message{Syncs: []wire.Sync{{}}})[0].Data})
 	}
-	if b.Advance(b.now); len(b.Neighbors()) != 2 || b.routes() != 1 {
-		t.Errorf("got %d links and %d routes", len(b.Neighbors()), b.routes())
+	if b.Advance(b.now); len(b.neighbors()) != 2 || b.routes() != 1 {
+		t.Errorf("got %d links and %d routes", len(b.neighbors()), b.routes())
 	}
 }
 
@@ -143,11 +145,11 @@ func TestAPacketCutShortChangesNothing(t *testing.T) {
 	whole := b.encode(peer, &wire.Message{Updates: []wire.Updates{{Through: 2, Adverts: []route.Advert{
 		offer(netip.MustParseAddr("10.77.0.8")), offer(netip.MustParseAddr("10.77.0.9")),
 	}}}})
-	b.Receive(b.now, route.LinkID{Address: peer}, true, whole[:len(whole)-1])
+	b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: true, Data: whole[:len(whole)-1]})
 	if b.Advance(b.now); b.routes() != 1 || b.Counts().Dropped[tally.Malformed] != 1 {
 		t.Errorf("got %d routes and drops %v", b.routes(), b.Counts().Dropped)
 	}
-	b.Receive(b.now, route.LinkID{Address: peer}, true, whole)
+	b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: true, Data: whole})
 	if b.Advance(b.now); b.routes() != 3 {
 		t.Errorf("got %d routes from the whole packet", b.routes())
 	}
@@ -171,9 +173,9 @@ func FuzzReceive(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, first, second []byte, multicast bool) {
 		b := befriend(t)
-		b.Receive(b.now, route.LinkID{Address: peer}, multicast, first)
+		b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: multicast, Data: first})
 		b.Advance(b.now)
-		b.Receive(b.now, route.LinkID{Address: peer}, multicast, second)
+		b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: multicast, Data: second})
 		for steps := 0; b.now < time.Minute; steps++ {
 			effects := b.Advance(b.now)
 			if b.now = effects.Next; steps > 5000 {

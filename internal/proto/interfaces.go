@@ -31,11 +31,10 @@ func (i Interface) link() Interface {
 // Active reports whether the interface can be used.
 func (i Interface) Active() bool { return i.Address.IsValid() }
 
-// SetInterfaces gives the state of every configured interface, always in the
-// same order, and all of the host's addresses.
-func (e *Engine) SetInterfaces(now time.Duration, interfaces []Interface, local []netip.Addr) {
+func (e *Engine) setInterfaces(now time.Duration, interfaces []Interface, local []netip.Addr) {
 	if e.interfaces == nil {
 		e.interfaces, e.numbers = make([]Interface, len(interfaces)), make([]uint16, len(interfaces))
+		e.channels = make([]ChannelRead, len(interfaces))
 	}
 	id, own := e.table.Self.ID, e.ownAddresses(interfaces, local)
 	if !slices.Equal(own, e.table.Self.Addresses()) {
@@ -86,20 +85,4 @@ func (e *Engine) ownAddresses(interfaces []Interface, local []netip.Addr) []neti
 	}
 	all := slices.Concat(own[route.IPv4], own[route.IPv6][:min(len(own[route.IPv6]), wire.MaxAddresses6)])
 	return all[:min(len(all), 1+wire.MaxAddresses)]
-}
-
-// ID is the address by which the node is known, or the zero Addr while it has none.
-func (e *Engine) ID() netip.Addr {
-	if len(e.table.Self.Addresses()) == 0 {
-		return netip.Addr{}
-	}
-	return e.table.Self.ID
-}
-
-// Introduce greets a node that is known to be in range, though the engine has yet to hear it.
-func (e *Engine) Introduce(now time.Duration) { e.neighbors.Introduce(now) }
-
-// SetStations takes a radio's readings of its peers.
-func (e *Engine) SetStations(now time.Duration, iface int, stations []neighbor.Station) {
-	e.neighbors.Read(now, iface, stations)
 }

@@ -5,20 +5,12 @@ import (
 
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/mode/period"
-	"meshd/internal/proto/wire"
 )
 
-// SetPosition takes a fix, about once a second, or the zero Point when there is none. A fixed position is set once.
-func (e *Engine) SetPosition(now time.Duration, fix motion.Point) {
+func (e *Engine) setPosition(now time.Duration, fix motion.Point) {
 	e.tracker.Add(now, fix)
 	e.conditions.Located, e.conditions.Speed = e.tracker.Position().Known(), e.tracker.Speed()
 }
-
-// Movement returns the node's position, which may be none, and its speed in m/s.
-func (e *Engine) Movement() (motion.Point, float64) { return e.tracker.Position(), e.tracker.Speed() }
-
-// Beat is the length of the update period, and how much of it has passed.
-func (e *Engine) Beat(now time.Duration) wire.Beat { return e.clock.Beat(now) }
 
 // keepTime reports whether a routine hello is due.
 func (e *Engine) keepTime(now time.Duration) bool {

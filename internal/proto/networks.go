@@ -25,16 +25,7 @@ type uplink struct {
 	load, told int // percent
 }
 
-// SetSurroundings says what the host has that no neighbor may capture.
-func (e *Engine) SetSurroundings(now time.Duration, s route.Surroundings) {
-	e.table.SetSurroundings(now, s)
-}
-
-// SetInflow gives the bit/s that arrive on the mesh interfaces, about once a second while there are any.
-func (e *Engine) SetInflow(rate uint64) { e.balancer.Inflow = rate }
-
-// SetUplink is to be called when the uplink comes or goes, and about once a second while it carries anything.
-func (e *Engine) SetUplink(now time.Duration, state Uplink) {
+func (e *Engine) setUplink(now time.Duration, state Uplink) {
 	u := &e.uplink
 	if capacity := e.settings.Capacity; capacity != 0 {
 		load := capacity.Percent(max(state.Sent, state.Received))

@@ -83,8 +83,8 @@ func TestImportFilters(t *testing.T) {
 	} {
 		b, settings := befriend(t), config.Default().Engine()
 		settings.Routes.Filter = route.Filter{Allow: prefixes(c.allow), Deny: prefixes(c.deny), NoDefault: c.noDefault}
-		b.Reconfigure(b.now, settings)
-		b.SetSurroundings(b.now, route.Surroundings{Subnets: prefixes("10.77.0.0/16 192.168.1.0/24"), Uplinked: [route.Families]bool{c.uplinked}})
+		b.Handle(b.now, proto.Reconfigured{Settings: settings})
+		b.Handle(b.now, proto.HostChanged{Surroundings: route.Surroundings{Subnets: prefixes("10.77.0.0/16 192.168.1.0/24"), Uplinked: [route.Families]bool{c.uplinked}}})
 		var adverts []route.Advert
 		for _, prefix := range prefixes(offered) {
 			adverts = append(adverts, network(prefix, peer))
@@ -98,7 +98,7 @@ func TestImportFilters(t *testing.T) {
 
 func TestAHostOnTheLANOrTheInternetCannotBeClaimedAsANode(t *testing.T) {
 	b := befriend(t)
-	b.SetSurroundings(b.now, route.Surroundings{Subnets: prefixes("10.77.0.0/16 192.168.1.0/24"), Uplinked: [route.Families]bool{true}})
+	b.Handle(b.now, proto.HostChanged{Surroundings: route.Surroundings{Subnets: prefixes("10.77.0.0/16 192.168.1.0/24"), Uplinked: [route.Families]bool{true}}})
 	for run, prefix := range prefixes("10.77.0.9/32 192.168.1.9/32 8.8.8.8/32") {
 		if b.tell(wire.Nodes, wire.Version(run), offer(prefix.Addr())); b.has(prefix) != (run == 0) {
 			t.Errorf("%v: routed is %v", prefix, b.has(prefix))
@@ -127,7 +127,7 @@ func TestBalancingSurvivesANetworkThatIsANeighborsAddress(t *testing.T) {
 	b.greet(other)
 	offerWithLoad(10)
 	for range 20 {
-		b.SetTraffic(b.now, []proto.Traffic{{Destination: other, Packets: 50, Bytes: 50_000}})
+		b.Handle(b.now, proto.TrafficMetered{Traffic: []proto.Traffic{{Destination: other, Packets: 50, Bytes: 50_000}}})
 		b.offersUntil(self, b.now+time.Second)
 	}
 	if !b.has(route.Host(other)) {
@@ -145,7 +145,7 @@ func TestANodeThatPassesOnAMoveGivesUpItsOwn(t *testing.T) {
 		b.greet(other)
 		b.tell(wire.Networks, 0, network(outside, theirs))
 		settings.Balance.Pin = theirs
-		b.Reconfigure(b.now, settings)
+		b.Handle(b.now, proto.Reconfigured{Settings: settings})
 		for end := b.now + 10*time.Second; len(b.moves) == 0; b.offersUntil(self, b.now+1) {
 			if b.now > end {
 				t.Fatal("no move was sent")

@@ -5,25 +5,28 @@ import (
 	"time"
 
 	"meshd/internal/proto/neighbor"
-	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
 )
 
-// Receive takes a control packet. It returns the packet's kind, unless it could not be read.
-func (e *Engine) Receive(now time.Duration, from route.LinkID, multicast bool, packet []byte) (wire.Kind, bool) {
-	header, m, kind, err := wire.Decode(packet)
+func (e *Engine) receive(now time.Duration, packet PacketReceived) {
+	header, m, kind, err := wire.Decode(packet.Data)
 	switch {
 	case errors.Is(err, wire.ErrVersion):
 		e.sheet.Drop(tally.UnknownVersion)
+		return
 	case err != nil:
 		e.sheet.Drop(tally.Malformed)
-	case e.interfaces[from.Interface].Active():
-		if n := e.neighbors.Hear(now, from, multicast, header, &m); n != nil {
-			e.dispatch(now, n, n.Overtook(header), &m)
-		}
+		return
 	}
-	return kind, err == nil
+	e.received[kind].Packets++
+	e.received[kind].Bytes += uint64(wire.IPAndUDP + len(packet.Data))
+	if !e.interfaces[packet.From.Interface].Active() {
+		return
+	}
+	if n := e.neighbors.Hear(now, packet.From, packet.Multicast, header, &m); n != nil {
+		e.dispatch(now, n, n.Overtook(header), &m)
+	}
 }
 
 func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken bool, m *wire.Message) {

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"meshd/internal/proto"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
@@ -21,7 +22,7 @@ func TestAnOvertakenReplyReplacesAListedOfferOnlyIfItsNumberIsNewer(t *testing.T
 		b := befriend(t)
 		late := b.encode(peer, &wire.Message{Replies: []wire.Reply{{Advert: c.reply, Lease: 30 * time.Second}}})
 		b.say(&wire.Message{Updates: []wire.Updates{{Through: 1, Adverts: []route.Advert{listed}}}})
-		b.Receive(b.now, route.LinkID{Address: peer}, false, late)
+		b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: false, Data: late})
 		b.Advance(b.now)
 		var got route.Advert
 		for entry := range b.Routes() {

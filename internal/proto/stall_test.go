@@ -11,8 +11,8 @@ func TestAHostThatOversleepsIsSlowToGiveUpALink(t *testing.T) {
 	lasts := func(late time.Duration) time.Duration {
 		b := befriend(t)
 		began := b.now
-		b.SetTraffic(b.now, []proto.Traffic{{Destination: peer, Packets: 50, Bytes: 5000}})
-		for next := b.Advance(b.now).Next + late; b.Neighbors()[0].Usable(); next = b.Advance(b.now).Next {
+		b.Handle(b.now, proto.TrafficMetered{Traffic: []proto.Traffic{{Destination: peer, Packets: 50, Bytes: 5000}}})
+		for next := b.Advance(b.now).Next + late; b.neighbors()[0].Usable(); next = b.Advance(b.now).Next {
 			b.now = next
 		}
 		return b.now - began

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// MeterInterval is how often SetTraffic is to be called while data flows, and once more after it stops.
+	// MeterInterval is how often TrafficMetered comes while data flows.
 	MeterInterval = time.Second
 	// A destination stays busy for this long after its last packet.
 	busyLinger = 5 * time.Second
@@ -26,8 +26,7 @@ type Traffic struct {
 	Bytes       int
 }
 
-// SetTraffic says where data is going. It is also to be called as soon as a new flow appears.
-func (e *Engine) SetTraffic(now time.Duration, traffic []Traffic) {
+func (e *Engine) setTraffic(now time.Duration, traffic []Traffic) {
 	elapsed := min(max(now-e.ratesAt, time.Millisecond), MeterInterval)
 	partial := elapsed < MeterInterval/2 // too short to show that a flow has slowed
 	if !partial || e.rates == nil {
@@ -101,8 +100,7 @@ func (e *Engine) spreadRates() {
 	}
 }
 
-// Hold takes a data packet for which the kernel had no route. The engine keeps the slice.
-func (e *Engine) Hold(now time.Duration, destination netip.Addr, packet []byte) {
+func (e *Engine) hold(now time.Duration, destination netip.Addr, packet []byte) {
 	e.settle(now)
 	if entry := e.table.Find(route.Host(destination)); entry != nil {
 		e.table.Carry(entry, now+busyLinger)

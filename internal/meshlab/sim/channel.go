@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"meshd/internal/proto"
 )
 
 const (
@@ -75,7 +77,7 @@ func (n *Node) surveyChannel() {
 	if elapsed := n.net.now - r.surveyedAt; c != nil && elapsed >= surveyInterval {
 		share := float64(n.Busy()-r.surveyedBusy) / float64(elapsed)
 		r.surveyedAt, r.surveyedBusy = n.net.now, n.Busy()
-		n.Engine.SetChannel(int(math.Round(100*share)), uint64(c.rate*(1-share)))
+		n.Engine.Handle(n.Uptime(), proto.ChannelRead{Busy: int(math.Round(100 * share)), Spare: uint64(c.rate * (1 - share))})
 	}
 }
 

@@ -44,9 +44,9 @@ func (s *story) ask(question string, args []string) string {
 		}
 	case "min-signal":
 		offer := s.route(args).Selected
-		return strconv.Itoa(int(offer.Path.Over(offer.Via).Signal))
+		return strconv.Itoa(int(offer.Path.Over(&offer.Via).Signal))
 	case "essential":
-		for _, n := range s.node(args[0]).Engine.Neighbors() {
+		for n := range s.node(args[0]).Engine.Neighbors(s.node(args[0]).Uptime()) {
 			if n.Essential {
 				names = append(names, s.name(n.Node))
 			}
@@ -97,7 +97,7 @@ func (s *story) route(args []string) proto.Route {
 }
 
 func (s *story) state(a, b *sim.Node) neighbor.State {
-	for _, n := range a.Engine.Neighbors() {
+	for n := range a.Engine.Neighbors(a.Uptime()) {
 		if n.Node == b.Addr {
 			return n.State
 		}

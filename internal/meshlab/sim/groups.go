@@ -41,7 +41,7 @@ func (n *Node) SendGroup(group netip.Addr, payload []byte) {
 	binary.BigEndian.PutUint16(packet[2:], uint16(len(packet)))
 	copy(packet[12:], n.Addr.AsSlice())
 	copy(packet[16:], group.AsSlice())
-	n.Engine.SendGroup(n.Uptime(), packet)
+	n.Engine.Handle(n.Uptime(), proto.GroupPacketSent{Packet: packet})
 	n.advance()
 }
 
@@ -67,7 +67,9 @@ func (n *Node) setGroups(joined []netip.Addr) {
 // GroupFrames is the group data that the node has sent and forwarded. Its control traffic is in Sent.
 func (n *Node) GroupFrames() Volume { return n.groups.frames }
 
-func (n *Node) startGroups() { n.Engine.SetMemberships(n.Uptime(), n.groups.joined) }
+func (n *Node) startGroups() {
+	n.Engine.Handle(n.Uptime(), proto.GroupsJoined{Groups: n.groups.joined})
+}
 
 func (n *Node) carryGroups(effects proto.GroupEffects) {
 	for _, frame := range effects.Frames {
@@ -77,7 +79,7 @@ func (n *Node) carryGroups(effects proto.GroupEffects) {
 		n.net.broadcast(n, wire.IPAndUDP+len(frame), func(to *Node) {
 			if to.Engine != nil {
 				to.groups.hops = mcast.MaxHops + 1 - int(decoded.HopLimit)
-				to.Engine.ReceiveGroup(to.Uptime(), route.LinkID{Address: n.Addr}, frame)
+				to.Engine.Handle(to.Uptime(), proto.GroupFrameReceived{From: route.LinkID{Address: n.Addr}, Frame: frame})
 				to.advance()
 			}
 		})

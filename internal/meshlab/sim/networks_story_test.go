@@ -81,7 +81,7 @@ func (s *story) doToNetworks(n *sim.Node, verb string, args []string) {
 
 func reload(n *sim.Node) {
 	if n.Engine != nil {
-		n.Engine.Reconfigure(n.Uptime(), n.Settings)
+		n.Engine.Handle(n.Uptime(), proto.Reconfigured{Settings: n.Settings})
 		n.SetBattery(0) // which wakes it
 	}
 }
@@ -95,7 +95,7 @@ func (s *story) host(n *sim.Node, words []string) {
 			has.Subnets = append(has.Subnets, s.prefixes([]string{word})...)
 		}
 	}
-	n.Engine.SetSurroundings(n.Uptime(), has)
+	n.Engine.Handle(n.Uptime(), proto.HostChanged{Surroundings: has})
 }
 
 // uplink makes a gateway, and tells it each second what the flows that end there offer, and how much of that fits.
@@ -114,7 +114,7 @@ func (s *story) uplink(n *sim.Node, mbit float64) {
 		}
 		state := offering(true)
 		state.Sent = min(offered, uint64(1e6*mbit))
-		n.Engine.SetInflow(offered)
+		n.Engine.Handle(n.Uptime(), proto.InflowRead{Rate: offered})
 		n.SetUplink(state)
 		return true
 	})

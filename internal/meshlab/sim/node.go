@@ -75,7 +75,7 @@ func (n *Node) Start() {
 	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[netip.Addr]nextHop{}, map[netip.Addr]Volume{}
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
 	n.Readdress()
-	n.Engine.SetUplink(0, n.uplink)
+	n.Engine.Handle(0, proto.UplinkChanged{Uplink: n.uplink})
 	n.startGroups()
 	n.SetBattery(n.battery)
 }
@@ -89,7 +89,7 @@ func (n *Node) Readdress() {
 	if n.MTU != 0 {
 		iface.MTU = n.MTU
 	}
-	n.Engine.SetInterfaces(n.Uptime(), []proto.Interface{iface}, []netip.Addr{n.Addr})
+	n.Engine.Handle(n.Uptime(), proto.InterfacesChanged{Interfaces: []proto.Interface{iface}, Local: []netip.Addr{n.Addr}})
 }
 
 // Stop cuts the node's power.
@@ -101,7 +101,7 @@ func (n *Node) Stop() {
 // SetBattery puts the node on a battery with this charge in percent, or on mains if it is 0.
 func (n *Node) SetBattery(percent int) {
 	if n.battery = percent; n.Engine != nil {
-		n.Engine.SetBattery(n.Uptime(), percent != 0, percent)
+		n.Engine.Handle(n.Uptime(), proto.BatteryRead{OnBattery: percent != 0, Percent: percent})
 		n.advance()
 	}
 }
@@ -110,7 +110,7 @@ func (n *Node) SetBattery(percent int) {
 func (n *Node) SetPosition(east, north float64) {
 	const metersPerDegree = 111_195 // both ways, on the equator
 	if n.Engine != nil {
-		n.Engine.SetPosition(n.Uptime(), motion.At(north/metersPerDegree, 10+east/metersPerDegree))
+		n.Engine.Handle(n.Uptime(), proto.PositionRead{Fix: motion.At(north/metersPerDegree, 10+east/metersPerDegree)})
 		n.advance()
 	}
 }
@@ -118,14 +118,14 @@ func (n *Node) SetPosition(east, north float64) {
 // SetUplink makes the node a gateway, or says that its uplink has died, or how much it carries.
 func (n *Node) SetUplink(uplink proto.Uplink) {
 	if n.uplink = uplink; n.Engine != nil {
-		n.Engine.SetUplink(n.Uptime(), uplink)
+		n.Engine.Handle(n.Uptime(), proto.UplinkChanged{Uplink: uplink})
 		n.advance()
 	}
 }
 
 // SetChannel tells a running node how busy its channel is, and how many bit/s are left.
 func (n *Node) SetChannel(busyPercent int, spare uint64) {
-	n.Engine.SetChannel(busyPercent, spare)
+	n.Engine.Handle(n.Uptime(), proto.ChannelRead{Busy: busyPercent, Spare: spare})
 	n.advance()
 }
 
@@ -133,7 +133,7 @@ func (n *Node) receive(from *Node, boot int, multicast bool, data []byte) {
 	if n.Engine != nil {
 		n.senders[from.Addr] = nextHop{from, boot}
 		before := n.Engine.Counts()
-		n.Engine.Receive(n.Uptime(), route.LinkID{Address: from.Addr}, multicast, data)
+		n.Engine.Handle(n.Uptime(), proto.PacketReceived{From: route.LinkID{Address: from.Addr}, Multicast: multicast, Data: data})
 		n.net.countReceived(len(data), before, n.Engine.Counts())
 		n.advance()
 	}
@@ -207,7 +207,7 @@ func (n *Node) pollRadio() time.Duration {
 				})
 			}
 		}
-		n.Engine.SetStations(n.Uptime(), 0, stations)
+		n.Engine.Handle(n.Uptime(), proto.StationsRead{Interface: 0, Stations: stations})
 		n.net.stations = stations
 		n.surveyChannel()
 	}

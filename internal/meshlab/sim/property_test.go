@@ -126,7 +126,7 @@ func (c *chaos) leastCosts() [][]float64 {
 }
 
 func hopCost(a, b *sim.Node) float64 {
-	for _, n := range a.Engine.Neighbors() {
+	for n := range a.Engine.Neighbors(a.Uptime()) {
 		if n.Node == b.Addr && n.Usable() {
 			return float64(n.Cost)
 		}
@@ -136,7 +136,7 @@ func hopCost(a, b *sim.Node) float64 {
 
 func (c *chaos) toll(relay *sim.Node) float64 {
 	for _, node := range c.Nodes {
-		for _, n := range node.Engine.Neighbors() {
+		for n := range node.Engine.Neighbors(node.Uptime()) {
 			if n.Node == relay.Addr && n.Usable() {
 				return float64(n.Toll)
 			}

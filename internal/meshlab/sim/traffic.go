@@ -65,7 +65,7 @@ func (n *Node) forward(d datagram) {
 	case routed && next.node == nil, !routed && !inMesh(d.to):
 		d.stream.Refused++
 	case !routed:
-		n.Engine.Hold(n.Uptime(), d.to, d.pack())
+		n.Engine.Handle(n.Uptime(), proto.NoRoute{Destination: d.to, Packet: d.pack()})
 		n.advance()
 	default:
 		d.stream.Frames++
@@ -100,6 +100,6 @@ func (n *Node) readMeter() {
 	if n.meterNext = pace.Never; len(traffic) > 0 {
 		n.readMeterAt(n.net.now + proto.MeterInterval)
 	}
-	n.Engine.SetTraffic(n.Uptime(), traffic)
+	n.Engine.Handle(n.Uptime(), proto.TrafficMetered{Traffic: traffic})
 	n.advance()
 }

@@ -34,7 +34,7 @@ func pair(t testing.TB) *world { return line(t, mcast.Flood, 2).start().join(1) 
 // feed hands node 1 a frame as from node 0, and returns what comes of it.
 func (w *world) feed(data []byte) proto.GroupEffects {
 	n := w.Nodes[1]
-	n.Engine.ReceiveGroup(n.Uptime(), route.LinkID{Address: w.Nodes[0].Addr}, data)
+	n.Engine.Handle(n.Uptime(), proto.GroupFrameReceived{From: route.LinkID{Address: w.Nodes[0].Addr}, Frame: data})
 	return n.Engine.Advance(n.Uptime()).Groups
 }
 
@@ -77,7 +77,7 @@ func TestFramesCountOnlyFromNeighborsAndReachOnlyMembers(t *testing.T) {
 	t.Parallel()
 	w, f := pair(t), frame(farNode, 1)
 	n := w.Nodes[1]
-	n.Engine.ReceiveGroup(n.Uptime(), route.LinkID{Address: farNode.Node}, f.Encode())
+	n.Engine.Handle(n.Uptime(), proto.GroupFrameReceived{From: route.LinkID{Address: farNode.Node}, Frame: f.Encode()})
 	w.dropped(1, mcast.Stranger, 1)
 	if !w.passes(f) {
 		t.Error("a stranger's copy kept out a neighbor's")

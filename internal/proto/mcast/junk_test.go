@@ -26,7 +26,7 @@ func (w *world) liar() func(wire.Group) {
 	return func(records wire.Group) {
 		n := w.Nodes[1]
 		for _, packet := range wire.Encode(1400, func() wire.Header { return header }, &wire.Message{Group: records}) {
-			n.Engine.Receive(n.Uptime(), route.LinkID{Address: w.Nodes[0].Addr}, false, packet.Data)
+			n.Engine.Handle(n.Uptime(), proto.PacketReceived{From: route.LinkID{Address: w.Nodes[0].Addr}, Multicast: false, Data: packet.Data})
 		}
 		n.SetBattery(0) // which has the node act on them
 	}

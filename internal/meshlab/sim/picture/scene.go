@@ -81,7 +81,7 @@ func stateOf(node *scenario.Node) state {
 	gateways := node.Engine.Gateways(route.IPv4)
 	s := state{
 		mode: decision.Name.String(), reason: decision.Reason, period: int(node.Engine.Beat(node.Uptime()).Period.Seconds()),
-		battery: -1, gateway: len(gateways) > 0 && gateways[0].Via == nil,
+		battery: -1, gateway: len(gateways) > 0 && !gateways[0].Via.IsValid(),
 	}
 	if percent, onBattery := node.Battery(); onBattery {
 		s.battery = int(math.Round(percent))
@@ -90,11 +90,11 @@ func stateOf(node *scenario.Node) state {
 }
 
 func (s *scene) addNeighbors(node *scenario.Node, index map[netip.Addr]int) {
-	for _, n := range node.Engine.Neighbors() {
+	for n := range node.Engine.Neighbors(node.Uptime()) {
 		if n.State == neighbor.Lost {
 			continue
 		}
-		p := peer{state: n.State.String(), essential: n.Essential, inUse: n.InUse()}
+		p := peer{state: n.State.String(), essential: n.Essential, inUse: n.InUse}
 		if n.Usable() {
 			p.cost = int(n.Cost)
 		}
@@ -115,7 +115,7 @@ func (sh *show) addRoutes(s *scene, node *scenario.Node, index map[netip.Addr]in
 }
 
 func wayOf(r proto.Route, index map[netip.Addr]int) way {
-	w := way{via: index[r.Selected.Via.Address], hops: int(r.Selected.Hops) + 1, cost: int(r.Selected.Total()), learned: fromReply}
+	w := way{via: index[r.Selected.Via.Address], hops: int(r.Selected.Hops) + 1, cost: int(r.Selected.Total), learned: fromReply}
 	if r.Selected.Direct {
 		w.learned = fromHello
 	} else if r.Selected.Listed {

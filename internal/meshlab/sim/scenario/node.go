@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"meshd/internal/meshlab/sim"
+	"meshd/internal/proto"
 	"meshd/internal/proto/route"
 )
 
@@ -84,7 +85,7 @@ func (r *Run) tend(n *Node) {
 	if n.spec.gps {
 		n.SetPosition(n.X, n.Y)
 	}
-	n.Engine.SetInflow(uint64(8 * (n.Heard - n.heard)))
+	n.Engine.Handle(n.Uptime(), proto.InflowRead{Rate: uint64(8 * (n.Heard - n.heard))})
 	if n.heard = n.Heard; n.spec.gateway() {
 		n.reportUplink()
 	}

@@ -1,0 +1,146 @@
+package proto
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/mode/motion"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/route"
+)
+
+// Event is something that has happened outside the engine. The types in this file are all that there are.
+// The engine may keep any slice that an event holds, except for StationsRead's.
+type Event interface{ event() }
+
+// The events that come from the network.
+type (
+	// PacketReceived is a control packet that has passed authentication.
+	PacketReceived struct {
+		From      route.LinkID
+		Multicast bool
+		Data      []byte
+	}
+	// NeighborSeen says that a node is in range of the interface, though the engine has yet to hear it.
+	NeighborSeen struct{ Interface int }
+	// GroupFrameReceived is a neighbor's frame of group data.
+	GroupFrameReceived struct {
+		From  route.LinkID
+		Frame []byte
+	}
+)
+
+// The events that come from the host.
+type (
+	// Reconfigured changes the settings, other than the mesh prefixes and the baseline. All routes are kept.
+	Reconfigured struct{ Settings Settings }
+	// InterfacesChanged gives the state of every configured interface, always in the same order.
+	InterfacesChanged struct {
+		Interfaces []Interface
+		Local      []netip.Addr // all of the host's addresses
+	}
+	// HostChanged says what the host has of its own, which no neighbor may capture.
+	HostChanged struct{ route.Surroundings }
+	// UplinkChanged comes when the uplink comes or goes, and about once a second while it carries anything.
+	UplinkChanged struct{ Uplink }
+	// NoRoute is a data packet for which the kernel had no route.
+	NoRoute struct {
+		Destination netip.Addr
+		Packet      []byte
+	}
+	// TrafficMetered says where data has gone. It comes as soon as a flow begins, every
+	// MeterInterval while any flows, and once more after the last has stopped.
+	TrafficMetered struct{ Traffic []Traffic }
+	// TrafficMeterChanged says whether the host can catch and meter traffic. A node that cannot stays proactive.
+	TrafficMeterChanged struct{ Missing bool }
+	// GroupsJoined lists the groups that this host's sockets have joined.
+	GroupsJoined struct{ Groups []netip.Addr }
+	// GroupPacketSent is an IPv4 packet, or a fragment, that this host has sent to a group.
+	GroupPacketSent struct{ Packet []byte }
+	// GroupSocketChanged says whether group frames can be received. Neighbors heed a missing socket only until there has been one.
+	GroupSocketChanged struct{ Missing bool }
+	// Shutdown has every later Advance yield nothing but a goodbye, so that neighbors need not wait for silence.
+	Shutdown struct{}
+)
+
+// The events that come from sensors.
+type (
+	// StationsRead is a radio's readings of its peers.
+	StationsRead struct {
+		Interface int
+		Stations  []neighbor.Station
+	}
+	// ChannelRead says how busy an interface's channel is.
+	ChannelRead struct {
+		Interface int
+		Busy      int    // percent of the time
+		Spare     uint64 // bit/s that are left
+	}
+	// InflowRead gives the bit/s that arrive on the mesh interfaces, about once a second while there are any.
+	InflowRead struct{ Rate uint64 }
+	// BatteryRead says whether the node runs on a battery whose charge is known, and that charge.
+	BatteryRead struct {
+		OnBattery bool
+		Percent   int
+	}
+	// PositionRead is a fix, about once a second, or the zero Point when there is none. A fixed position comes once.
+	PositionRead struct{ Fix motion.Point }
+)
+
+func (PacketReceived) event()      {}
+func (NeighborSeen) event()        {}
+func (GroupFrameReceived) event()  {}
+func (Reconfigured) event()        {}
+func (InterfacesChanged) event()   {}
+func (HostChanged) event()         {}
+func (UplinkChanged) event()       {}
+func (NoRoute) event()             {}
+func (TrafficMetered) event()      {}
+func (TrafficMeterChanged) event() {}
+func (GroupsJoined) event()        {}
+func (GroupPacketSent) event()     {}
+func (GroupSocketChanged) event()  {}
+func (Shutdown) event()            {}
+func (StationsRead) event()        {}
+func (ChannelRead) event()         {}
+func (InflowRead) event()          {}
+func (BatteryRead) event()         {}
+func (PositionRead) event()        {}
+
+// Handle is the one way into the engine. What comes of an event is returned by the next Advance.
+func (e *Engine) Handle(now time.Duration, event Event) {
+	switch event := event.(type) {
+	case PacketReceived:
+		e.receive(now, event)
+	case NeighborSeen:
+		e.neighbors.Introduce(now)
+	case Reconfigured:
+		e.reconfigure(now, event.Settings)
+	case InterfacesChanged:
+		e.setInterfaces(now, event.Interfaces, event.Local)
+	case HostChanged:
+		e.table.SetSurroundings(now, event.Surroundings)
+	case UplinkChanged:
+		e.setUplink(now, event.Uplink)
+	case NoRoute:
+		e.hold(now, event.Destination, event.Packet)
+	case TrafficMetered:
+		e.setTraffic(now, event.Traffic)
+	case TrafficMeterChanged:
+		e.conditions.Blind = event.Missing
+	case Shutdown:
+		e.stopped = true
+	case StationsRead:
+		e.neighbors.Read(now, event.Interface, event.Stations)
+	case ChannelRead:
+		e.setChannel(event)
+	case InflowRead:
+		e.balancer.Inflow = event.Rate
+	case BatteryRead:
+		e.setBattery(now, event.OnBattery, event.Percent)
+	case PositionRead:
+		e.setPosition(now, event.Fix)
+	case GroupFrameReceived, GroupsJoined, GroupPacketSent, GroupSocketChanged:
+		e.handleGroups(now, event)
+	}
+}
