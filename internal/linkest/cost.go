@@ -8,8 +8,8 @@ const (
 
 	// fadingCost is added to a link that is about to fail. It outweighs any likely detour.
 	fadingCost = 8 * route.Hop
-	// DoubtCost is added to a link that has probably failed.
-	DoubtCost = 3 * fadingCost
+	// SuspectCost is added to a link that has probably failed.
+	SuspectCost = 3 * fadingCost
 	// FlapCost is added for each time, after the first, that a link has lately died.
 	FlapCost = 3 * route.Hop
 
@@ -40,15 +40,15 @@ func Cost(in, out, unicast Quality) route.Cost {
 	return route.Cost(min((hop+transmissions)/2+lost*100*hop/whole, int(maxCost)))
 }
 
-// Patience is how many probes in a row must go unanswered before a link is doubted, and before it counts as dead.
-type Patience struct{ Doubt, Death int }
+// DetectMultiplier is how many probes in a row must go unanswered before a link is suspect, and before it counts as dead.
+type DetectMultiplier struct{ Suspect, Down int }
 
-// PatienceFor returns the patience that makes a false verdict unlikely on a link of this quality.
-func PatienceFor(in, out, unicast Quality) Patience {
+// DetectMultiplierFor returns the patience that makes a false verdict unlikely on a link of this quality.
+func DetectMultiplierFor(in, out, unicast Quality) DetectMultiplier {
 	// One try fewer than the radio makes allows for error in the qualities.
 	through := (whole - max(loss(out, radioTries-1), loss(unicast, 1))) * (whole - loss(in, radioTries-1)) / whole
 	run := unlikelyRun(whole-through, 1, 40)
-	return Patience{Doubt: max(run, 2), Death: max(run, 6)} // a neighbor's brief stall must not fill the second
+	return DetectMultiplier{Suspect: max(run, 2), Down: max(run, 6)} // a neighbor's brief stall must not fill the second
 }
 
 // UsualSilence is how many hello intervals may pass in silence before a link of this quality is suspect.

@@ -54,7 +54,7 @@ func (p *Predictor) Surcharge() route.Cost {
 	case !p.warned:
 		return 0
 	case p.sunk:
-		return DoubtCost
+		return SuspectCost
 	}
 	return fadingCost
 }

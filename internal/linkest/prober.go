@@ -31,7 +31,7 @@ type Prober struct {
 	streak  int // of probes answered in time, up to steadyStreak
 	rtt     time.Duration
 
-	doubted bool
+	suspect bool
 	wrongAt time.Duration // when a doubt last proved false
 
 	dead    bool
@@ -49,8 +49,8 @@ type Prober struct {
 // Dead reports whether the link has stopped answering.
 func (p *Prober) Dead() bool { return p.dead }
 
-// Doubted reports whether a link in use has missed enough probes to be worth leaving, though not yet enough to be dead.
-func (p *Prober) Doubted() bool { return p.doubted }
+// Suspect reports whether a link in use has missed enough probes to be worth leaving, though not yet enough to be dead.
+func (p *Prober) Suspect() bool { return p.suspect }
 
 // Steady reports whether, up to any that are missing now, the latest probes were all answered in time.
 func (p *Prober) Steady() bool { return p.streak == steadyStreak }
@@ -117,18 +117,18 @@ func (p *Prober) Next() time.Duration {
 }
 
 // Step returns the number of a probe to send, if one is due.
-func (p *Prober) Step(now time.Duration, patience Patience) (number uint16, send bool) {
+func (p *Prober) Step(now time.Duration, patience DetectMultiplier) (number uint16, send bool) {
 	if now < p.Next() {
 		return 0, false
 	}
-	if p.InUse() && !p.dead && p.misses >= patience.Doubt && (p.wrongAt == 0 || now > p.wrongAt+flapMemory) {
-		p.doubted = true
+	if p.InUse() && !p.dead && p.misses >= patience.Suspect && (p.wrongAt == 0 || now > p.wrongAt+flapMemory) {
+		p.suspect = true
 	}
-	if !p.dead && p.misses >= patience.Death {
+	if !p.dead && p.misses >= patience.Down {
 		if now > p.diedAt+flapMemory {
 			p.deaths = 0
 		}
-		p.dead, p.diedAt, p.trials, p.acks, p.checked, p.counting, p.doubted = true, now, 0, 0, false, false, false
+		p.dead, p.diedAt, p.trials, p.acks, p.checked, p.counting, p.suspect = true, now, 0, 0, false, false, false
 		p.deaths++
 		return 0, false
 	}
@@ -160,8 +160,8 @@ func (p *Prober) Acked(now time.Duration, number, received uint16) (sent, arrive
 	if p.streak = min(p.streak+1, steadyStreak); p.misses > 1 {
 		p.streak = 0
 	}
-	if p.misses, p.checked = 0, false; p.doubted {
-		p.doubted, p.wrongAt = false, now
+	if p.misses, p.checked = 0, false; p.suspect {
+		p.suspect, p.wrongAt = false, now
 	}
 	if p.counting && !p.dead {
 		sent = int(number - p.lastAck)

@@ -49,7 +49,7 @@ func (l *probed) run(span time.Duration, fate func(time.Duration) (bool, time.Du
 		if l.now < l.Next() {
 			continue
 		}
-		number, send := l.Step(l.now, linkest.PatienceFor(l.quality, l.quality, l.Unicast(l.now)))
+		number, send := l.Step(l.now, linkest.DetectMultiplierFor(l.quality, l.quality, l.Unicast(l.now)))
 		if l.died = l.died || l.Dead(); !send {
 			continue
 		}
@@ -160,7 +160,7 @@ func TestALinkRevivesAfterItsProbeNumbersHaveWrapped(t *testing.T) {
 	l.run(time.Second, cut)
 	for probes := 0; probes < 40_000; probes++ { // two weeks
 		l.now = l.Next()
-		if number, _ := l.Step(l.now, linkest.Patience{Doubt: 2, Death: 6}); probes == 0 {
+		if number, _ := l.Step(l.now, linkest.DetectMultiplier{Suspect: 2, Down: 6}); probes == 0 {
 			l.Acked(l.now, number, l.received) // one stray answer
 		}
 	}

@@ -22,8 +22,8 @@ func (e *Engine) setBattery(now time.Duration, onBattery bool, percent int) {
 	}
 	e.table.Self.Path.Energy = uint8(min(max(percent, 1), 100))
 	e.aomdv.Spent = percent < e.settings.MinBattery
-	if toll := mode.Toll(e.conditions, e.toll); toll != e.toll {
-		e.toll = toll
+	if penalty := mode.RelayPenalty(e.conditions, e.penalty); penalty != e.penalty {
+		e.penalty = penalty
 		e.neighbors.Announce(now)
 	}
 }
@@ -58,7 +58,7 @@ func (e *Engine) govern(now time.Duration) {
 		}
 	}
 	c := &e.conditions
-	c.Neighbors, c.Crowd, c.Churn, c.Costly = usable, e.neighbors.Crowd(), e.neighbors.Churn(now), e.erbor.Costly(now)
+	c.Neighbors, c.Contenders, c.Churn, c.Costly = usable, e.neighbors.Contenders(), e.neighbors.Churn(now), e.erbor.Costly(now)
 	was, willing := e.decision, e.governor.Willing()
 	e.decision = e.placeInArea(now, e.governor.Step(now, e.conditions, usable > 0 && !company))
 	if e.governor.Willing() != willing {
@@ -73,8 +73,8 @@ func (e *Engine) govern(now time.Duration) {
 	e.erbor.Behave(now, e.decision.Behavior)
 	e.neighbors.Announce(now)
 	if was.Periods != 0 && was.Name != e.decision.Name {
-		e.sheet.ModeChanges++
-		e.sheet.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String())
+		e.counters.ModeChanges++
+		e.counters.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String())
 	}
 }
 
@@ -86,7 +86,7 @@ func (e *Engine) placeInArea(now time.Duration, wish mode.Decision) mode.Decisio
 	})
 	// Only nodes that might join need to know at once.
 	if e.member.Area != was && slices.ContainsFunc(e.neighbors.All, func(n *neighbor.Neighbor) bool {
-		return n.Usable() && n.Hello.Area.Founder.IsValid() && !e.neighbors.Fellow(n)
+		return n.Usable() && n.Hello.Area.Founder.IsValid() && !e.neighbors.SameArea(n)
 	}) {
 		e.neighbors.Announce(now)
 	}
@@ -96,7 +96,7 @@ func (e *Engine) placeInArea(now time.Duration, wish mode.Decision) mode.Decisio
 func (e *Engine) hello(now time.Duration) *wire.Hello {
 	b := e.decision.Behavior
 	return &wire.Hello{
-		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Heads: e.heads(), Toll: e.toll, Mode: uint8(b.Name),
+		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Heads: e.heads(), RelayPenalty: e.penalty, Mode: uint8(b.Name),
 		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(),
 		Located: e.conditions.Located, Beat: e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
 	}

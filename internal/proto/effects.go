@@ -64,11 +64,11 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 		if is.link != nil {
 			change.Via = is.link.LinkID
 			if was.link != nil && was.link.Fading && change.Rate > 0 {
-				e.sheet.EarlyMoves++
+				e.counters.EarlyMoves++
 			}
 		}
 		changes = append(changes, change)
-		e.sheet.RouteChanges++
+		e.counters.RouteChanges++
 	}
 	e.touched = e.touched[:0]
 	return changes

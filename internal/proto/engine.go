@@ -52,7 +52,7 @@ type Baseline struct {
 // Engine is one node. After any events, call Advance, and call it again by the deadline that it gives.
 type Engine struct {
 	settings Settings
-	sheet    tally.Sheet
+	counters tally.Counters
 	out      wire.Outbox
 
 	table     *route.Table
@@ -74,7 +74,7 @@ type Engine struct {
 	governor   mode.Governor
 	conditions mode.Conditions
 	decision   mode.Decision
-	toll       route.Cost
+	penalty    route.Cost
 
 	tracker      motion.Tracker
 	toldPosition motion.Point
@@ -96,14 +96,14 @@ func New(settings Settings, seed uint64) *Engine {
 		out: wire.Outbox{Room: wire.MinRoom}, installed: map[netip.Prefix]installed{},
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
-	// A random era lets others tell apart two nodes that share an address.
-	e.table = route.NewTable(settings.Routes, route.Seq(1+random.Uint32N(1<<12))<<16, &e.sheet)
-	e.neighbors = neighbor.NewSet(settings.Links, e.table, &e.out, &e.sheet, random)
-	e.exchange = request.New(e.table, &e.out, &e.sheet, random)
-	e.erbor = erbor.New(wire.Nodes, e.table, e.neighbors, &e.out, &e.sheet, random)
-	e.networks = erbor.New(wire.Networks, e.table, e.neighbors, &e.out, &e.sheet, random)
-	e.balancer = balance.New(settings.Balance, e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
-	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.sheet, random)
+	// A random epoch lets others tell apart two nodes that share an address.
+	e.table = route.NewTable(settings.Routes, route.Seq(1+random.Uint32N(1<<12))<<16, &e.counters)
+	e.neighbors = neighbor.NewSet(settings.Links, e.table, &e.out, &e.counters, random)
+	e.exchange = request.New(e.table, &e.out, &e.counters, random)
+	e.erbor = erbor.New(wire.Nodes, e.table, e.neighbors, &e.out, &e.counters, random)
+	e.networks = erbor.New(wire.Networks, e.table, e.neighbors, &e.out, &e.counters, random)
+	e.balancer = balance.New(settings.Balance, e.table, e.neighbors, e.exchange, &e.out, &e.counters, random)
+	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.counters, random)
 	e.clock, e.member = period.New(random), area.New(random)
 	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
 	if len(settings.Groups.Ranges) > 0 {
@@ -153,9 +153,9 @@ func (e *Engine) Advance(now time.Duration) Effects {
 
 	effects := Effects{
 		Routes: e.routeChanges(now), Packets: e.packets(list), Groups: groups,
-		Released: e.aomdv.Released, Refused: e.aomdv.Refused, Notices: e.sheet.Notices,
+		Released: e.aomdv.Released, Refused: e.aomdv.Refused, Notices: e.counters.Notices,
 	}
-	e.aomdv.Released, e.aomdv.Refused, e.sheet.Notices = nil, nil, nil
+	e.aomdv.Released, e.aomdv.Refused, e.counters.Notices = nil, nil, nil
 	if len(effects.Routes) > 0 {
 		e.spreadRates()
 	}

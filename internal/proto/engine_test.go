@@ -25,7 +25,7 @@ type befriended struct {
 	bootTag uint8
 	speaker netip.Addr // the neighbor that was greeted last
 	number  uint16
-	moves   []wire.Move // that the engine has sent
+	moves   []wire.OriginSwitch // that the engine has sent
 }
 
 func befriend(t testing.TB) *befriended {
@@ -118,7 +118,7 @@ func (b *befriended) offersUntil(addr netip.Addr, end time.Duration) (offered bo
 				ack := wire.Ack{Number: m.Probe.Number, Received: m.Probe.Number}
 				b.Handle(b.now, proto.PacketReceived{From: packet.To, Multicast: false, Data: b.encode(packet.To.Address, &wire.Message{Ack: &ack})})
 			}
-			b.moves = append(b.moves, m.Moves...)
+			b.moves = append(b.moves, m.OriginSwitches...)
 			for _, run := range m.Updates {
 				for _, advert := range run.Adverts {
 					offered = offered || advert.Prefix.Addr() == addr && !advert.Withdrawn()
@@ -165,7 +165,7 @@ func FuzzReceive(f *testing.F) {
 		{Requests: []wire.Request{{Prefix: route.Host(far), Seq: 2, Asker: peer.Next(), HopLimit: 9, Busy: true}}},
 		{Replies: []wire.Reply{{Advert: offer(far), Lease: time.Second}}},
 		{Updates: []wire.Updates{{Stream: wire.Networks, Through: 1, Adverts: []route.Advert{network(route.IPv4.Default(), far)}}}},
-		{Moves: []wire.Move{{ID: wire.SearchID{Source: peer}, Prefix: route.IPv4.Default(), Origin: far, HopLimit: 9}}},
+		{OriginSwitches: []wire.OriginSwitch{{ID: wire.SearchID{Source: peer}, Prefix: route.IPv4.Default(), Origin: far, HopLimit: 9}}},
 		{Loads: []wire.Load{{Node: peer, Percent: 90}}},
 		{Searches: []wire.Search{{ID: wire.SearchID{Source: far}, Target: self, HopLimit: 9}}},
 	} {

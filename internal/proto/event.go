@@ -127,7 +127,7 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	case TrafficMetered:
 		e.setTraffic(now, event.Traffic)
 	case TrafficMeterChanged:
-		e.conditions.Blind = event.Missing
+		e.conditions.NoTrafficMeter = event.Missing
 	case Shutdown:
 		e.stopped = true
 	case StationsRead:

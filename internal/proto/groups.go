@@ -22,7 +22,7 @@ func (e *Engine) handleGroups(now time.Duration, event Event) {
 	case GroupsJoined:
 		e.groups.SetMemberships(now, event.Groups)
 	case GroupSocketChanged:
-		e.groups.Deaf = event.Missing
+		e.groups.NoGroupSocket = event.Missing
 	case GroupPacketSent:
 		if e.ID().IsValid() {
 			e.groups.Send(now, event.Packet)

@@ -154,7 +154,7 @@ func TestANodeThatPassesOnAMoveGivesUpItsOwn(t *testing.T) {
 		answer := wire.Reply{Advert: network(outside, theirs), Lease: time.Minute, Search: b.moves[0].ID}
 		answer.Seq = answer.Seq.Next()
 		if crossed {
-			b.say(&wire.Message{Moves: []wire.Move{{ID: wire.SearchID{Source: other, Number: 1}, Prefix: outside, Origin: ours, Seq: 1, HopLimit: 8}}})
+			b.say(&wire.Message{OriginSwitches: []wire.OriginSwitch{{ID: wire.SearchID{Source: other, Number: 1}, Prefix: outside, Origin: ours, Seq: 1, HopLimit: 8}}})
 		}
 		b.say(&wire.Message{Replies: []wire.Reply{answer}})
 		if got := b.Gateways(route.IPv4)[0].Origin; got != want {

@@ -13,10 +13,10 @@ func (e *Engine) receive(now time.Duration, packet PacketReceived) {
 	header, m, kind, err := wire.Decode(packet.Data)
 	switch {
 	case errors.Is(err, wire.ErrVersion):
-		e.sheet.Drop(tally.UnknownVersion)
+		e.counters.Drop(tally.UnknownVersion)
 		return
 	case err != nil:
-		e.sheet.Drop(tally.Malformed)
+		e.counters.Drop(tally.Malformed)
 		return
 	}
 	e.received[kind].Packets++
@@ -45,21 +45,21 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 	for _, reply := range m.Replies {
 		// Nothing would put right a listed offer that an older reply had overwritten.
 		stale := overtaken && e.table.MayHaveListedSince(&n.Link, reply.Advert)
-		reply.Zoned = reply.Zoned && e.neighbors.Fellow(n) // or a node that left an area could stay in its updates
+		reply.Zoned = reply.Zoned && e.neighbors.SameArea(n) // or a node that left an area could stay in its updates
 		if !stale && (n.Usable() || reply.Withdrawn()) {
 			e.exchange.Reply(now, &n.Link, reply)
 		}
 	}
-	if !n.Usable() || len(m.Replies)+len(m.Requests)+len(m.Moves)+len(m.Searches) == 0 {
+	if !n.Usable() || len(m.Replies)+len(m.Requests)+len(m.OriginSwitches)+len(m.Searches) == 0 {
 		return
 	}
 	e.settle(now) // answers must rest on what was just heard
 	for _, reply := range m.Replies {
 		e.aomdv.Reply(now, &n.Link, reply)
-		e.exchange.Cleared(now, &n.Link, reply)
+		e.exchange.HandleSwitchReply(now, &n.Link, reply)
 	}
-	for _, move := range m.Moves {
-		e.exchange.Vouch(now, &n.Link, move)
+	for _, move := range m.OriginSwitches {
+		e.exchange.HandleOriginSwitch(now, &n.Link, move)
 	}
 	for _, request := range m.Requests {
 		e.exchange.Request(now, &n.Link, request)

@@ -27,7 +27,7 @@ func (e *Engine) ID() netip.Addr {
 }
 
 // Counts returns the running totals.
-func (e *Engine) Counts() tally.Counts { return e.sheet.Counts }
+func (e *Engine) Counts() tally.Counts { return e.counters.Counts }
 
 // Volume is an amount of traffic, counted from the IP header.
 type Volume struct{ Packets, Bytes uint64 }

@@ -138,7 +138,7 @@ func (c *chaos) toll(relay *sim.Node) float64 {
 	for _, node := range c.Nodes {
 		for n := range node.Engine.Neighbors(node.Uptime()) {
 			if n.Node == relay.Addr && n.Usable() {
-				return float64(n.Toll)
+				return float64(n.RelayPenalty)
 			}
 		}
 	}

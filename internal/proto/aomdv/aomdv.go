@@ -30,19 +30,19 @@ type Plane struct {
 	neighbors *neighbor.Set
 	exchange  *request.Exchange
 	out       *wire.Outbox
-	sheet     *tally.Sheet
+	counters  *tally.Counters
 	random    *rand.Rand
 
 	// As a source.
-	number    uint16
-	searches  map[netip.Prefix]*search
-	searchAt  pace.Agenda
-	heldBytes int
-	detours   map[netip.Prefix]backoff
-	din       pace.Bucket // of the copies of searches that are heard
-	gate      gate
-	refusals  pace.Bucket
-	bounces   pace.Bucket
+	number     uint16
+	searches   map[netip.Prefix]*search
+	searchAt   pace.Agenda
+	heldBytes  int
+	detours    map[netip.Prefix]backoff
+	searchRate pace.Bucket // of the copies of searches that are heard
+	gate       gate
+	refusals   pace.Bucket
+	bounces    pace.Bucket
 
 	// As a relay or a target.
 	trails  []*trail // oldest first
@@ -54,17 +54,17 @@ type Plane struct {
 // New returns an idle plane.
 func New(
 	table *route.Table, neighbors *neighbor.Set, exchange *request.Exchange,
-	out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand,
+	out *wire.Outbox, counters *tally.Counters, random *rand.Rand,
 ) *Plane {
 	return &Plane{
-		table: table, neighbors: neighbors, exchange: exchange, out: out, sheet: sheet, random: random,
+		table: table, neighbors: neighbors, exchange: exchange, out: out, counters: counters, random: random,
 		number:   uint16(random.Uint32()),
 		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*trail{},
-		gate:     newGate(),
-		din:      pace.Bucket{Every: 25 * time.Millisecond, Burst: 120},
-		refusals: pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
-		bounces:  pace.Bucket{Every: time.Millisecond, Burst: 512},
-		relayed:  pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
+		gate:       newGate(),
+		searchRate: pace.Bucket{Every: 25 * time.Millisecond, Burst: 120},
+		refusals:   pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
+		bounces:    pace.Bucket{Every: time.Millisecond, Burst: 512},
+		relayed:    pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 // answerForMember has an area's border reply in the target's place, under the target's own sequence number.
 func (p *Plane) answerForMember(now time.Duration, t *trail, e *route.Entry) bool {
 	c := t.sent
-	if e == nil || !e.Zoned() || c.LastResort || !p.neighbors.Area().IsValid() || p.neighbors.Fellow(p.neighbors.Find(c.from.LinkID)) {
+	if e == nil || !e.Zoned() || c.LastResort || !p.neighbors.Area().IsValid() || p.neighbors.SameArea(p.neighbors.Find(c.from.LinkID)) {
 		return false
 	}
 	p.answer(now, e, c, c.Seq)
@@ -34,9 +34,9 @@ func (p *Plane) cross(search wire.Search, exits []netip.Addr, entering bool) (se
 		return nil, false
 	}
 	p.toExits(search, exits)
-	if slices.ContainsFunc(p.neighbors.All, func(n *neighbor.Neighbor) bool { return n.Usable() && !p.neighbors.Fellow(n) }) {
+	if slices.ContainsFunc(p.neighbors.All, func(n *neighbor.Neighbor) bool { return n.Usable() && !p.neighbors.SameArea(n) }) {
 		p.send(search, nil, p.neighbors.Cover(
-			func(n *neighbor.Neighbor) bool { return !p.neighbors.Fellow(n) },
+			func(n *neighbor.Neighbor) bool { return !p.neighbors.SameArea(n) },
 			func(*neighbor.Neighbor) bool { return false }))
 	}
 	return exits, true

@@ -13,8 +13,8 @@ const (
 	lastDetour  = time.Minute
 
 	lossyCost = 3 * route.Hop
-	// Detours stop while the din's bucket is within this much of empty.
-	dinReserve = 500 * time.Millisecond
+	// Detours stop while the searchRate's bucket is within this much of empty.
+	searchRateReserve = 500 * time.Millisecond
 )
 
 // troubled reports whether the route's first hop is about to fail, is draining a flat
@@ -22,7 +22,7 @@ const (
 func troubled(e *route.Entry) bool {
 	offer := e.Selected
 	return offer != nil &&
-		(offer.Via.Fading || offer.Cost > 0 && offer.Via.Toll >= mode.HeavyToll || offer.Via.Cost >= lossyCost && !e.Zoned())
+		(offer.Via.Fading || offer.Cost > 0 && offer.Via.RelayPenalty >= mode.HeavyPenalty || offer.Via.Cost >= lossyCost && !e.Zoned())
 }
 
 // Detour searches for a better way while a troubled route still carries data. Call it as long as data flows.
@@ -32,7 +32,7 @@ func (p *Plane) Detour(now time.Duration, e *route.Entry) {
 	}
 	// Where the air is full, collisions make every link look troubled, and a flood would add to them.
 	b, begun := p.detours[e.Prefix]
-	if begun && (now < max(b.until, p.din.ReadyAt()+dinReserve) || p.neighbors.Congested()) {
+	if begun && (now < max(b.until, p.searchRate.ReadyAt()+searchRateReserve) || p.neighbors.Congested()) {
 		return
 	}
 	if begun && p.gate.admit(now, repeated) { // the first wait is for a request to do the job

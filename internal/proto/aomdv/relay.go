@@ -49,7 +49,7 @@ type arrival struct {
 
 // Search takes a copy of a search.
 func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
-	p.din.Take(now)
+	p.searchRate.Take(now)
 	if search.ID.Source == p.table.Self.ID || search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
 		return
 	}
@@ -58,7 +58,7 @@ func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Sear
 	if search.Hops == 0 {
 		c.FirstHop = p.table.Self.ID
 	} else {
-		c.Cost = c.Cost.Plus(n.Toll)
+		c.Cost = c.Cost.Plus(n.RelayPenalty)
 	}
 
 	e := p.table.Find(route.Host(search.Target))
@@ -91,7 +91,7 @@ func (p *Plane) invited(e *route.Entry, c *arrival) bool {
 		return false
 	}
 	return len(c.Relays) == 0 || slices.Contains(c.Relays, p.table.Self.ID) ||
-		e != nil && e.Selected != nil && e.Selected.Direct && p.random.IntN(p.neighbors.Crowd()) < volunteers
+		e != nil && e.Selected != nil && e.Selected.Direct && p.random.IntN(p.neighbors.Contenders()) < volunteers
 }
 
 func (p *Plane) open(now time.Duration, c *arrival, arrived bool) *trail {
@@ -103,7 +103,7 @@ func (p *Plane) open(now time.Duration, c *arrival, arrived bool) *trail {
 		}
 	}
 	if len(p.trails) >= maxTrails || fromSource >= maxTrailsEach || !arrived && !p.relayed.Take(now) {
-		p.sheet.Drop(tally.RelayBudget)
+		p.counters.Drop(tally.RelayBudget)
 		return nil
 	}
 	t := &trail{id: c.ID, target: c.Target, arrived: arrived, beganAt: now, dueAt: pace.Never}

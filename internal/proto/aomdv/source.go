@@ -53,7 +53,7 @@ func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
 		if p.bounces.Take(now) {
 			p.Released = append(p.Released, packet)
 		} else {
-			p.sheet.Drop(tally.NoRoute)
+			p.counters.Drop(tally.NoRoute)
 		}
 		return
 	case !p.table.Routable(prefix) || p.gate.failedLately(now, target):
@@ -61,13 +61,13 @@ func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
 		return
 	default:
 		if s = p.begin(now, target, e); s == nil {
-			p.sheet.Drop(tally.SearchBudget) // no ICMP: the sender's next try stands a better chance
+			p.counters.Drop(tally.SearchBudget) // no ICMP: the sender's next try stands a better chance
 			return
 		}
 	}
 	// Each search may hold its first packet, whatever the others have taken.
 	if len(s.held) >= maxHeld || len(s.held) > 0 && p.heldBytes+len(packet) > maxHeldBytes {
-		p.sheet.Drop(tally.QueueFull)
+		p.counters.Drop(tally.QueueFull)
 		return
 	}
 	s.held, p.heldBytes = append(s.held, packet), p.heldBytes+len(packet)
@@ -91,7 +91,7 @@ func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *sea
 }
 
 func (p *Plane) refuse(now time.Duration, packet []byte) {
-	p.sheet.Drop(tally.NoRoute)
+	p.counters.Drop(tally.NoRoute)
 	if p.refusals.Take(now) {
 		p.Refused = append(p.Refused, packet)
 	}
@@ -105,18 +105,18 @@ func (p *Plane) try(now time.Duration, prefix netip.Prefix) {
 			p.refuse(now, packet)
 		}
 		p.gate.fail(now, target)
-		p.sheet.SearchesFailed++
-		p.sheet.Note(tally.SearchFailed, target, "")
+		p.counters.SearchesFailed++
+		p.counters.Note(tally.SearchFailed, target, "")
 		return
 	}
 	ring := rings[s.tries]
 	p.searchAt.By(prefix, now+ring.wait)
 	if s.tries++; s.floods > 0 && !p.gate.admit(now, s.standing) { // the first was paid for at the start
-		p.sheet.Drop(tally.SearchBudget)
+		p.counters.Drop(tally.SearchBudget)
 		return
 	}
 	if s.floods++; s.floods == 1 {
-		p.sheet.Searches++
+		p.counters.Searches++
 	}
 	var next *route.Link
 	if !ring.lastResort {
@@ -164,7 +164,7 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 		return
 	}
 	if s.floods > 0 {
-		p.sheet.Found(now - s.beganAt)
+		p.counters.Found(now - s.beganAt)
 	}
 	p.table.Use(e, now+route.ShortLease)
 	p.gate.succeed(e.Prefix.Addr())

@@ -46,7 +46,7 @@ type Balancer struct {
 	neighbors *neighbor.Set
 	exchange  *request.Exchange
 	out       *wire.Outbox
-	sheet     *tally.Sheet
+	counters  *tally.Counters
 	random    *rand.Rand
 
 	choices  map[netip.Prefix]*choice
@@ -61,10 +61,10 @@ type Balancer struct {
 // New returns a balancer with no wishes.
 func New(
 	settings Settings, table *route.Table, neighbors *neighbor.Set, exchange *request.Exchange,
-	out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand,
+	out *wire.Outbox, counters *tally.Counters, random *rand.Rand,
 ) *Balancer {
 	return &Balancer{
-		Settings: settings, table: table, neighbors: neighbors, exchange: exchange, out: out, sheet: sheet, random: random,
+		Settings: settings, table: table, neighbors: neighbors, exchange: exchange, out: out, counters: counters, random: random,
 		choices: map[netip.Prefix]*choice{}, jams: map[netip.Prefix]*jam{}, loads: loads{heard: map[netip.Addr]heardLoad{}},
 	}
 }

@@ -78,7 +78,7 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 	for _, n := range b.neighbors.All {
 		for _, link := range n.Links {
 			if from, to := m.places[n.Node], m.places[link.Node]; oneOrigin && from != 0 && to != 0 && n.Usable() {
-				m.join(from, to, link.Cost.Plus(n.Toll))
+				m.join(from, to, link.Cost.Plus(n.RelayPenalty))
 				m.join(to, from, link.Cost)
 			}
 		}

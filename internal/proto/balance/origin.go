@@ -165,7 +165,7 @@ func (b *Balancer) move(now time.Duration, e *route.Entry) {
 		b.Changed(now, e)
 		return
 	}
-	b.exchange.Move(now, e, offer, e.Busy && reason != Pinned && offer.Uplink.Capacity != 0)
+	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != Pinned && offer.Uplink.Capacity != 0)
 	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
 	c.tries++
 	b.moveAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
@@ -194,9 +194,9 @@ func (b *Balancer) noteGateway(e *route.Entry) {
 	family, origin := route.FamilyOf(e.Prefix.Addr()), b.table.Preview(e).Origin
 	if was := b.gateways[family]; origin.IsValid() && origin != was {
 		b.gateways[family] = origin
-		b.sheet.Note(tally.GatewayChanged, origin, family.String())
+		b.counters.Note(tally.GatewayChanged, origin, family.String())
 		if was.IsValid() {
-			b.sheet.GatewayChanges++
+			b.counters.GatewayChanges++
 		}
 	}
 }

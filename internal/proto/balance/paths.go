@@ -80,12 +80,12 @@ func (b *Balancer) abreast(n *neighbor.Neighbor, offer *route.Offer) bool {
 	return false
 }
 
-// relieve lets the genetic algorithm choose among the admissible next hops. Its
+// relieve lets the genetic algorithm choose among the feasible next hops. Its
 // choice is taken only if that neighbor's real path has room for the flow.
 func (b *Balancer) relieve(now time.Duration, flow Flow) {
 	e, j := flow.Entry, b.jams[flow.Entry.Prefix]
 	held := e.Selected
-	offers := b.table.Ranked(e, func(offer *route.Offer) bool { return offer.Origin == held.Origin && b.table.Admissible(e, offer) })
+	offers := b.table.Ranked(e, func(offer *route.Offer) bool { return offer.Origin == held.Origin && b.table.Feasible(e, offer) })
 	candidates := slices.DeleteFunc(slices.Clone(offers), func(offer *route.Offer) bool {
 		return offer.Cost == 0 || now >= offer.LeaseEnd || !route.Fair(offer, offers[0])
 	})
@@ -93,7 +93,7 @@ func (b *Balancer) relieve(now time.Duration, flow Flow) {
 	offer := b.fittest(now, e, candidates)
 	if offer != nil && int(offer.Path.Load)+b.loads.share(flow.Rate)+pathGain <= int(held.Path.Load) {
 		b.table.Prefer(e, offer.Via)
-		b.sheet.PathMoves++
+		b.counters.PathMoves++
 		j.moved(now)
 	}
 }

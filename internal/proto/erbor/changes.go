@@ -41,7 +41,7 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 		agenda = &p.urgent
 	case !listable:
 		at += unlistDelay
-	case is.Seq.Era() != was.advert.Seq.Era(), is.Origin != was.advert.Origin:
+	case is.Seq.Epoch() != was.advert.Seq.Epoch(), is.Origin != was.advert.Origin:
 		agenda = &p.urgent
 	case e.Revision != was.revision: // someone was told otherwise by unicast
 	case is.Uplink.Differs(was.advert.Uplink, uplinkChange):

@@ -32,7 +32,7 @@ type Plane struct {
 	table     *route.Table
 	neighbors *neighbor.Set
 	out       *wire.Outbox
-	sheet     *tally.Sheet
+	counters  *tally.Counters
 	random    *rand.Rand
 	behavior  mode.Behavior
 
@@ -59,10 +59,10 @@ type Plane struct {
 
 // New returns a plane. The one for nodes does nothing until it has a behavior.
 func New(
-	stream wire.Stream, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand,
+	stream wire.Stream, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, counters *tally.Counters, random *rand.Rand,
 ) *Plane {
 	return &Plane{
-		stream: stream, table: table, neighbors: neighbors, out: out, sheet: sheet, random: random,
+		stream: stream, table: table, neighbors: neighbors, out: out, counters: counters, random: random,
 		records:  map[netip.Prefix]*record{},
 		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
 		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},

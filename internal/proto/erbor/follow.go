@@ -85,7 +85,7 @@ func (p *Plane) feedFrom(n *neighbor.Neighbor) *feed {
 
 func (p *Plane) unlist(now time.Duration, f *feed) {
 	if f.head > 0 {
-		p.table.Unlist(now, &f.from.Link, p.networks(), p.neighbors.Fellow(f.from))
+		p.table.Unlist(now, &f.from.Link, p.networks(), p.neighbors.SameArea(f.from))
 	}
 }
 

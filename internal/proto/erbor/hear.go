@@ -36,13 +36,13 @@ func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
 func (p *Plane) take(now time.Duration, f *feed, run wire.Updates) {
 	for _, advert := range run.Adverts {
 		if advert.Withdrawn() || advert.Origin.IsValid() == p.networks() {
-			p.table.List(now, &f.from.Link, advert)
+			p.table.ApplyUpdate(now, &f.from.Link, advert)
 			p.delay(now, f.from, advert)
 		} else {
-			p.sheet.Drop(tally.BadRoute)
+			p.counters.Drop(tally.BadRoute)
 		}
 	}
-	p.sheet.UpdatesProcessed += uint64(len(run.Adverts))
+	p.counters.UpdatesProcessed += uint64(len(run.Adverts))
 	p.upkeep.spend(now, len(run.Adverts))
 	if run.After <= f.have {
 		f.have, f.tries = run.Through, 0
@@ -56,14 +56,14 @@ func (p *Plane) skim(now time.Duration, n *neighbor.Neighbor, adverts []route.Ad
 	for _, advert := range adverts {
 		e := p.table.Find(advert.Prefix)
 		p.delay(now, n, advert)
-		advert.Zoned = advert.Zoned && p.neighbors.Fellow(n)
+		advert.Zoned = advert.Zoned && p.neighbors.SameArea(n)
 		held := e != nil && e.From(&n.Link) != nil
 		wanted := e != nil && p.behavior.Learn && n.Usable() && advert.Zoned && (held || e.Busy || !e.Reachable())
 		if wanted || held && advert.Withdrawn() {
 			p.table.Lease(now, &n.Link, advert, route.ShortLease)
-			p.sheet.UpdatesProcessed++
+			p.counters.UpdatesProcessed++
 		} else {
-			p.sheet.UpdatesSkipped++
+			p.counters.UpdatesSkipped++
 		}
 	}
 }

@@ -118,7 +118,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 		return
 	}
 	if now < p.repairs.ReadyAt() {
-		p.sheet.Drop(tally.SyncBudget)
+		p.counters.Drop(tally.SyncBudget)
 		return
 	}
 	var missed []*record
@@ -137,8 +137,8 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 	m := p.out.To(&n.Link)
 	m.Updates = append(m.Updates, runs[:sent]...)
 	if sync.Since == 0 {
-		p.sheet.TablesSent++
+		p.counters.TablesSent++
 	} else {
-		p.sheet.RepairsSent++
+		p.counters.RepairsSent++
 	}
 }

@@ -29,7 +29,7 @@ func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
 }
 
 // heeds reports whether the neighbor's updates may be listed here. Networks cross the edge of an area, and nodes do not.
-func (p *Plane) heeds(n *neighbor.Neighbor) bool { return p.networks() || p.neighbors.Fellow(n) }
+func (p *Plane) heeds(n *neighbor.Neighbor) bool { return p.networks() || p.neighbors.SameArea(n) }
 
 // sources returns the neighbors to follow.
 func (p *Plane) sources() []*neighbor.Neighbor {

@@ -76,8 +76,8 @@ func (b *branch) compare(x, y *offer) int {
 	return cmp.Or(price(x)-price(y), x.from.Node.Compare(y.from.Node))
 }
 
-// admissible lists the offers that cannot close a cycle, best first.
-func (b *branch) admissible() (offers []*offer) {
+// feasible lists the offers that cannot close a cycle, best first.
+func (b *branch) feasible() (offers []*offer) {
 	for _, o := range b.offers {
 		if o.total() != route.Infinite && (b.isNews(o) || o.Round == b.round && o.Cost < b.cost) {
 			offers = append(offers, o)
@@ -96,7 +96,7 @@ func (p *Plane) needs(now time.Duration, g *group, b *branch) bool {
 func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
 	var chosen []*offer
 	if p.needs(now, g, b) {
-		chosen = b.admissible()
+		chosen = b.feasible()
 		want := 1
 		if len(chosen) > 0 && p.settings.Forwarding == Mesh && lossy(chosen[0].from.In()) && !p.crowded() {
 			want = 2 // frames are sent once, so only another path makes up for loss

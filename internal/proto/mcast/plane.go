@@ -24,8 +24,8 @@ type Plane struct {
 	Counts
 	// Frames and Delivered gather until the engine takes them.
 	Frames, Delivered [][]byte
-	// Deaf says that no frame can be received. The node then keeps its kind to itself, so that no branch leads through it.
-	Deaf bool
+	// NoGroupSocket says that no frame can be received. The node then keeps its kind to itself, so that no branch leads through it.
+	NoGroupSocket bool
 
 	settings  Settings
 	behavior  mode.Behavior
@@ -97,7 +97,7 @@ func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Group) {
 
 // Step does what is due.
 func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) {
-	if hello && !p.Deaf {
+	if hello && !p.NoGroupSocket {
 		p.out.All.Group.Forwarding = uint8(slices.Index(kinds, p.settings.Forwarding))
 	}
 	if behavior != p.behavior {

@@ -77,7 +77,7 @@ func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 func (p *Plane) tellRounds(now time.Duration, n *neighbor.Neighbor) {
 	for _, g := range p.groups {
 		for _, b := range g.branches {
-			if b.trusted(now) && b.offerFrom(n) == nil && (b.own || len(b.admissible()) > 0) && p.afford(now, controlReserve) {
+			if b.trusted(now) && b.offerFrom(n) == nil && (b.own || len(b.feasible()) > 0) && p.afford(now, controlReserve) {
 				m := p.to(n)
 				m.Queries = append(m.Queries, b.query(now, g, wire.ScopeRelays, true))
 			}

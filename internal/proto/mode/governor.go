@@ -44,7 +44,7 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 		}
 	}
 
-	mayFall := (g.Settings.Policy == Power || g.Settings.Policy == Load) && !c.Blind
+	mayFall := (g.Settings.Policy == Power || g.Settings.Policy == Load) && !c.NoTrafficMeter
 	if strain := g.Settings.strain(c, g.strain != ""); mayFall && strain != "" {
 		g.strain, g.calmAt = strain, now+calmTime
 	} else if !mayFall || now >= g.calmAt {

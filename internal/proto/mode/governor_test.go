@@ -57,7 +57,7 @@ func TestNodeAmongReactiveNeighborsFallsBack(t *testing.T) {
 }
 
 func TestPinnedOrBlindNodeNeverFallsBack(t *testing.T) {
-	for policy, c := range map[mode.Policy]mode.Conditions{mode.Proactive: mains, mode.Power: {Blind: true}} {
+	for policy, c := range map[mode.Policy]mode.Conditions{mode.Proactive: mains, mode.Power: {NoTrafficMeter: true}} {
 		g := &mode.Governor{Settings: settings(policy)}
 		requireMode(t, g, 0, c, true, mode.PM1)
 		requireMode(t, g, time.Hour, c, true, mode.PM1)
@@ -84,26 +84,26 @@ func TestReactiveNodeIsNotWilling(t *testing.T) {
 }
 
 func TestTollRisesInAFewStepsAsTheBatteryDrains(t *testing.T) {
-	var toll route.Cost
+	var penalty route.Cost
 	steps := 0
 	for percent := 99; percent >= 0; percent-- {
 		for _, jitter := range []int{0, 1, 0} {
-			next := mode.Toll(battery(percent+jitter, 0, 1), toll)
-			if next < toll || next > 0 && percent >= 50 {
-				t.Fatalf("at %d%% the toll goes from %d to %d", percent+jitter, toll, next)
+			next := mode.RelayPenalty(battery(percent+jitter, 0, 1), penalty)
+			if next < penalty || next > 0 && percent >= 50 {
+				t.Fatalf("at %d%% the penalty goes from %d to %d", percent+jitter, penalty, next)
 			}
-			if next > toll {
-				toll, steps = next, steps+1
+			if next > penalty {
+				penalty, steps = next, steps+1
 			}
 		}
 	}
 	// A hello has one byte for it.
-	if toll < mode.HeavyToll || toll > 255 || steps > 5 {
-		t.Errorf("the toll reached %d in %d steps", toll, steps)
+	if penalty < mode.HeavyPenalty || penalty > 255 || steps > 5 {
+		t.Errorf("the penalty reached %d in %d steps", penalty, steps)
 	}
 	for _, c := range []mode.Conditions{mains, battery(50, 0, 1)} {
-		if got := mode.Toll(c, toll); got != 0 {
-			t.Errorf("%+v: the toll stays at %d", c, got)
+		if got := mode.RelayPenalty(c, penalty); got != 0 {
+			t.Errorf("%+v: the penalty stays at %d", c, got)
 		}
 	}
 }

@@ -65,19 +65,19 @@ type Settings struct {
 
 // Conditions are what a policy may look at.
 type Conditions struct {
-	OnBattery bool // false on mains, and if the battery cannot be read
-	Battery   int  // percent
-	Load      int  // percent; 0 if unknown
-	Neighbors int
-	Crowd     int     // nodes that all share the air
-	Located   bool    // so Speed is known
-	Speed     float64 // m/s
-	Churn     int     // links lost in the last half minute, which otherwise stands in for speed
-	Traffic   int     // bit/s of data, sent and relayed
+	OnBattery  bool // false on mains, and if the battery cannot be read
+	Battery    int  // percent
+	Load       int  // percent; 0 if unknown
+	Neighbors  int
+	Contenders int     // nodes that all share the air
+	Located    bool    // so Speed is known
+	Speed      float64 // m/s
+	Churn      int     // links lost in the last half minute, which otherwise stands in for speed
+	Traffic    int     // bit/s of data, sent and relayed
 	// Costly says that keeping routes to idle nodes has lately taken many adverts.
 	Costly bool
-	// Blind says that the node cannot see its own traffic, and so would never know to search.
-	Blind bool
+	// NoTrafficMeter says that the node cannot see its own traffic, and so would never know to search.
+	NoTrafficMeter bool
 }
 
 // The papers' thresholds, and ours for churn.
@@ -109,7 +109,7 @@ type Decision struct {
 
 // Decide applies the policy. The present mode gives it hysteresis; pass Names if there is none.
 func (s Settings) Decide(c Conditions, present Name) Decision {
-	if c.Blind {
+	if c.NoTrafficMeter {
 		return Decision{s.proactive(PM1, s.Radius, 1), "on-demand routing is unavailable"}
 	}
 	switch s.Policy {

@@ -66,8 +66,8 @@ func TestThePapersTable(t *testing.T) {
 		},
 		{mode.Proactive, "pinned", cases{battery(1, 0, 1), load(100, fast, 9)}, pm1},
 		{mode.Reactive, "pinned", cases{{}, battery(100, 0, 1)}, deaf},
-		{mode.Reactive, "unable to search", cases{{Blind: true}}, pm1},
-		{mode.Power, "unable to search", cases{{Blind: true, OnBattery: true, Battery: 1}}, pm1},
+		{mode.Reactive, "unable to search", cases{{NoTrafficMeter: true}}, pm1},
+		{mode.Power, "unable to search", cases{{NoTrafficMeter: true, OnBattery: true, Battery: 1}}, pm1},
 	} {
 		t.Run(string(row.policy)+"/"+row.name, func(t *testing.T) {
 			for _, c := range row.cases {

@@ -20,7 +20,7 @@ func (s Settings) strain(c Conditions, before bool) string {
 		return "links come and go"
 	case c.Load >= max(eased(s.LoadLow, min(loadMargin, s.LoadLow/2), before), 1):
 		return "the channel is busy"
-	case c.Crowd >= eased(throng, throng/8, before):
+	case c.Contenders >= eased(throng, throng/8, before):
 		return "so many nodes share the air"
 	}
 	return ""

@@ -15,12 +15,12 @@ func TestOnlyACostlyTableUnderStrainIsGivenUp(t *testing.T) {
 	}{
 		"a cold start":            {mode.Power, mode.Conditions{Costly: true, Neighbors: 4}, mode.PM1},
 		"a small mesh that moves": {mode.Power, mode.Conditions{Churn: 8, Neighbors: 4}, mode.PM1},
-		"a hub with a few flaps":  {mode.Power, mode.Conditions{Costly: true, Churn: 5, Neighbors: 40, Crowd: 3}, mode.PM1},
+		"a hub with a few flaps":  {mode.Power, mode.Conditions{Costly: true, Churn: 5, Neighbors: 40, Contenders: 3}, mode.PM1},
 		"movement":                {mode.Power, mode.Conditions{Costly: true, Churn: 3, Neighbors: 8}, mode.RM},
 		"a busy channel":          {mode.Power, mode.Conditions{Costly: true, Load: 30}, mode.RM},
-		"a crowd":                 {mode.Load, mode.Conditions{Costly: true, Neighbors: 40, Crowd: 32}, mode.RM},
+		"a crowd":                 {mode.Load, mode.Conditions{Costly: true, Neighbors: 40, Contenders: 32}, mode.RM},
 		"pinned":                  {mode.Proactive, mode.Conditions{Costly: true, Churn: 8}, mode.PM1},
-		"unable to search":        {mode.Power, mode.Conditions{Costly: true, Churn: 8, Blind: true}, mode.PM1},
+		"unable to search":        {mode.Power, mode.Conditions{Costly: true, Churn: 8, NoTrafficMeter: true}, mode.PM1},
 	} {
 		g := mode.Governor{Settings: mode.Settings{Policy: c.policy, LoadLow: 30, LoadHigh: 70}}
 		if got := g.Step(0, c.Conditions, false); got.Name != c.want || g.Willing() != (c.want == mode.PM1) {

@@ -2,18 +2,18 @@ package mode
 
 import "meshd/internal/proto/route"
 
-// HeavyToll is the least toll for which a node in use looks for a way around the relay.
-const HeavyToll = 3 * route.Hop
+// HeavyPenalty is the least penalty for which a node in use looks for a way around the relay.
+const HeavyPenalty = 3 * route.Hop
 
-// Toll is what a node adds to the cost of the routes that it relays, given what it adds now.
-func Toll(c Conditions, present route.Cost) route.Cost {
+// RelayPenalty is what a node adds to the cost of the routes that it relays, given what it adds now.
+func RelayPenalty(c Conditions, present route.Cost) route.Cost {
 	steps := [...]struct {
-		below int
-		toll  route.Cost
-	}{{10, 6 * route.Hop}, {20, HeavyToll}, {35, route.Hop}}
+		below   int
+		penalty route.Cost
+	}{{10, 6 * route.Hop}, {20, HeavyPenalty}, {35, route.Hop}}
 	for _, step := range steps {
-		if c.OnBattery && c.Battery < eased(step.below, -batteryMargin, present >= step.toll) {
-			return step.toll
+		if c.OnBattery && c.Battery < eased(step.below, -batteryMargin, present >= step.penalty) {
+			return step.penalty
 		}
 	}
 	return 0

@@ -42,7 +42,7 @@ func (s *Set) hearAddresses(now time.Duration, n *Neighbor, l wire.Links) {
 	}
 	for _, addr := range n.addresses {
 		if addr != n.Node && !slices.Contains(l.Addresses, addr) {
-			s.table.Part(now, &n.Link, addr)
+			s.table.RemoveDirect(now, &n.Link, addr)
 		}
 	}
 	if n.addresses = l.Addresses; n.Usable() {

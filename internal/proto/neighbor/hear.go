@@ -48,7 +48,7 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 		n.predictor.Observe(now, linkest.Probes, sent, arrived)
 	}
 	if slices.Contains(m.Conflicts, s.table.Self.ID) {
-		s.sheet.Note(tally.DuplicateAddress, s.table.Self.ID, n.Node.String()+" hears two nodes with this address")
+		s.counters.Note(tally.DuplicateAddress, s.table.Self.ID, n.Node.String()+" hears two nodes with this address")
 	}
 	s.refresh(now, n)
 	return n
@@ -64,13 +64,13 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *Nei
 	case h.Boot == s.Boot: // one of our radios hears another
 		return nil
 	case slices.Contains(s.table.Self.Addresses(), node):
-		s.sheet.Note(tally.DuplicateAddress, node, "a neighbor sends from this address")
+		s.counters.Note(tally.DuplicateAddress, node, "a neighbor sends from this address")
 		return nil
 	case !node.Is4() || !s.table.Routable(route.Host(node)) || !link.Address.IsGlobalUnicast() && !link.Address.IsLinkLocalUnicast():
-		s.sheet.Drop(tally.BadSender)
+		s.counters.Drop(tally.BadSender)
 		return nil
 	case old != nil && old.oldBoot == h.Boot && now < old.metAt+stragglerTime:
-		s.sheet.Drop(tally.OldBoot)
+		s.counters.Drop(tally.OldBoot)
 		return nil
 	}
 
@@ -83,7 +83,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *Nei
 	}
 	s.Remove(now, n.replaces)
 	if len(s.All) >= maxNeighbors && !s.evict(now) {
-		s.sheet.Drop(tally.NeighborsFull)
+		s.counters.Drop(tally.NeighborsFull)
 		return nil
 	}
 	s.All, s.byLink[link] = append(s.All, n), n
@@ -95,10 +95,10 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *Nei
 func (s *Set) succeed(old, n *Neighbor) {
 	n.oldBoot = old.boot
 	if n.boot != old.oldBoot {
-		s.sheet.Note(tally.NeighborRestarted, n.Node, "")
+		s.counters.Note(tally.NeighborRestarted, n.Node, "")
 	} else if n.flips = old.flips + 1; n.flips >= 2 {
 		s.out.All.Conflicts = append(s.out.All.Conflicts, n.Node)
-		s.sheet.Note(tally.DuplicateAddress, n.Node, "two neighbors send from this address")
+		s.counters.Note(tally.DuplicateAddress, n.Node, "two neighbors send from this address")
 	}
 }
 
@@ -147,11 +147,11 @@ func (s *Set) hearHello(now time.Duration, n *Neighbor, hello *wire.Hello) {
 	if hello == nil {
 		return
 	}
-	if hello.Toll != n.Toll {
-		n.Toll = hello.Toll
+	if hello.RelayPenalty != n.RelayPenalty {
+		n.RelayPenalty = hello.RelayPenalty
 		s.table.LinkChanged(&n.Link)
 	}
-	if old := n.Hello; hello.Toll != old.Toll || hello.PassesOn != old.PassesOn || hello.Area.Founder != old.Area.Founder {
+	if old := n.Hello; hello.RelayPenalty != old.RelayPenalty || hello.PassesOn != old.PassesOn || hello.Area.Founder != old.Area.Founder {
 		s.Generation++
 	}
 	n.Hello = *hello

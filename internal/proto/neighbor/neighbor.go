@@ -144,8 +144,8 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return Dead, route.Infinite
 	}
 	cost := linkest.Cost(n.In(), n.Out, n.prober.Unicast(now)) + route.Cost(n.prober.Flaps(now))*linkest.FlapCost
-	if n.Doubted {
-		cost += linkest.DoubtCost
+	if n.Suspect {
+		cost += linkest.SuspectCost
 	}
 	if predict && n.predictor.Fading() {
 		return Fading, cost + n.predictor.Surcharge()

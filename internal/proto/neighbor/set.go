@@ -34,7 +34,7 @@ type Set struct {
 	settings     Settings
 	table        *route.Table
 	out          *wire.Outbox
-	sheet        *tally.Sheet
+	counters     *tally.Counters
 	random       *rand.Rand
 	byLink       map[route.LinkID]*Neighbor
 	greeter      greeter
@@ -48,9 +48,9 @@ type Set struct {
 }
 
 // NewSet returns an empty set.
-func NewSet(settings Settings, table *route.Table, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand) *Set {
+func NewSet(settings Settings, table *route.Table, out *wire.Outbox, counters *tally.Counters, random *rand.Rand) *Set {
 	return &Set{
-		Boot: random.Uint32(), settings: settings, table: table, out: out, sheet: sheet, random: random,
+		Boot: random.Uint32(), settings: settings, table: table, out: out, counters: counters, random: random,
 		byLink: map[route.LinkID]*Neighbor{}, greeter: newGreeter(), agenda: agenda{idleProbes: idleProbeShare},
 	}
 }
@@ -99,7 +99,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 		n.listedIn = n.In()
 	}
 	needed := n.urgent()
-	n.Doubted = n.prober.Doubted()
+	n.Suspect = n.prober.Suspect()
 	state, cost := n.judge(now, s.settings.Predict)
 	was, wasUsable := n.State, n.Usable()
 	if cost != n.Cost {
@@ -113,7 +113,7 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 	}
 	n.State, n.Fading = state, state == Fading
 	if n.Usable() || wasUsable || was == Dead {
-		s.sheet.Note(tally.LinkChanged, n.Node, state.String())
+		s.counters.Note(tally.LinkChanged, n.Node, state.String())
 	}
 	s.count(now, n, was, needed)
 	if n.Usable() && !wasUsable {
@@ -130,12 +130,12 @@ func (s *Set) refresh(now time.Duration, n *Neighbor) {
 func (s *Set) count(now time.Duration, n *Neighbor, was State, needed bool) {
 	switch {
 	case n.State == Fading:
-		s.sheet.Warnings++
+		s.counters.Warnings++
 	case n.State == Up && was == Fading:
-		s.sheet.FalseWarnings++
+		s.counters.FalseWarnings++
 	case !n.Usable() && (was == Up || was == Fading):
 		if was == Up && needed {
-			s.sheet.UnannouncedBreaks++
+			s.counters.UnannouncedBreaks++
 		}
 		s.losses = append(s.losses[max(len(s.losses)-maxLosses+1, 0):], now)
 	}

@@ -24,13 +24,13 @@ const (
 
 func (s *Set) price() int {
 	if s.congested {
-		return congestedPrice * s.Crowd()
+		return congestedPrice * s.Contenders()
 	}
-	return s.Crowd()
+	return s.Contenders()
 }
 
-// Crowd is how many nodes share the air with this one and with each other. A hub whose spokes hear only it is in no crowd.
-func (s *Set) Crowd() int {
+// Contenders is how many nodes share the air with this one and with each other. A hub whose spokes hear only it is in no crowd.
+func (s *Set) Contenders() int {
 	heard, theirs := s.heard(), 0
 	for _, n := range s.All {
 		theirs += len(n.Links)

@@ -76,10 +76,10 @@ func (s *Set) Step(now time.Duration) {
 }
 
 func (s *Set) probe(now time.Duration, n *Neighbor) {
-	patience := linkest.PatienceFor(n.In(), n.Out, n.prober.Unicast(now))
+	patience := linkest.DetectMultiplierFor(n.In(), n.Out, n.prober.Unicast(now))
 	if (s.congested || now < s.stalledUntil) && !n.prober.Steady() {
-		patience.Death *= congestedPatience
-		patience.Doubt = patience.Death
+		patience.Down *= congestedPatience
+		patience.Suspect = patience.Down
 	}
 	if number, send := n.prober.Step(now, patience); send {
 		s.out.To(&n.Link).Probe = &wire.Probe{Number: number}
@@ -90,7 +90,7 @@ func (s *Set) probe(now time.Duration, n *Neighbor) {
 }
 
 // urgent reports whether data depends on the link's probes.
-func (n *Neighbor) urgent() bool { return n.InUse() || n.Doubted }
+func (n *Neighbor) urgent() bool { return n.InUse() || n.Suspect }
 
 func (n *Neighbor) probeAt() time.Duration {
 	switch {

@@ -18,16 +18,16 @@ func (s *Set) SetArea(now time.Duration, founder netip.Addr) {
 	}
 }
 
-// Fellow reports whether the neighbor may be in the node's zone. Outside areas, all may.
-func (s *Set) Fellow(n *Neighbor) bool {
+// SameArea reports whether the neighbor may be in the node's zone. Outside areas, all may.
+func (s *Set) SameArea(n *Neighbor) bool {
 	return !s.area.IsValid() || n != nil && n.Hello.Area.Founder == s.area
 }
 
 // meet gives the table the neighbor's offer of itself.
 func (s *Set) meet(now time.Duration, n *Neighbor) {
-	zoned := n.Hello.Originates && s.Fellow(n)
-	s.table.Meet(now, &n.Link, n.Node, n.Hello.Seq, zoned, n.Hello.Area.Border)
+	zoned := n.Hello.Originates && s.SameArea(n)
+	s.table.AddDirect(now, &n.Link, n.Node, n.Hello.Seq, zoned, n.Hello.Area.Border)
 	for _, addr := range n.addresses {
-		s.table.Meet(now, &n.Link, addr, n.Hello.Seq, zoned, false)
+		s.table.AddDirect(now, &n.Link, addr, n.Hello.Seq, zoned, false)
 	}
 }

@@ -14,13 +14,13 @@ type need uint8
 
 const (
 	content     need = iota
-	idleWorse        // a better offer is inadmissible
+	idleWorse        // a better offer is infeasible
 	idleStarved      // all offers are
 	busyWorse        // as idleWorse, while data takes the worse way
-	urgent           // starved, and busy, just cut off or within reach of another origin; or data takes a doubted link
+	urgent           // starved, and busy, just cut off or within reach of another origin; or data takes a suspect link
 )
 
-// An inadmissible offer that looks good is often stale, and about to be
+// An infeasible offer that looks good is often stale, and about to be
 // corrected. So the less a request matters, the longer it waits.
 var pacing = [...]struct{ wait, firstRetry, lastRetry time.Duration }{
 	idleWorse:   {8 * time.Second, 8 * time.Second, 2 * time.Minute},
@@ -46,7 +46,7 @@ func (x *Exchange) need(e *route.Entry) need {
 		return content
 	case len(blocked) == 0 || e.Reachable() && !e.Carrying:
 		return idleWorse
-	case e.Reachable() && !e.Selected.Via.Doubted:
+	case e.Reachable() && !e.Selected.Via.Suspect:
 		return busyWorse
 	case e.Busy || e.Repairing() || slices.ContainsFunc(blocked, e.Foreign): // each hop of a change of origin waits for the last
 		return urgent
@@ -54,12 +54,12 @@ func (x *Exchange) need(e *route.Entry) need {
 	return idleStarved
 }
 
-// lagging returns the route in use if another lasting offer is from a later era.
+// lagging returns the route in use if another lasting offer is from a later epoch.
 // That cannot go on unless two nodes share the address, and a request makes them find out.
 func lagging(e *route.Entry) *route.Offer {
 	for _, offer := range e.Offers {
 		if s := e.Selected; s != nil && offer.Origin == s.Origin && !offer.OnDemand() &&
-			offer.Seq.After(s.Seq) && offer.Seq.Era() != s.Seq.Era() {
+			offer.Seq.After(s.Seq) && offer.Seq.Epoch() != s.Seq.Epoch() {
 			return offer
 		}
 	}
@@ -105,7 +105,7 @@ func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
 	}
 	for i := range atOnce {
 		if offer := blocked[(tries*atOnce+i)%len(blocked)]; e.Foreign(offer) {
-			x.Move(now, e, offer, false)
+			x.RequestOriginSwitch(now, e, offer, false)
 		} else {
 			x.send(now, offer.Via, x.request(e, offer, e.NeededSeq(offer)))
 		}

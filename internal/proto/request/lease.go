@@ -13,15 +13,15 @@ const (
 	fullLease = 30 * time.Second
 	// A node with data renews a lease when this much is left. A relay that is asked renews
 	// sooner, so that its own lease always outlasts the time for which it counts as busy.
-	userMargin  = 15 * time.Second
-	tenantUse   = 20 * time.Second
-	relayMargin = 25 * time.Second
+	userMargin   = 15 * time.Second
+	precursorUse = 20 * time.Second
+	relayMargin  = 25 * time.Second
 
-	maxSpares  = 2
-	maxRivals  = 3
-	maxTenants = 32 // for each destination
+	maxSpares     = 2
+	maxRivals     = 3
+	maxPrecursors = 32 // for each destination
 
-	// Tenants hear of a cost that moves by this fraction, or of this many points of energy or load.
+	// Precursors hear of a cost that moves by this fraction, or of this many points of energy or load.
 	costNews   = 8
 	energyNews = 10
 	loadNews   = 10
@@ -30,8 +30,8 @@ const (
 	noticeDelay = 400 * time.Millisecond
 )
 
-// tenant is a neighbor that holds a full lease from us: AODV's precursor.
-type tenant struct {
+// precursor is a neighbor that holds a full lease from us: AODV's precursor.
+type precursor struct {
 	link *route.Link
 	end  time.Duration
 	told route.Advert
@@ -41,9 +41,9 @@ type tenant struct {
 func (x *Exchange) Grant(now time.Duration, e *route.Entry, link *route.Link, reply wire.Reply) {
 	reply.Lease = fullLease
 	x.out.Reply(link, reply)
-	x.table.Use(e, now+tenantUse)
-	others := slices.DeleteFunc(x.tenants[e.Prefix], func(t tenant) bool { return t.link == link || now >= t.end })
-	x.tenants[e.Prefix] = append(others[max(len(others)+1-maxTenants, 0):], tenant{link, now + fullLease, reply.Advert})
+	x.table.Use(e, now+precursorUse)
+	others := slices.DeleteFunc(x.precursors[e.Prefix], func(t precursor) bool { return t.link == link || now >= t.end })
+	x.precursors[e.Prefix] = append(others[max(len(others)+1-maxPrecursors, 0):], precursor{link, now + fullLease, reply.Advert})
 }
 
 // Keep renews the leases on a route that carries data, its best spares and other origins.
@@ -71,22 +71,22 @@ func (x *Exchange) renew(now time.Duration, e *route.Entry, offer *route.Offer, 
 	}
 }
 
-func (t tenant) misled(advert route.Advert) bool {
+func (t precursor) misled(advert route.Advert) bool {
 	drained, load := advert.Path.Drained()-t.told.Path.Drained(), int(advert.Path.Load)-int(t.told.Path.Load)
 	return advert.Cost.Differs(t.told.Cost, costNews) || max(drained, -drained) >= energyNews || max(load, -load) >= loadNews ||
 		advert.Origin != t.told.Origin || advert.Uplink.Differs(t.told.Uplink, uplinkNews)
 }
 
-func (x *Exchange) reviewTenants(now time.Duration, e *route.Entry) {
-	tenants := slices.DeleteFunc(x.tenants[e.Prefix], func(t tenant) bool { return now >= t.end })
-	if len(tenants) == 0 {
-		delete(x.tenants, e.Prefix)
+func (x *Exchange) reviewPrecursors(now time.Duration, e *route.Entry) {
+	precursors := slices.DeleteFunc(x.precursors[e.Prefix], func(t precursor) bool { return now >= t.end })
+	if len(precursors) == 0 {
+		delete(x.precursors, e.Prefix)
 		x.noticeAt.Cancel(e.Prefix)
 		return
 	}
-	x.tenants[e.Prefix] = tenants
-	at, advert := tenants[len(tenants)-1].end, x.table.Preview(e)
-	for _, t := range tenants {
+	x.precursors[e.Prefix] = precursors
+	at, advert := precursors[len(precursors)-1].end, x.table.Preview(e)
+	for _, t := range precursors {
 		switch {
 		case !t.misled(advert):
 		case advert.Withdrawn():
@@ -100,20 +100,20 @@ func (x *Exchange) reviewTenants(now time.Duration, e *route.Entry) {
 	x.noticeAt.By(e.Prefix, at)
 }
 
-// notify tells tenants that the route is lost, back, or much changed. A fading link shows as a step in cost.
+// notify tells precursors that the route is lost, back, or much changed. A fading link shows as a step in cost.
 func (x *Exchange) notify(now time.Duration, prefix netip.Prefix) {
-	e, tenants := x.table.Find(prefix), x.tenants[prefix]
+	e, precursors := x.table.Find(prefix), x.precursors[prefix]
 	if e == nil {
-		delete(x.tenants, prefix)
+		delete(x.precursors, prefix)
 		return
 	}
-	for i, t := range tenants {
+	for i, t := range precursors {
 		if now < t.end && t.misled(x.table.Preview(e)) {
-			tenants[i].told = x.table.Advertise(e)
+			precursors[i].told = x.table.Advertise(e)
 			if t.link.Usable() {
-				x.out.Reply(t.link, wire.Reply{Advert: tenants[i].told, Lease: t.end - now})
+				x.out.Reply(t.link, wire.Reply{Advert: precursors[i].told, Lease: t.end - now})
 			}
 		}
 	}
-	x.reviewTenants(now, e)
+	x.reviewPrecursors(now, e)
 }

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// An origin lets one laden node join in this time, which its load needs to show in its adverts.
+	// An origin lets one hasTraffic node join in this time, which its load needs to show in its adverts.
 	arrivalGap = 8 * time.Second
 	maxMoves   = 4 // of our own that await an answer, for each network
 )
@@ -34,8 +34,8 @@ type passed struct {
 // The question follows the routes in use to the origin, so an answer shows that they do not lead
 // back here. That could change only if a node on the way moved at the same time, and so a node
 // that passes on another's move gives up its own. The origin answers under a new number, which
-// makes every older offer inadmissible, and with them any that has changed origin unheard.
-func (x *Exchange) Move(now time.Duration, e *route.Entry, offer *route.Offer, laden bool) {
+// makes every older offer infeasible, and with them any that has changed origin unheard.
+func (x *Exchange) RequestOriginSwitch(now time.Duration, e *route.Entry, offer *route.Offer, hasTraffic bool) {
 	if !x.afford(now, e.Busy || e.Prefix.Bits() == 0) {
 		return
 	}
@@ -44,9 +44,9 @@ func (x *Exchange) Move(now time.Duration, e *route.Entry, offer *route.Offer, l
 	earlier := x.moves[e.Prefix]
 	x.moves[e.Prefix] = append(earlier[max(len(earlier)+1-maxMoves, 0):], move{x.number, offer.Via, e.Selected == nil, now + waitTime})
 	m := x.out.To(offer.Via)
-	m.Moves = append(m.Moves, wire.Move{
+	m.OriginSwitches = append(m.OriginSwitches, wire.OriginSwitch{
 		ID: wire.SearchID{Source: x.table.Self.ID, Number: x.number}, Prefix: e.Prefix, Origin: offer.Origin,
-		Seq: route.Newer(offer.Seq, e.NeededSeq(offer)), HopLimit: hopLimit(offer), Laden: laden,
+		Seq: route.Newer(offer.Seq, e.NeededSeq(offer)), HopLimit: hopLimit(offer), HasTraffic: hasTraffic,
 	})
 }
 
@@ -57,14 +57,14 @@ func (x *Exchange) reviewMoves(e *route.Entry) {
 	}
 }
 
-// Vouch answers a neighbor's move, if we are the origin, or passes it along the route in use.
-func (x *Exchange) Vouch(now time.Duration, from *route.Link, m wire.Move) {
+// HandleOriginSwitch answers a neighbor's move, if we are the origin, or passes it along the route in use.
+func (x *Exchange) HandleOriginSwitch(now time.Duration, from *route.Link, m wire.OriginSwitch) {
 	e := x.table.Find(m.Prefix)
 	if e == nil || !e.Network {
 		return
 	}
 	if e.Own && m.Origin == x.table.Self.ID {
-		if !m.Laden || x.arrivals.Take(now) {
+		if !m.HasTraffic || x.arrivals.Take(now) {
 			x.clear(now, e, passed{m.ID, from}, m.Origin, route.Newer(m.Seq, x.table.Self.Seq.Next()))
 		}
 		return
@@ -85,11 +85,11 @@ func (x *Exchange) Vouch(now time.Duration, from *route.Link, m wire.Move) {
 	m.HopLimit--
 	m.Seq = route.Newer(m.Seq, e.NeededSeq(next))
 	onward := x.out.To(next.Via)
-	onward.Moves = append(onward.Moves, m)
+	onward.OriginSwitches = append(onward.OriginSwitches, m)
 }
 
-// Cleared takes a reply that may answer a move. The table must already hold its offer.
-func (x *Exchange) Cleared(now time.Duration, from *route.Link, reply wire.Reply) {
+// HandleSwitchReply takes a reply that may answer a move. The table must already hold its offer.
+func (x *Exchange) HandleSwitchReply(now time.Duration, from *route.Link, reply wire.Reply) {
 	e := x.table.Find(reply.Prefix)
 	if e == nil || !reply.Origin.IsValid() {
 		return
@@ -102,7 +102,7 @@ func (x *Exchange) Cleared(now time.Duration, from *route.Link, reply wire.Reply
 	})
 	if offer := e.From(from); ours && offer != nil && offer.Origin == reply.Origin && offer.Seq.AtLeast(reply.Seq) {
 		delete(x.moves, e.Prefix)
-		x.table.Cross(e, offer)
+		x.table.SwitchOrigin(e, offer)
 	}
 }
 

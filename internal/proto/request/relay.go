@@ -30,7 +30,7 @@ type waiter struct {
 	busy   bool
 }
 
-// Request answers a neighbor's request, or passes it toward the origin, over an inadmissible offer if need be.
+// Request answers a neighbor's request, or passes it toward the origin, over an infeasible offer if need be.
 func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) {
 	e, w := x.table.Find(q.Prefix), waiter{from, q.Origin, q.Seq, q.Busy}
 	if e == nil {
@@ -62,9 +62,9 @@ func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) 
 		return
 	}
 	if q.Busy {
-		x.table.Use(e, now+tenantUse)
+		x.table.Use(e, now+precursorUse)
 	}
-	if !x.table.Admissible(e, next) {
+	if !x.table.Feasible(e, next) {
 		q.Seq = route.Newer(q.Seq, e.NeededSeq(next))
 	} else if next.Seq.AtLeast(q.Seq) && x.answer(now, e, w) {
 		if q.Busy {

@@ -22,11 +22,11 @@ type Exchange struct {
 	// Proactive says that the node wants routes even to nodes for which it has no data.
 	Proactive bool
 
-	table  *route.Table
-	out    *wire.Outbox
-	sheet  *tally.Sheet
-	random *rand.Rand
-	budget pace.Bucket
+	table    *route.Table
+	out      *wire.Outbox
+	counters *tally.Counters
+	random   *rand.Rand
+	budget   pace.Bucket
 
 	asks  map[netip.Prefix]ask
 	askAt pace.Agenda
@@ -35,21 +35,21 @@ type Exchange struct {
 	answerAt pace.Agenda
 	giveUpAt pace.Agenda
 
-	tenants  map[netip.Prefix][]tenant
-	noticeAt pace.Agenda
+	precursors map[netip.Prefix][]precursor
+	noticeAt   pace.Agenda
 
 	number   uint16
 	moves    map[netip.Prefix][]move
 	passed   map[netip.Prefix][]passed
-	arrivals pace.Bucket // of laden nodes
+	arrivals pace.Bucket // of hasTraffic nodes
 }
 
 // New returns an idle exchange.
-func New(table *route.Table, out *wire.Outbox, sheet *tally.Sheet, random *rand.Rand) *Exchange {
+func New(table *route.Table, out *wire.Outbox, counters *tally.Counters, random *rand.Rand) *Exchange {
 	return &Exchange{
-		table: table, out: out, sheet: sheet, random: random,
+		table: table, out: out, counters: counters, random: random,
 		budget: pace.Bucket{Every: 5 * time.Millisecond, Burst: 1000},
-		asks:   map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, tenants: map[netip.Prefix][]tenant{},
+		asks:   map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, precursors: map[netip.Prefix][]precursor{},
 		moves: map[netip.Prefix][]move{}, passed: map[netip.Prefix][]passed{}, arrivals: pace.Bucket{Every: arrivalGap, Burst: 1},
 	}
 }
@@ -58,7 +58,7 @@ func New(table *route.Table, out *wire.Outbox, sheet *tally.Sheet, random *rand.
 func (x *Exchange) Changed(now time.Duration, e *route.Entry) {
 	x.reviewMoves(e)
 	x.reviewNeed(now, e)
-	x.reviewTenants(now, e)
+	x.reviewPrecursors(now, e)
 }
 
 // Step sends what is due.
@@ -98,7 +98,7 @@ func (x *Exchange) afford(now time.Duration, busy bool) bool {
 	}
 	ok := x.budget.TakeAbove(now, reserve)
 	if !ok {
-		x.sheet.Drop(tally.RequestBudget)
+		x.counters.Drop(tally.RequestBudget)
 	}
 	return ok
 }

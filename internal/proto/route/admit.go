@@ -9,21 +9,21 @@ import (
 // same sequence number: may the neighbor be our next hop?
 type Rule func(theirs, ours Cost, neighbor, self netip.Addr) bool
 
-// downhill is the rule that keeps routes free of loops.
-func downhill(theirs, ours Cost, neighbor, self netip.Addr) bool {
+// feasibilityCondition is the rule that keeps routes free of loops.
+func feasibilityCondition(theirs, ours Cost, neighbor, self netip.Addr) bool {
 	return theirs < ours || theirs == ours && neighbor.Less(self)
 }
 
-// Admissible reports whether the offer may be used without risk of a loop.
+// Feasible reports whether the offer may be used without risk of a loop.
 //
 // A node's bound only ever improves, and is at least as good as anything that
 // it has said. So the bound improves strictly from each node to its next hop,
 // and no path can return to where it began. The destination itself forwards
-// nothing, so it is always admissible.
+// nothing, so it is always feasible.
 //
 // Different origins' numbers do not compare. A node changes origin only with its
-// next hop, which leaves the way as it was, or by Cross.
-func (t *Table) Admissible(e *Entry, offer *Offer) bool {
+// next hop, which leaves the way as it was, or by SwitchOrigin.
+func (t *Table) Feasible(e *Entry, offer *Offer) bool {
 	switch {
 	case offer.Total() == Infinite:
 		return false
@@ -32,11 +32,11 @@ func (t *Table) Admissible(e *Entry, offer *Offer) bool {
 	case e.Foreign(offer) && offer != e.Selected:
 		return false
 	}
-	return t.withinBound(e, offer)
+	return t.beatsFeasibilityDistance(e, offer)
 }
 
-func (t *Table) withinBound(e *Entry, offer *Offer) bool {
-	b := e.boundFor(offer.Origin)
+func (t *Table) beatsFeasibilityDistance(e *Entry, offer *Offer) bool {
+	b := e.feasibilityDistanceFor(offer.Origin)
 	if offer.Seq == b.seq {
 		return t.Rule(offer.floor, b.cost, offer.Via.Node, t.Self.ID)
 	}
@@ -58,7 +58,7 @@ func (t *Table) Preview(e *Entry) Advert {
 	return Advert{
 		Prefix: e.Prefix,
 		Origin: offer.Origin,
-		Seq:    Newer(offer.Seq, e.boundFor(offer.Origin).seq), // a neighbor that restarted may be behind on its own number
+		Seq:    Newer(offer.Seq, e.feasibilityDistanceFor(offer.Origin).seq), // a neighbor that restarted may be behind on its own number
 		Cost:   offer.Total(),
 		Hops:   min(offer.Hops, 254) + 1,
 		Zoned:  offer.Zoned,
@@ -99,7 +99,7 @@ func (t *Table) Answer(now time.Duration, e *Entry, origin netip.Addr, seq Seq, 
 	}
 	fits := func(offer *Offer) bool {
 		return offer.Origin == origin && offer.Via.Node != asker &&
-			t.Admissible(e, offer) && Newer(offer.Seq, e.boundFor(origin).seq).AtLeast(seq)
+			t.Feasible(e, offer) && Newer(offer.Seq, e.feasibilityDistanceFor(origin).seq).AtLeast(seq)
 	}
 	if e.Selected == nil || !fits(e.Selected) {
 		offer := t.Best(e, fits)

@@ -4,8 +4,8 @@ import "net/netip"
 
 // Seq is an origin's sequence number. It wraps around, and 0 stands for none.
 //
-// The upper half is the era. A step within an era travels only to those who ask
-// for it. A new era, which follows a restart, is told to everyone.
+// The upper half is the epoch. A step within an epoch travels only to those who ask
+// for it. A new epoch, which follows a restart, is told to everyone.
 type Seq uint32
 
 // After reports whether s is newer than t.
@@ -17,8 +17,8 @@ func (s Seq) AtLeast(t Seq) bool { return s == t || s.After(t) }
 // Next is the number after s.
 func (s Seq) Next() Seq { return max(s+1, 1) }
 
-// Era is the number's upper half.
-func (s Seq) Era() uint16 { return uint16(s >> 16) }
+// Epoch is the number's upper half.
+func (s Seq) Epoch() uint16 { return uint16(s >> 16) }
 
 // Newer returns the newer of two numbers.
 func Newer(s, t Seq) Seq {

@@ -111,7 +111,7 @@ func (e *Entry) WithdrawAt() time.Duration {
 	return e.lostAt
 }
 
-// FreshSeq is the lowest number under which any offer is admissible, or 0 if all are.
+// FreshSeq is the lowest number under which any offer is feasible, or 0 if all are.
 func (e *Entry) FreshSeq() Seq {
 	if e.bound.seq == 0 {
 		return 0
@@ -121,7 +121,7 @@ func (e *Entry) FreshSeq() Seq {
 
 // NeededSeq is the lowest number under which the offer would be within our bound at its present cost.
 func (e *Entry) NeededSeq(offer *Offer) Seq {
-	b := e.boundFor(offer.Origin)
+	b := e.feasibilityDistanceFor(offer.Origin)
 	if b.seq == 0 || b.seq.After(offer.Seq) && offer.Cost < b.cost {
 		return b.seq
 	}

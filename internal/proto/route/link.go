@@ -10,17 +10,17 @@ type LinkID struct {
 }
 
 // Link is what routing needs to know of a link. Whoever changes its Cost,
-// Toll or LinkLocal calls Table.LinkChanged.
+// RelayPenalty or LinkLocal calls Table.LinkChanged.
 type Link struct {
 	LinkID
 	Node netip.Addr // the neighbor's identity
 	// LinkLocal is the neighbor's IPv6 address on the link. It is invalid unless both ends have one.
-	LinkLocal netip.Addr
-	Cost      Cost
-	Toll      Cost // what the neighbor adds for relaying
-	Signal    int8 // dBm; 0 if unknown
-	Fading    bool
-	Doubted   bool // it has probably failed
+	LinkLocal    netip.Addr
+	Cost         Cost
+	RelayPenalty Cost // what the neighbor adds for relaying
+	Signal       int8 // dBm; 0 if unknown
+	Fading       bool
+	Suspect      bool // it has probably failed
 }
 
 // Usable reports whether the link may carry data.
@@ -39,5 +39,5 @@ func (l *Link) Reach(beyond Cost) Cost {
 	if beyond == 0 {
 		return l.Cost
 	}
-	return l.Cost.Plus(l.Toll).Plus(beyond)
+	return l.Cost.Plus(l.RelayPenalty).Plus(beyond)
 }

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// Meet takes a neighbor's offer of one of its addresses, which lasts as long as the neighbor.
-func (t *Table) Meet(now time.Duration, via *Link, addr netip.Addr, seq Seq, zoned, border bool) {
+// AddDirect takes a neighbor's offer of one of its addresses, which lasts as long as the neighbor.
+func (t *Table) AddDirect(now time.Duration, via *Link, addr netip.Addr, seq Seq, zoned, border bool) {
 	if o := t.offer(via, Host(addr)); o != nil && o.Direct && o.Seq == seq && o.Zoned == zoned && o.Border == border {
 		return
 	}
@@ -16,16 +16,16 @@ func (t *Table) Meet(now time.Duration, via *Link, addr netip.Addr, seq Seq, zon
 	}
 }
 
-// Part removes the offer of an address that the neighbor no longer has.
-func (t *Table) Part(now time.Duration, via *Link, addr netip.Addr) {
+// RemoveDirect removes the offer of an address that the neighbor no longer has.
+func (t *Table) RemoveDirect(now time.Duration, via *Link, addr netip.Addr) {
 	if e := t.entries[Host(addr)]; e != nil {
 		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via })
 	}
 }
 
-// List takes an advert from the updates of a neighbor whom we follow. One
+// ApplyUpdate takes an advert from the updates of a neighbor whom we follow. One
 // that is not Zoned says that the route works but will no longer be reported on.
-func (t *Table) List(now time.Duration, via *Link, advert Advert) {
+func (t *Table) ApplyUpdate(now time.Duration, via *Link, advert Advert) {
 	if !advert.Zoned && t.offer(via, advert.Prefix) == nil {
 		return
 	}
@@ -119,7 +119,7 @@ func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 	}
 	offer := t.offer(via, advert.Prefix)
 	if reason, refused := t.refuses(e, advert, offer == nil); refused {
-		t.sheet.Drop(reason)
+		t.counters.Drop(reason)
 		return nil
 	}
 	if e != nil && e.Network != advert.Origin.IsValid() {

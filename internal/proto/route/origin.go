@@ -37,7 +37,7 @@ func (e *Entry) Serves(origin netip.Addr) bool {
 	return e.Selected == nil || e.Selected.Origin == origin
 }
 
-func (e *Entry) boundFor(origin netip.Addr) distance {
+func (e *Entry) feasibilityDistanceFor(origin netip.Addr) distance {
 	if e.bound.origin == origin {
 		return e.bound.distance
 	}
@@ -55,7 +55,7 @@ func (e *Entry) turnTo(origin netip.Addr) bool {
 		return false
 	}
 	was := e.bound
-	e.bound = bound{origin, e.boundFor(origin)}
+	e.bound = bound{origin, e.feasibilityDistanceFor(origin)}
 	e.former = slices.DeleteFunc(e.former, func(b bound) bool { return b.origin == origin })
 	if was.seq != 0 {
 		e.former = slices.Insert(e.former[:min(len(e.former), maxFormer-1)], 0, was)
@@ -78,10 +78,10 @@ func (t *Table) Rivals(e *Entry) []*Offer {
 		})
 }
 
-// Cross takes another origin's offer into use, if it is within our bound for that origin.
+// SwitchOrigin takes another origin's offer into use, if it is within our bound for that origin.
 // The caller must have made sure that its path does not lead back to this node.
-func (t *Table) Cross(e *Entry, offer *Offer) {
-	if !e.Own && offer.Total() != Infinite && t.withinBound(e, offer) {
+func (t *Table) SwitchOrigin(e *Entry, offer *Offer) {
+	if !e.Own && offer.Total() != Infinite && t.beatsFeasibilityDistance(e, offer) {
 		e.Selected = offer
 		t.touch(e)
 	}
@@ -93,7 +93,7 @@ func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
 		return
 	}
 	spare := t.Best(e, func(offer *Offer) bool {
-		return offer != leaving && offer.Origin == leaving.Origin && t.Admissible(e, offer)
+		return offer != leaving && offer.Origin == leaving.Origin && t.Feasible(e, offer)
 	})
 	if spare != nil {
 		e.Selected = spare

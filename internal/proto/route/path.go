@@ -14,7 +14,7 @@ func (b Bandwidth) Percent(rate uint64) int {
 }
 
 // Path describes the weakest points of a path. It only ever ranks next hops
-// that are already admissible. In every field, 0 means unknown.
+// that are already feasible. In every field, 0 means unknown.
 type Path struct {
 	Energy        uint8 // percent, of the emptiest relay
 	Signal        int8  // dBm, of the weakest link

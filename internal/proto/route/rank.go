@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// Ranking is in units of Cost, and never decides what is admissible.
+// Ranking is in units of Cost, and never decides what is feasible.
 const (
 	// A path with too little bandwidth loses to any like it that has enough, however drained.
 	narrowPenalty = 6 * int(Hop)
@@ -72,10 +72,10 @@ func (t *Table) Ranked(e *Entry, fits func(*Offer) bool) []*Offer {
 
 // Spares returns the offers that could replace the route in use at once, best first.
 func (t *Table) Spares(e *Entry) []*Offer {
-	return t.Ranked(e, func(offer *Offer) bool { return offer != e.Selected && t.Admissible(e, offer) })
+	return t.Ranked(e, func(offer *Offer) bool { return offer != e.Selected && t.Feasible(e, offer) })
 }
 
-// Blocked returns the offers that we would rather use, if only they were admissible, best first.
+// Blocked returns the offers that we would rather use, if only they were feasible, best first.
 // Another origin's count only while there is no route.
 func (t *Table) Blocked(e *Entry) []*Offer {
 	gain := sweepGain
@@ -83,11 +83,11 @@ func (t *Table) Blocked(e *Entry) []*Offer {
 		gain = promptGain
 	}
 	return t.Ranked(e, func(offer *Offer) bool {
-		return !e.Own && e.Serves(offer.Origin) && !t.Admissible(e, offer) && (e.Selected == nil || t.gains(e, offer, e.Selected, gain))
+		return !e.Own && e.Serves(offer.Origin) && !t.Feasible(e, offer) && (e.Selected == nil || t.gains(e, offer, e.Selected, gain))
 	})
 }
 
-// Prefer has the link carry a busy destination for as long as its offer stays admissible and Fair.
+// Prefer has the link carry a busy destination for as long as its offer stays feasible and Fair.
 func (t *Table) Prefer(e *Entry, link *Link) {
 	e.preferred = link
 	t.touch(e)
@@ -104,10 +104,10 @@ func (t *Table) choose(e *Entry, gain int) *Offer {
 		return nil
 	}
 	held := e.Selected
-	if held != nil && !t.Admissible(e, held) {
+	if held != nil && !t.Feasible(e, held) {
 		held = nil
 	}
-	fits := func(offer *Offer) bool { return t.Admissible(e, offer) && (held == nil || offer.Origin == held.Origin) }
+	fits := func(offer *Offer) bool { return t.Feasible(e, offer) && (held == nil || offer.Origin == held.Origin) }
 	best := t.Best(e, fits)
 	if e.preferred != nil {
 		if offer := e.From(e.preferred); e.Busy && offer != nil && fits(offer) && Fair(offer, best) {

@@ -145,7 +145,7 @@ func (t *Table) overhear(now time.Duration, seq Seq) {
 		t.touchOwn()
 	}
 	if now < t.Self.jumps.ReadyAt() {
-		t.sheet.Note(tally.DuplicateAddress, t.Self.ID, "sequence numbers that this node never issued keep arriving")
+		t.counters.Note(tally.DuplicateAddress, t.Self.ID, "sequence numbers that this node never issued keep arriving")
 	}
 }
 

@@ -1,5 +1,5 @@
 // Package route owns the one route table: what neighbors offer, which offers
-// are admissible, and which of those is used. The planes feed it and read it.
+// are feasible, and which of those is used. The planes feed it and read it.
 package route
 
 import (
@@ -28,7 +28,7 @@ type Settings struct {
 	Mesh         [Families]netip.Prefix // if valid, no node outside it is accepted
 	Filter       Filter
 	MinBandwidth Bandwidth
-	Rule         Rule // nil means downhill; tests weaken it to show that they would notice
+	Rule         Rule // nil means feasibilityCondition; tests weaken it to show that they would notice
 }
 
 // Table is the route table.
@@ -41,7 +41,7 @@ type Table struct {
 	host            Surroundings
 	nodes, networks shelf
 	lengths         [Families][129]uint16 // how many networks have each prefix length
-	sheet           *tally.Sheet
+	counters        *tally.Counters
 	entries         map[netip.Prefix]*Entry
 	dirty           []*Entry
 	reviews         pace.Agenda
@@ -50,11 +50,11 @@ type Table struct {
 }
 
 // NewTable returns an empty table for a node whose numbers start at seq.
-func NewTable(settings Settings, seq Seq, sheet *tally.Sheet) *Table {
-	t := &Table{Settings: settings, sheet: sheet, entries: map[netip.Prefix]*Entry{}}
+func NewTable(settings Settings, seq Seq, counters *tally.Counters) *Table {
+	t := &Table{Settings: settings, counters: counters, entries: map[netip.Prefix]*Entry{}}
 	t.Self = Self{Seq: seq, jumps: pace.Bucket{Every: jumpEvery, Burst: jumpBurst}}
 	if t.Rule == nil {
-		t.Rule = downhill
+		t.Rule = feasibilityCondition
 	}
 	return t
 }

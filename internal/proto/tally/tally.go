@@ -100,16 +100,16 @@ type Notice struct {
 	Detail string
 }
 
-// Sheet gathers counts and notices.
-type Sheet struct {
+// Counters gathers counts and notices.
+type Counters struct {
 	Counts
 	Notices []Notice
 }
 
 // Drop counts one discarded thing.
-func (s *Sheet) Drop(reason Drop) { s.Dropped[reason]++ }
+func (s *Counters) Drop(reason Drop) { s.Dropped[reason]++ }
 
 // Note leaves a notice.
-func (s *Sheet) Note(event Event, node netip.Addr, detail string) {
+func (s *Counters) Note(event Event, node netip.Addr, detail string) {
 	s.Notices = append(s.Notices, Notice{event, node, detail})
 }

@@ -59,8 +59,8 @@ func (m Message) with(t recordType, r *reader) Message {
 		m.Syncs = append(m.Syncs, Sync{Nodes, Version(r.u32())})
 	case typeNetworkSync:
 		m.Syncs = append(m.Syncs, Sync{Networks, Version(r.u32())})
-	case typeMove:
-		m.Moves = append(m.Moves, r.move())
+	case typeOriginSwitch:
+		m.OriginSwitches = append(m.OriginSwitches, r.originSwitch())
 	case typeLoad:
 		m.Loads = append(m.Loads, Load{r.addr(), min(r.u8(), MaxLoad), route.Bandwidth(r.u16())})
 	case typeRequest:
@@ -112,7 +112,7 @@ func (r *reader) hello() *Hello {
 	var moved, inArea bool
 	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Located, &moved, &inArea)
 	h.Interval = time.Duration(r.u16()) * intervalUnit
-	h.Seq, h.Heads, h.Toll, h.Mode = route.Seq(r.u32()), [Streams]Version{r.version(), r.version()}, route.Cost(r.u8()), r.u8()
+	h.Seq, h.Heads, h.RelayPenalty, h.Mode = route.Seq(r.u32()), [Streams]Version{r.version(), r.version()}, route.Cost(r.u8()), r.u8()
 	h.Beat = Beat{time.Duration(r.u8()) * time.Second, time.Duration(r.u8()) * elapsedUnit, r.u16()}
 	if moved {
 		h.Position.Latitude, h.Position.Longitude = int32(r.u32()), int32(r.u32())
@@ -173,8 +173,8 @@ func (r *reader) request() (q Request) {
 	return q
 }
 
-func (r *reader) move() (v Move) {
-	r.flags(&v.Laden)
+func (r *reader) originSwitch() (v OriginSwitch) {
+	r.flags(&v.HasTraffic)
 	v.ID, v.Prefix, v.Origin, v.Seq, v.HopLimit = SearchID{r.addr(), r.u16()}, r.prefix(), r.addr(), route.Seq(r.u32()), r.u8()
 	return v
 }

@@ -69,8 +69,8 @@ func (p *packer) message(m *Message) {
 	for _, r := range m.Requests {
 		p.add(typeRequest, w.request(r))
 	}
-	for _, v := range m.Moves {
-		p.add(typeMove, w.u8(flags(v.Laden)).addr(v.ID.Source).u16(v.ID.Number).
+	for _, v := range m.OriginSwitches {
+		p.add(typeOriginSwitch, w.u8(flags(v.HasTraffic)).addr(v.ID.Source).u16(v.ID.Number).
 			prefix(v.Prefix).addr(v.Origin).u32(uint32(v.Seq)).u8(v.HopLimit))
 	}
 	for _, l := range m.Loads {
@@ -122,7 +122,7 @@ func (w writer) hello(h *Hello) writer {
 	moved, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
 	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Located, moved, inArea)).
 		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).version(h.Heads[Nodes]).version(h.Heads[Networks]).
-		u8(uint8(h.Toll)).u8(h.Mode).
+		u8(uint8(h.RelayPenalty)).u8(h.Mode).
 		u8(uint8(h.Beat.Period / time.Second)).u8(uint8(h.Beat.Elapsed / elapsedUnit)).u16(h.Beat.Timebase)
 	if moved {
 		w = w.u32(uint32(h.Position.Latitude)).u32(uint32(h.Position.Longitude))

@@ -82,7 +82,7 @@ const (
 	typeSeal
 	typeNetworks
 	typeNetworkSync
-	typeMove
+	typeOriginSwitch
 	typeLoad
 )
 
@@ -105,7 +105,7 @@ func (t recordType) kind() Kind {
 		return KindLoad
 	case typeSync, typeNetworkSync:
 		return KindSync
-	case typeRequest, typeMove:
+	case typeRequest, typeOriginSwitch:
 		return KindRequest
 	case typeReply:
 		return KindReply

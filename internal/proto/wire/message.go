@@ -21,17 +21,17 @@ type Header struct {
 
 // Message is a set of records for the same audience.
 type Message struct {
-	Updates  []Updates
-	Hello    *Hello
-	Links    []Links
-	Syncs    []Sync
-	Replies  []Reply
-	Requests []Request
-	Moves    []Move
-	Searches []Search
-	Loads    []Load
-	Probe    *Probe
-	Ack      *Ack
+	Updates        []Updates
+	Hello          *Hello
+	Links          []Links
+	Syncs          []Sync
+	Replies        []Reply
+	Requests       []Request
+	OriginSwitches []OriginSwitch
+	Searches       []Search
+	Loads          []Load
+	Probe          *Probe
+	Ack            *Ack
 	// Conflicts are addresses that two of the sender's neighbors both claim.
 	Conflicts []netip.Addr
 	Group     Group
@@ -39,11 +39,11 @@ type Message struct {
 
 // Hello says that a node is there, and how it behaves.
 type Hello struct {
-	Interval time.Duration // the longest wait for the next one; 0 says goodbye
-	Seq      route.Seq
-	Heads    [Streams]Version // the latest changes in its updates
-	Toll     route.Cost       // what to add to routes that it relays; at most 255
-	Mode     uint8            // only for people to read
+	Interval     time.Duration // the longest wait for the next one; 0 says goodbye
+	Seq          route.Seq
+	Heads        [Streams]Version // the latest changes in its updates
+	RelayPenalty route.Cost       // what to add to routes that it relays; at most 255
+	Mode         uint8            // only for people to read
 
 	Originates bool // it wants to be in neighbors' updates
 	PassesOn   bool // its updates list the routes that it has learned
@@ -127,15 +127,15 @@ type Request struct {
 	Starved  bool // the asker has no route at all
 }
 
-// Move asks to take a network from another origin. It follows the routes in use all
+// OriginSwitch asks to take a network from another origin. It follows the routes in use all
 // the way there, and the Reply that bears its ID shows that they avoid the asker.
-type Move struct {
-	ID       SearchID
-	Prefix   netip.Prefix
-	Origin   netip.Addr
-	Seq      route.Seq // the least that is of use
-	HopLimit uint8
-	Laden    bool // the asker brings traffic, and can stay where it is
+type OriginSwitch struct {
+	ID         SearchID
+	Prefix     netip.Prefix
+	Origin     netip.Addr
+	Seq        route.Seq // the least that is of use
+	HopLimit   uint8
+	HasTraffic bool // the asker brings traffic, and can stay where it is
 }
 
 // Load is how busy a node's channel is, and what it has left.

@@ -37,7 +37,7 @@ var golden = []struct {
 	hex     string // of one record: its type, its length and its fields
 }{
 	{"hello", wire.KindHello, wire.Message{Hello: &wire.Hello{
-		Interval: 4 * time.Second, Seq: 0x11121314, Heads: [wire.Streams]wire.Version{300, 5}, Toll: 30, Mode: 3, Originates: true, Willing: true,
+		Interval: 4 * time.Second, Seq: 0x11121314, Heads: [wire.Streams]wire.Version{300, 5}, RelayPenalty: 30, Mode: 3, Originates: true, Willing: true,
 		Beat: wire.Beat{Period: 3 * time.Second, Elapsed: 700 * time.Millisecond, Timebase: 0x3132},
 	}}, "02 10 05 0190 11121314 ac02 05 1e 03  03 07 3132"},
 	{"hello with a position and an area", wire.KindHello, wire.Message{Hello: &wire.Hello{
@@ -59,8 +59,8 @@ var golden = []struct {
 	{"sync of networks", wire.KindSync, wire.Message{Syncs: []wire.Sync{{Stream: wire.Networks, Since: 7}}}, "0f 04 00000007"},
 	{"request for a network", wire.KindRequest, wire.Message{Requests: []wire.Request{{Prefix: subnet, Origin: b, Asker: a}}},
 		"07 16 04 04c0a80500 18 00000000 040a000001 00 040a000002"},
-	{"move", wire.KindRequest, wire.Message{Moves: []wire.Move{{
-		ID: wire.SearchID{Source: a, Number: 7}, Prefix: subnet, Origin: b, Seq: 5, HopLimit: 9, Laden: true,
+	{"move", wire.KindRequest, wire.Message{OriginSwitches: []wire.OriginSwitch{{
+		ID: wire.SearchID{Source: a, Number: 7}, Prefix: subnet, Origin: b, Seq: 5, HopLimit: 9, HasTraffic: true,
 	}}}, "10 18 01 040a000001 0007 04c0a80500 18 040a000002 00000005 09"},
 	{"load", wire.KindLoad, wire.Message{Loads: []wire.Load{{Node: a, Percent: 80, Free: 54}}}, "11 08 040a000001 50 0036"},
 	{"no links", wire.KindHello, wire.Message{Links: []wire.Links{{}}}, "03 08 00 000000000000 00"},

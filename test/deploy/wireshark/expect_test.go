@@ -103,7 +103,7 @@ func (f fields) proactive(m wire.Message) {
 	if h := m.Hello; h != nil {
 		f.add("hello.", "originates passes_on willing", h.Originates, h.PassesOn, h.Willing)
 		f.add("hello.", "latest latest_network", h.Heads[wire.Nodes], h.Heads[wire.Networks])
-		f.add("hello.", "interval sequence battery_cost mode", h.Interval.Milliseconds(), uint32(h.Seq), uint16(h.Toll), h.Mode)
+		f.add("hello.", "interval sequence battery_cost mode", h.Interval.Milliseconds(), uint32(h.Seq), uint16(h.RelayPenalty), h.Mode)
 		f.movement(h)
 	}
 	for _, l := range m.Links {
@@ -157,8 +157,8 @@ func (f fields) onDemand(m wire.Message) {
 		f.add("request.", "sequence asker hop_limit", uint32(r.Seq), r.Asker, r.HopLimit)
 		f.add("request.", "has_origin origin", r.Origin.IsValid(), r.Origin)
 	}
-	for _, v := range m.Moves {
-		f.add("move.", "laden asker number prefix prefix_length", v.Laden, v.ID.Source, v.ID.Number, v.Prefix.Addr(), v.Prefix.Bits())
+	for _, v := range m.OriginSwitches {
+		f.add("move.", "laden asker number prefix prefix_length", v.HasTraffic, v.ID.Source, v.ID.Number, v.Prefix.Addr(), v.Prefix.Bits())
 		f.add("move.", "origin sequence hop_limit", v.Origin, uint32(v.Seq), v.HopLimit)
 	}
 	for _, s := range m.Searches {

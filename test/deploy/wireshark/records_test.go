@@ -44,17 +44,17 @@ func everything() []byte {
 			{Stream: wire.Networks, After: 31, Through: 32, Adverts: []route.Advert{gateway}},
 		},
 		Hello: &wire.Hello{
-			Interval: 4 * time.Second, Seq: 5, Heads: [wire.Streams]wire.Version{6, 0xf1020304}, Toll: 30, Mode: 3, Originates: true, Willing: true,
+			Interval: 4 * time.Second, Seq: 5, Heads: [wire.Streams]wire.Version{6, 0xf1020304}, RelayPenalty: 30, Mode: 3, Originates: true, Willing: true,
 			Beat:     wire.Beat{Period: 23 * time.Second, Elapsed: 2400 * time.Millisecond, Timebase: 25},
 			Position: motion.At(-33.9, 18.4), Area: wire.Area{Founder: b, Size: 26, Border: true},
 		},
 		Links: []wire.Links{{MAC: [6]byte{2, 3, 4, 5, 6, 7}, After: a, More: true, Links: []wire.Link{
 			{Node: b, BootTag: 0xb4, Heard: 255, Cost: 10, Follows: true}, {Node: c, Heard: 9, Cost: route.Infinite},
 		}}, {LinkLocal: netip.MustParseAddr("fe80::8102:304:506:708"), Addresses: append(slices.Repeat([]netip.Addr{b}, wire.MaxAddresses-1), c)}},
-		Syncs: []wire.Sync{{Since: 11}, {Stream: wire.Networks, Since: 33}},
-		Moves: []wire.Move{{ID: wire.SearchID{Source: a, Number: 34}, Prefix: subnet, Origin: b, Seq: 35, HopLimit: 36, Laden: true}},
-		Loads: []wire.Load{{Node: b, Percent: 37, Free: 380}},
-		Group: groupRecords(a, b),
+		Syncs:          []wire.Sync{{Since: 11}, {Stream: wire.Networks, Since: 33}},
+		OriginSwitches: []wire.OriginSwitch{{ID: wire.SearchID{Source: a, Number: 34}, Prefix: subnet, Origin: b, Seq: 35, HopLimit: 36, HasTraffic: true}},
+		Loads:          []wire.Load{{Node: b, Percent: 37, Free: 380}},
+		Group:          groupRecords(a, b),
 		Replies: []wire.Reply{
 			{Advert: offer, Lease: 30 * time.Second, Search: wire.SearchID{Source: a, Number: 12}, FirstHop: b}, {Advert: route.Withdrawal(subnet)},
 		},
