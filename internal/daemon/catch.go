@@ -7,7 +7,7 @@ import (
 	"math"
 	"net/netip"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/tun"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -33,15 +33,15 @@ func (d *daemon) meshPrefix() netip.Prefix {
 }
 
 // catches has none for a family that no interface carries: there is nowhere to search, and senders should hear so from the kernel.
-func (d *daemon) catches() (catches kernel.Catches, mtu int) {
+func (d *daemon) catches() (catches tun.Catches, mtu int) {
 	for _, iface := range d.active() {
 		if !d.engine.ID().IsValid() {
 			break
 		}
 		mtu = min(cmp.Or(mtu, math.MaxUint16), iface.MTU)
-		catches[route.IPv4] = kernel.Catch{Mesh: d.meshPrefix(), Source: d.engine.ID()}
+		catches[route.IPv4] = tun.Catch{Mesh: d.meshPrefix(), Source: d.engine.ID()}
 		if mesh6 := cmp.Or(d.config.MeshPrefix6, d.address6().Masked()); mesh6.IsValid() && iface.LinkLocal.IsValid() {
-			catches[route.IPv6] = kernel.Catch{Mesh: mesh6, Source: d.address6().Addr()}
+			catches[route.IPv6] = tun.Catch{Mesh: mesh6, Source: d.address6().Addr()}
 		}
 	}
 	return catches, mtu
@@ -55,13 +55,13 @@ func (d *daemon) reconcileCatcher() {
 	}
 	var cause, cause6 error
 	if d.meshPrefix().IsSingleIP() {
-		catches[route.IPv4], cause = kernel.Catch{}, errNoSubnet
+		catches[route.IPv4], cause = tun.Catch{}, errNoSubnet
 	}
 	if catches[route.IPv6].Mesh.IsSingleIP() {
-		catches[route.IPv6], cause6 = kernel.Catch{}, errNoSubnet6
+		catches[route.IPv6], cause6 = tun.Catch{}, errNoSubnet6
 	}
-	if d.catcher == nil && (cause == nil && d.meshPrefix().IsValid() || catches != kernel.Catches{}) {
-		catcher, err := kernel.OpenCatcher(d.host.Routes)
+	if d.catcher == nil && (cause == nil && d.meshPrefix().IsValid() || catches != tun.Catches{}) {
+		catcher, err := tun.Open(d.routes)
 		if d.catcher, cause = catcher, cmp.Or(cause, err); err == nil {
 			d.readers.Go(func() { d.readCaught(catcher) })
 		}
@@ -74,7 +74,7 @@ func (d *daemon) reconcileCatcher() {
 	}
 }
 
-func (d *daemon) readCaught(c *kernel.Catcher) {
+func (d *daemon) readCaught(c *tun.Catcher) {
 	buffer := make([]byte, math.MaxUint16)
 	for {
 		packet, err := c.Read(buffer)

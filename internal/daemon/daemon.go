@@ -17,6 +17,12 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/meter"
+	"meshd/internal/kernel/neighbors"
+	"meshd/internal/kernel/routes"
+	"meshd/internal/kernel/sysctls"
+	"meshd/internal/kernel/tun"
 	"meshd/internal/ops/control"
 	"meshd/internal/ops/logging"
 	"meshd/internal/ops/metrics"
@@ -37,17 +43,19 @@ type daemon struct {
 	engine *proto.Engine
 	guard  *auth.Guard
 
-	conn    *transport.Conn
-	host    *kernel.Host
-	sysctls *kernel.Sysctls // nil if the operator sets them
-	meter   *kernel.Meter   // nil while there is none, as are the next two
-	catcher *kernel.Catcher
-	metrics *metrics.Server
+	conn      *transport.Conn
+	host      *kernel.Conn
+	routes    *routes.Table
+	neighbors *neighbors.Table
+	sysctls   *sysctls.Manager // nil if the operator sets them
+	meter     *meter.Table     // nil while there is none, as are the next two
+	catcher   *tun.Catcher
+	metrics   *metrics.Server
 
 	readers   sync.WaitGroup
 	stopped   chan struct{}
 	datagrams chan datagram
-	caught    chan kernel.Packet
+	caught    chan tun.Packet
 	askers    chan chan report.Report
 	reloads   chan reloading
 	fixes     chan position.Fix
@@ -55,7 +63,7 @@ type daemon struct {
 	reloader    Reloader
 	reloadOrder sync.Mutex // so that what is read last is applied last
 
-	interfaces  []kernel.Interface
+	interfaces  []links.Interface
 	subnets     []netip.Prefix
 	subnet      netip.Prefix // that of the node's address
 	pinned      map[route.LinkID]pins
@@ -63,7 +71,7 @@ type daemon struct {
 	overriding  [route.Families]bool // the mesh's default route must beat the uplink's
 	ipv6        bool                 // it is in use
 	sensors     sensors
-	groups      groups
+	groups      multicast
 	totals      report.Totals
 	problems    map[topic]string
 	supervisor  supervisor
@@ -90,7 +98,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d := &daemon{
 		config: cfg, log: log, start: time.Now(), engine: proto.New(cfg.Engine(), rand.Uint64()),
 		guard: auth.NewGuard(cfg.Control.Port), reloader: reloader, reloads: make(chan reloading), fixes: make(chan position.Fix),
-		stopped: make(chan struct{}), datagrams: make(chan datagram, backlog), caught: make(chan kernel.Packet, backlog),
+		stopped: make(chan struct{}), datagrams: make(chan datagram, backlog), caught: make(chan tun.Packet, backlog),
 		askers: make(chan chan report.Report), pinned: map[route.LinkID]pins{}, problems: map[topic]string{},
 	}
 	defer d.readers.Wait()
@@ -102,10 +110,12 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	if d.host, err = kernel.Open(kernel.Options{Protocol: cfg.Kernel.Protocol, Table: cfg.Kernel.Table, Metric: cfg.Kernel.Metric}); err != nil {
 		return err
 	}
+	defer d.host.Close()
+	d.routes, d.neighbors = routes.New(d.host), neighbors.New(d.host)
 
 	log.Info("starting", zap.String("version", report.Version()), zap.Strings("interfaces", cfg.Interfaces))
 	if cfg.Kernel.Sysctls {
-		if d.sysctls, err = kernel.OpenSysctls(cfg.StateDir); err != nil {
+		if d.sysctls, err = sysctls.Open(cfg.StateDir); err != nil {
 			log.Warn("cannot read the sysctls that an earlier run saved", zap.Error(err))
 		}
 	}
@@ -210,7 +220,7 @@ func (d *daemon) stop() error {
 		errs = append(errs, d.catcher.Close())
 	}
 	d.gateway.close()
-	errs = append(errs, d.host.Close())
+	errs = append(errs, d.routes.Close(), d.neighbors.Close())
 	if d.sysctls != nil {
 		errs = append(errs, d.sysctls.Restore())
 	}

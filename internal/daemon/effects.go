@@ -5,7 +5,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/neighbors"
+	"meshd/internal/kernel/routes"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -42,15 +43,15 @@ func (d *daemon) changeRoute(change proto.RouteChange) {
 		if prefix.Addr().Is6() {
 			source = d.address6().Addr()
 		}
-		d.routeFailed(d.host.Routes.Set(kernel.Route{
+		d.routeFailed(d.routes.Set(routes.Entry{
 			Prefix: prefix, Via: change.NextHop, Interface: d.interfaces[change.Via.Interface].Index, Source: source,
 		}))
 	case change.Held:
 		d.log.Debug("route held", zap.Stringer("prefix", prefix))
-		d.routeFailed(d.host.Routes.Set(kernel.Route{Prefix: prefix, Kind: kernel.Unreachable}))
+		d.routeFailed(d.routes.Set(routes.Entry{Prefix: prefix, Kind: routes.Unreachable}))
 	default:
 		d.log.Debug("route removed", zap.Stringer("prefix", prefix))
-		d.routeFailed(d.host.Routes.Remove(prefix))
+		d.routeFailed(d.routes.Remove(prefix))
 	}
 	if change.Prefix.Bits() == 0 {
 		d.override()
@@ -58,13 +59,13 @@ func (d *daemon) changeRoute(change proto.RouteChange) {
 }
 
 // pins are a link's neighbor entries. A zero one is none.
-type pins [route.Families]kernel.Neighbor
+type pins [route.Families]neighbors.Entry
 
 // pinNeighbors gives the kernel each neighbor's MAC, so that no next hop or spare ever waits for ARP or its IPv6 kin.
 func (d *daemon) pinNeighbors() {
-	neighbors, wanted := d.engine.Neighbors(d.now()), 0
+	heard, wanted := d.engine.Neighbors(d.now()), 0
 	pinnable := func(n proto.Neighbor) bool { return n.MAC != [6]byte{} && n.In > 0 }
-	for n := range neighbors {
+	for n := range heard {
 		if !pinnable(n) {
 			continue
 		}
@@ -72,7 +73,7 @@ func (d *daemon) pinNeighbors() {
 		iface := &d.interfaces[n.Interface]
 		both := pins{route.IPv4: {Interface: iface.Index, Address: n.Address, MAC: n.MAC}}
 		if d.ipv6 && iface.LinkLocal.IsValid() && n.LinkLocal.IsValid() {
-			both[route.IPv6] = kernel.Neighbor{Interface: iface.Index, Address: n.LinkLocal, MAC: n.MAC}
+			both[route.IPv6] = neighbors.Entry{Interface: iface.Index, Address: n.LinkLocal, MAC: n.MAC}
 		}
 		if d.pinned[n.LinkID] != both {
 			d.repin(d.pinned[n.LinkID], both)
@@ -82,7 +83,7 @@ func (d *daemon) pinNeighbors() {
 	if len(d.pinned) == wanted {
 		return
 	}
-	all := slices.Collect(neighbors)
+	all := slices.Collect(heard)
 	for link, old := range d.pinned {
 		if !slices.ContainsFunc(all, func(n proto.Neighbor) bool { return n.LinkID == link && pinnable(n) }) {
 			delete(d.pinned, link)
@@ -94,10 +95,10 @@ func (d *daemon) pinNeighbors() {
 func (d *daemon) repin(before, after pins) {
 	for f, pin := range after {
 		if old := before[f]; old.Address.IsValid() && (old.Address != pin.Address || old.Interface != pin.Interface) {
-			d.failed(report.PartNeighbors, d.host.Neighbors.Remove(old.Interface, old.Address))
+			d.failed(report.PartNeighbors, d.neighbors.Remove(old.Interface, old.Address))
 		}
 		if pin.Address.IsValid() {
-			d.failed(report.PartNeighbors, d.host.Neighbors.Set(pin))
+			d.failed(report.PartNeighbors, d.neighbors.Set(pin))
 		}
 	}
 }

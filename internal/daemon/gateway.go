@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
@@ -25,7 +25,7 @@ const (
 // gateway is the node's own uplink. It is zero unless gateway.uplink is set.
 type gateway struct {
 	monitor *uplink.Monitor
-	link    kernel.Interface
+	link    links.Interface
 	failure error // why it cannot be probed
 	states  [route.Families]uplink.State
 	proto.Uplink
@@ -61,7 +61,7 @@ func (g *gateway) close() {
 }
 
 // reconcileUplink follows the configuration, the link and its default routes.
-func (d *daemon) reconcileUplink(link kernel.Interface) {
+func (d *daemon) reconcileUplink(link links.Interface) {
 	g := &d.gateway
 	if link.Name != g.link.Name {
 		d.problem(d.uplinkTopic(), nil)
@@ -75,7 +75,7 @@ func (d *daemon) reconcileUplink(link kernel.Interface) {
 		g.countedAt = 0
 	}
 	if g.link = link; g.monitor != nil {
-		g.failure = g.monitor.Look(d.now(), link, d.host.Routes.Defaults(), d.config.Gateway.Probe)
+		g.failure = g.monitor.Look(d.now(), link, d.routes.Defaults(), d.config.Gateway.Probe)
 		g.monitor.Advance(d.now())
 		d.takeVerdict()
 	}
@@ -103,7 +103,7 @@ func (d *daemon) watchUplink() time.Duration {
 }
 
 func (g *gateway) count(now time.Duration) {
-	sent, received, _ := kernel.Counters(g.link.Index) // an interface that has gone carries nothing
+	sent, received, _ := links.Counters(g.link.Index) // an interface that has gone carries nothing
 	rate := func(before, after uint64) uint64 {
 		if g.countedAt == 0 || after < before {
 			return 0

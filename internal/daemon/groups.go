@@ -9,7 +9,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/groups"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -19,11 +20,11 @@ import (
 // The loop takes no more events than this before it looks at control packets and deadlines again.
 const groupBatch = 16
 
-// groups joins the engine to the system. A node that has only frames still relays for others.
-type groups struct {
+// multicast joins the engine to the system. A node that has only frames still relays for others.
+type multicast struct {
 	events chan groupEvent
 	frames *transport.Frames // nil while there is none, as is host
-	host   *kernel.Groups
+	host   *groups.Host
 	swept  bool
 	unfit  uint64
 }
@@ -62,7 +63,7 @@ func (d *daemon) reconcileGroups() {
 		d.readMemberships()
 	} else if !g.swept {
 		g.swept = true
-		d.failed(report.PartGroups, kernel.SweepGroups())
+		d.failed(report.PartGroups, groups.Sweep())
 	}
 }
 
@@ -77,7 +78,7 @@ func (d *daemon) openGroups() {
 		d.readers.Go(func() { d.readFrames(g.frames) })
 	}
 	if g.host == nil {
-		g.host, err = kernel.OpenGroups(d.host.Routes, d.config.Multicast.Groups, d.config.Control.Group)
+		g.host, err = groups.Open(d.routes, d.config.Multicast.Groups, d.config.Control.Group)
 		if d.problem(hostTopic, err); err != nil {
 			return
 		}
@@ -116,7 +117,7 @@ func (d *daemon) readFrames(frames *transport.Frames) {
 	}
 }
 
-func (d *daemon) readSent(host *kernel.Groups) {
+func (d *daemon) readSent(host *groups.Host) {
 	for {
 		packet, err := host.Read()
 		if err != nil || !d.post(groupEvent{datagram{data: packet}, true}) {
@@ -125,7 +126,7 @@ func (d *daemon) readSent(host *kernel.Groups) {
 	}
 }
 
-func (d *daemon) awaitJoins(host *kernel.Groups) {
+func (d *daemon) awaitJoins(host *groups.Host) {
 	for {
 		select {
 		case <-host.Changed():
@@ -165,8 +166,8 @@ func (d *daemon) readMemberships() {
 }
 
 func (d *daemon) receiveFrame(packet datagram) bool {
-	i := slices.IndexFunc(d.interfaces, func(i kernel.Interface) bool { return i.Index == packet.Interface })
-	if i < 0 || d.interfaces[i].State != kernel.Active {
+	i := slices.IndexFunc(d.interfaces, func(i links.Interface) bool { return i.Index == packet.Interface })
+	if i < 0 || d.interfaces[i].State != links.Active {
 		return false
 	}
 	now, from := d.now(), route.LinkID{Interface: i, Address: packet.Source}
@@ -184,7 +185,7 @@ func (d *daemon) carryGroups(effects proto.GroupEffects) {
 	g := &d.groups
 	for _, frame := range effects.Frames {
 		for _, iface := range d.interfaces {
-			if from := iface.Address.Addr(); iface.State == kernel.Active {
+			if from := iface.Address.Addr(); iface.State == links.Active {
 				data := d.guard.SealFrame(from, d.config.Control.Group, frame)
 				g.frames.Send(iface.Index, from, data)
 				count(&d.totals.Groups.FramesSent, data)
@@ -192,7 +193,7 @@ func (d *daemon) carryGroups(effects proto.GroupEffects) {
 		}
 	}
 	for _, packet := range effects.Delivered {
-		if err := g.host.Deliver(packet); errors.Is(err, kernel.ErrUnfit) {
+		if err := g.host.Deliver(packet); errors.Is(err, groups.ErrUnfit) {
 			g.unfit++
 		} else {
 			d.failed(report.PartGroups, err)

@@ -3,7 +3,7 @@ package daemon
 import (
 	"net/netip"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -14,7 +14,7 @@ func (d *daemon) surround() {
 	g := &d.gateway
 	around := route.Surroundings{Subnets: d.subnets}
 	working, ownDefault := g.Offered, [route.Families]bool{}
-	for _, found := range d.host.Routes.Defaults() {
+	for _, found := range d.routes.Defaults() {
 		f := found.Family
 		if g.link.Index != 0 && found.Interface == g.link.Index {
 			ownDefault[f] = ownDefault[f] || !found.Selective
@@ -33,13 +33,13 @@ func (d *daemon) surround() {
 	}
 	d.engine.Handle(d.now(), proto.HostChanged{Surroundings: around})
 	d.override()
-	d.routeFailed(d.host.Routes.Guard(working))
+	d.routeFailed(d.routes.Guard(working))
 }
 
 // override has a gateway whose uplink is dead use the mesh's default route.
 func (d *daemon) override() {
 	for f := range route.Families {
-		d.routeFailed(d.host.Routes.Override(f, d.overriding[f]))
+		d.routeFailed(d.routes.Override(f, d.overriding[f]))
 	}
 }
 
@@ -53,7 +53,7 @@ func (d *daemon) routeFailed(err error) {
 // address6 is the node's IPv6 address and its subnet, if it has one.
 func (d *daemon) address6() netip.Prefix {
 	for _, iface := range d.interfaces {
-		if iface.State == kernel.Active && iface.Address6.IsValid() {
+		if iface.State == links.Active && iface.Address6.IsValid() {
 			return iface.Address6
 		}
 	}

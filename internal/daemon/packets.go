@@ -10,7 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -53,8 +53,8 @@ func (d *daemon) readDatagrams() {
 
 // receive reports whether the packet has given the engine something to do.
 func (d *daemon) receive(packet datagram) bool {
-	i := slices.IndexFunc(d.interfaces, func(i kernel.Interface) bool { return i.Index == packet.Interface })
-	if i < 0 || d.interfaces[i].State != kernel.Active {
+	i := slices.IndexFunc(d.interfaces, func(i links.Interface) bool { return i.Index == packet.Interface })
+	if i < 0 || d.interfaces[i].State != links.Active {
 		return false
 	}
 	now, from := d.now(), route.LinkID{Interface: i, Address: packet.Source}

@@ -9,7 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/metrics"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
@@ -47,8 +47,8 @@ func (d *daemon) reconcile() {
 	d.reconcileCatcher()
 	d.reconcileGroups()
 	d.advance() // so that routes over a vanished interface are no longer wanted
-	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.host.Neighbors.Reconcile)
-	d.mend(report.PartRoutes, "cannot install routes", d.host.Routes.Reconcile)
+	d.mend(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", d.neighbors.Reconcile)
+	d.mend(report.PartRoutes, "cannot install routes", d.routes.Reconcile)
 	d.reconcileUplink(uplink) // now that others' routes have been listed
 	d.surround()
 	d.serveMetrics()
@@ -85,8 +85,8 @@ func (d *daemon) mend(part report.Part, summary string, reconcile func() (repair
 	d.problem(topic{summary: summary}, err)
 }
 
-func (d *daemon) lookAtInterfaces(uplink *kernel.Interface) error {
-	survey, err := kernel.Interfaces(append([]string{d.config.Gateway.Uplink}, d.config.Interfaces...), d.config.MeshPrefix6)
+func (d *daemon) lookAtInterfaces(uplink *links.Interface) error {
+	survey, err := links.Lookup(append([]string{d.config.Gateway.Uplink}, d.config.Interfaces...), d.config.MeshPrefix6)
 	if err != nil {
 		d.reconcileAt = d.now() + time.Second
 		return err
@@ -100,7 +100,7 @@ func (d *daemon) lookAtInterfaces(uplink *kernel.Interface) error {
 			interfaces[i] = iface
 		}
 		var cause error
-		if iface.State == kernel.Active {
+		if iface.State == links.Active {
 			usable[i] = proto.Interface{
 				Address: iface.Address.Addr(), LinkLocal: iface.LinkLocal, Address6: iface.Address6.Addr(),
 				MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index,
@@ -115,7 +115,7 @@ func (d *daemon) lookAtInterfaces(uplink *kernel.Interface) error {
 	}
 	d.interfaces = interfaces
 	d.engine.Handle(d.now(), proto.InterfacesChanged{Interfaces: usable, Local: survey.Local})
-	d.routeFailed(d.host.Routes.SetSource6(d.address6().Addr()))
+	d.routeFailed(d.routes.SetSource6(d.address6().Addr()))
 	if d.address6().IsValid() || slices.ContainsFunc(d.config.Announce, func(p netip.Prefix) bool { return p.Addr().Is6() }) {
 		d.useIPv6()
 	}
@@ -128,14 +128,14 @@ func (d *daemon) lookAtInterfaces(uplink *kernel.Interface) error {
 	return nil
 }
 
-func withoutIPv6(iface kernel.Interface) kernel.Interface {
+func withoutIPv6(iface links.Interface) links.Interface {
 	iface.LinkLocal, iface.Address6 = netip.Addr{}, netip.Prefix{}
 	return iface
 }
 
-func (d *daemon) active() (active []kernel.Interface) {
+func (d *daemon) active() (active []links.Interface) {
 	for _, iface := range d.interfaces {
-		if iface.State == kernel.Active {
+		if iface.State == links.Active {
 			active = append(active, iface)
 		}
 	}

@@ -85,7 +85,7 @@ func (d *daemon) takeReload(r reloading) {
 func (d *daemon) apply(s Settings) {
 	d.config = s.Config
 	d.log.Apply(s.Log)
-	d.host.Routes.Announce(s.Announce)
+	d.routes.Announce(s.Announce)
 	d.engine.Handle(d.now(), proto.Reconfigured{Settings: s.Engine()})
 	if !s.Position.GPSD.IsValid() {
 		d.engine.Handle(d.now(), proto.PositionRead{Fix: motion.Point{}}) // a corrected position is no movement

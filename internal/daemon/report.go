@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"meshd/internal/energy"
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/mode"
@@ -81,7 +81,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 	for i, iface := range d.interfaces {
 		channel := d.sensors.channels[i]
 		s.Interfaces = append(s.Interfaces, report.Interface{
-			Name: iface.Name, Active: iface.State == kernel.Active, State: iface.State.String(), Address: iface.Address,
+			Name: iface.Name, Active: iface.State == links.Active, State: iface.State.String(), Address: iface.Address,
 			BusyRatio: figure(channel.Busy, channel.Source != radio.Unmeasured),
 		})
 	}

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/meter"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
@@ -21,7 +21,7 @@ var (
 func (d *daemon) reconcileMeter() {
 	if d.meter == nil {
 		var err error
-		d.meter, err = kernel.OpenMeter(d.config.Interfaces, d.config.Control.Port)
+		d.meter, err = meter.Open(d.config.Interfaces, d.config.Control.Port)
 		d.meterAt = d.now()
 		d.problem(meterTopic, err)
 	}

@@ -8,14 +8,16 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/internal/sock"
 )
 
-func watchNetwork(options Options, ownPortID uint32) (*watcher, error) {
-	w, err := watch(unix.NETLINK_ROUTE, func(fd int) error {
-		if err := attachFilter(fd, eventFilter(options.Protocol, options.Metric, ownPortID)); err != nil {
+func watchNetwork(options Options, ownPortID uint32) (*sock.Watcher, error) {
+	w, err := sock.Watch(unix.NETLINK_ROUTE, func(fd int) error {
+		if err := sock.AttachFilter(fd, eventFilter(options.Protocol, options.Metric, ownPortID)); err != nil {
 			return err
 		}
-		return join(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
+		return sock.Subscribe(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
 			unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_NEIGH,
 			unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_IPV6_ROUTE)
 	})
@@ -28,7 +30,6 @@ func watchNetwork(options Options, ownPortID uint32) (*watcher, error) {
 // Offsets into a netlink message.
 const (
 	offsetType          = 4
-	offsetSequence      = 8
 	offsetPortID        = 12
 	offsetRouteLength   = unix.SizeofNlMsghdr + 1
 	offsetRouteProtocol = unix.SizeofNlMsghdr + 5

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 )
 
 // SetInterfaces makes the interfaces with these indexes the ones listened on.
@@ -21,7 +21,7 @@ func (c *Conn) SetInterfaces(indexes []int) (repaired int, err error) {
 	indexes = slices.Clone(indexes)
 	c.accepted.Store(&indexes)
 	// Without /proc there is no telling, and every membership is renewed.
-	joined, unknown := kernel.Memberships()
+	joined, unknown := links.Memberships()
 	for index := range c.memberships {
 		wanted := slices.Contains(indexes, index)
 		if wanted && slices.Contains(joined[index], c.group.Addr()) {

@@ -9,7 +9,8 @@ import (
 	"testing"
 
 	"meshd/internal/config"
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/sysctls"
 	"meshd/internal/ops/control"
 	"meshd/internal/ops/report"
 	"meshd/internal/sensor/radio"
@@ -30,7 +31,7 @@ func healthy() *node {
 	n.Config.Interfaces = []string{"wlan0"}
 	n.Keys.Value = []auth.Key{{Path: "/my key"}}
 	n.Interfaces.Value = []Interface{{
-		Interface: kernel.Interface{Name: "wlan0", Index: 3, State: kernel.Active, Address: netip.MustParsePrefix("10.77.0.1/16")}, Radio: n.radio,
+		Interface: links.Interface{Name: "wlan0", Index: 3, State: links.Active, Address: netip.MustParsePrefix("10.77.0.1/16")}, Radio: n.radio,
 	}}
 	n.Daemon.Value = report.Report{
 		Status:    report.Status{Interfaces: []report.Interface{{Name: "wlan0"}}, Neighbors: 1, Auth: report.Auth{Keys: 1, Required: true}},
@@ -69,21 +70,21 @@ func (n *node) expect(t *testing.T, want, phrase string) {
 
 func TestJudge(t *testing.T) {
 	broken := errors.New("broken")
-	forwardingOff := []kernel.WrongSysctl{{Name: "net/ipv4/conf/wlan0/forwarding", Want: 1}}
+	forwardingOff := []sysctls.Mismatch{{Name: "net/ipv4/conf/wlan0/forwarding", Want: 1}}
 	for name, test := range map[string]struct {
 		fault        func(*node)
 		want, phrase string
 	}{
 		"healthy":     {func(*node) {}, "", `ad hoc "my mesh", BSSID 02:00:00:00:00:01 on 2412 MHz`},
 		"wired":       {func(n *node) { n.wlan0.Radio = nil }, "", "no cell is checked"},
-		"unplugged":   {func(n *node) { n.wlan0.Radio, n.wlan0.State = nil, kernel.NoCarrier }, "error interface", "cable"},
+		"unplugged":   {func(n *node) { n.wlan0.Radio, n.wlan0.State = nil, links.NoCarrier }, "error interface", "cable"},
 		"bad file":    {func(n *node) { n.File.Err, n.Keys.Value = broken, nil }, "error config", "broken"},
 		"closed file": {func(n *node) { n.File.Err = fs.ErrPermission }, "unchecked config", "as root"},
 		"down, said once": {func(n *node) {
-			n.wlan0.State, n.status.Problems = kernel.Down, []string{"waiting for interface (wlan0): down"}
+			n.wlan0.State, n.status.Problems = links.Down, []string{"waiting for interface (wlan0): down"}
 		}, "error interface", "ip link set wlan0 up"},
 		"another is down": {func(n *node) { n.status.Problems = []string{"waiting for interface (wlan1): down"} }, "warning interface", "wlan1"},
-		"hard block":      {func(n *node) { n.wlan0.State, n.wlan0.HardBlocked = kernel.Down, true }, "error rfkill", "switch"},
+		"hard block":      {func(n *node) { n.wlan0.State, n.wlan0.HardBlocked = links.Down, true }, "error rfkill", "switch"},
 		"fallback":        {func(n *node) { n.wlan0.Address = netip.MustParsePrefix("169.254.1.1/16") }, "warning address", "DHCP"},
 		"no subnet": {func(n *node) { n.stop(); n.wlan0.Address = netip.MustParsePrefix("10.77.0.1/32") },
 			"warning address, warning daemon", "set mesh_prefix"},
@@ -91,7 +92,7 @@ func TestJudge(t *testing.T) {
 		"managed":         {func(n *node) { n.alone(); n.radio.Type = radio.Managed }, "error type, warning neighbors", "set type ibss"},
 		"managed, linked": {func(n *node) { n.radio.Type = radio.Managed }, "note type", "managed mode"},
 		"defaults before a join": {func(n *node) {
-			n.wlan0.State, n.radio.Type, n.radio.Forwarding = kernel.NoCarrier, radio.MeshPoint, true
+			n.wlan0.State, n.radio.Type, n.radio.Forwarding = links.NoCarrier, radio.MeshPoint, true
 		},
 			"error cell", "mesh join"},
 		"split": {func(n *node) { n.radio.Others = []radio.Cell{{SSID: "my mesh", BSSID: "02:00:00:00:00:02", MHz: 2412}} },
@@ -103,7 +104,7 @@ func TestJudge(t *testing.T) {
 		"mesh_fwding on OpenWrt": {func(n *node) { n.OpenWrt, n.radio.Type, n.radio.Forwarding = true, radio.MeshPoint, true },
 			"warning mesh_fwding", "/etc/config/wireless"},
 
-		"held": {func(n *node) { n.wlan0.State, n.wlan0.Holders = kernel.NoCarrier, []Holder{{"NetworkManager", true}} },
+		"held": {func(n *node) { n.wlan0.State, n.wlan0.Holders = links.NoCarrier, []Holder{{"NetworkManager", true}} },
 			"error cell, warning holder", "nmcli device set wlan0 managed no"},
 		"held, but joined":     {func(n *node) { n.wlan0.Holders = []Holder{{"iwd", false}} }, "note holder", "may control"},
 		"encrypted on OpenWrt": {func(n *node) { n.OpenWrt, n.wlan0.Holders = true, []Holder{{"wpa_supplicant", true}} }, "", "as it should"},

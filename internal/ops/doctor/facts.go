@@ -15,7 +15,9 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/energy"
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/sysctls"
+	"meshd/internal/kernel/tun"
 	"meshd/internal/ops/control"
 	"meshd/internal/ops/report"
 	"meshd/internal/sensor/radio"
@@ -49,7 +51,7 @@ type Facts struct {
 	Daemon     Reading[report.Report]
 	Interfaces Reading[[]Interface]
 	RadioErr   error
-	Sysctls    Reading[[]kernel.WrongSysctl]
+	Sysctls    Reading[[]sysctls.Mismatch]
 	Ruleset    Reading[[]*table]
 	Legacy     []string // the tables of legacy iptables that are loaded
 	TUNErr     error
@@ -60,7 +62,7 @@ type Facts struct {
 
 // Interface is what is known of one interface.
 type Interface struct {
-	kernel.Interface
+	links.Interface
 	Radio                    *radio.Setup // nil unless it is wireless
 	SoftBlocked, HardBlocked bool
 	Holders                  []Holder
@@ -94,10 +96,10 @@ func Gather(r Request) (f Facts) {
 		f.Config.Interfaces = guessInterfaces(f.Daemon.Value.Status, setups)
 	}
 	f.Interfaces = reading(gatherInterfaces(f.Config, setups))
-	f.Sysctls = reading(kernel.WrongSysctls(f.Config.Interfaces, f.routesIPv6()))
+	f.Sysctls = reading(sysctls.Check(f.Config.Interfaces, f.routesIPv6()))
 	f.Ruleset = reading(readRuleset())
 	f.Legacy = strings.Fields(contents("/proc/net/ip_tables_names"))
-	f.TUNErr = kernel.CheckTUN()
+	f.TUNErr = tun.Check()
 	f.Battery = readBattery(f.Config.Energy)
 	if f.Config.Signal.File != "" {
 		f.SignalFile = probe("", f.Config.Signal.File)
@@ -153,13 +155,13 @@ func guessInterfaces(status report.Status, setups []radio.Setup) (names []string
 }
 
 func gatherInterfaces(cfg config.Config, setups []radio.Setup) (all []Interface, err error) {
-	survey, err := kernel.Interfaces(cfg.Interfaces, cfg.MeshPrefix6)
+	survey, err := links.Lookup(cfg.Interfaces, cfg.MeshPrefix6)
 	for _, link := range survey.Interfaces {
 		iface := Interface{Interface: link}
 		if i := slices.IndexFunc(setups, func(s radio.Setup) bool { return s.Name == link.Name }); i >= 0 {
 			iface.Radio, iface.Holders = &setups[i], findHolders("/", link)
 			iface.SoftBlocked, iface.HardBlocked = blocked(link.Name, "soft"), blocked(link.Name, "hard")
-			if cfg.Signal.File == "" && link.State == kernel.Active {
+			if cfg.Signal.File == "" && link.State == links.Active {
 				iface.Signal = probe(link.Name, "")
 			}
 		}

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/sensor/radio"
 )
@@ -62,7 +62,7 @@ func TestFindHolders(t *testing.T) {
 		t.Fatal(err)
 	}
 	for index, want := range []string{"[{wpa_supplicant true} {NetworkManager true}]", "[{wpa_supplicant true}]", "[{hostapd true}]", "[]"} {
-		if got := fmt.Sprint(findHolders(root, kernel.Interface{Name: fmt.Sprint("wlan", index), Index: index})); got != want {
+		if got := fmt.Sprint(findHolders(root, links.Interface{Name: fmt.Sprint("wlan", index), Index: index})); got != want {
 			t.Errorf("wlan%d is held by %s, want %s", index, got, want)
 		}
 	}

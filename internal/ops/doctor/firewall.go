@@ -9,7 +9,7 @@ import (
 	"github.com/google/nftables"
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 )
 
 // dataPort stands for any traffic. No firewall is likely to have a rule for it.
@@ -49,9 +49,9 @@ func (j *judge) firewall() {
 }
 
 // passages come in groups that have one cure, and so need one finding.
-func (j *judge) passages(i kernel.Interface, all []Interface) [][]passage {
+func (j *judge) passages(i links.Interface, all []Interface) [][]passage {
 	var (
-		none     kernel.Interface
+		none     links.Interface
 		in       = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
 		out      = []nftables.ChainHook{unix.NF_INET_LOCAL_OUT, unix.NF_INET_POST_ROUTING}
 		across   = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING}
@@ -92,7 +92,7 @@ func (j *judge) obstructed(name string, p passage) bool {
 			}
 			seen := p.packet
 			if *hook.Hooknum == unix.NF_INET_PRE_ROUTING {
-				seen.out = kernel.Interface{}
+				seen.out = links.Interface{}
 			}
 			where := fmt.Sprintf("chain %s of table %s %s", hook.Name, t.family, t.name)
 			switch t.through(hook, seen) {

@@ -9,7 +9,7 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 )
 
 // test/deploy/doctor has rules as nft and iptables compile them. These are the cases that they cannot make.
@@ -55,7 +55,7 @@ func TestFirewall(t *testing.T) {
 func TestForwardingBetweenInterfaces(t *testing.T) {
 	n := healthy()
 	n.Interfaces.Value = append(n.Interfaces.Value,
-		Interface{Interface: kernel.Interface{Name: "eth0", State: kernel.Active, Address: netip.MustParsePrefix("10.78.0.1/24")}})
+		Interface{Interface: links.Interface{Name: "eth0", State: links.Active, Address: netip.MustParsePrefix("10.78.0.1/24")}})
 	n.Ruleset.Value = []*table{wall(nftables.ChainHookForward, []expr.Any{
 		&expr.Meta{Key: expr.MetaKeyIIFNAME, Register: 1}, &expr.Cmp{Register: 1, Data: []byte("wlan")},
 		&expr.Meta{Key: expr.MetaKeyOIFNAME, Register: 1}, &expr.Cmp{Register: 1, Data: []byte("eth")}, &expr.Reject{},

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 )
 
 // Holder is a running program that controls a radio.
@@ -21,7 +21,7 @@ type Holder struct {
 
 // findHolders looks for what each program leaves about an interface that it has taken.
 // Their running is not enough: they often serve another radio.
-func findHolders(root string, iface kernel.Interface) (holders []Holder) {
+func findHolders(root string, iface links.Interface) (holders []Holder) {
 	proc, run := filepath.Join(root, "proc"), filepath.Join(root, "var/run")
 	ours, _ := os.Readlink(proc + "/self/ns/net")
 	processes, _ := os.ReadDir(proc) // without it, other checks complain

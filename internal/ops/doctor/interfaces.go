@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 	"meshd/internal/sensor/radio"
 )
 
@@ -15,7 +15,7 @@ const (
 )
 
 func (i Interface) joined() bool {
-	return i.Radio != nil && i.Radio.Type.Meshes() && i.State > kernel.NoCarrier
+	return i.Radio != nil && i.Radio.Type.Meshes() && i.State > links.NoCarrier
 }
 
 func (j *judge) interfaces() {
@@ -41,17 +41,17 @@ func (j *judge) interfaces() {
 
 func (j *judge) link(i Interface) {
 	switch {
-	case i.State == kernel.Missing:
+	case i.State == links.Missing:
 		j.add(Error, "interface", i.Name, "does not exist", "plug it in, or find its name with: ip link")
 	case i.HardBlocked:
 		j.add(Error, "rfkill", i.Name, "the radio is blocked by a switch or by firmware", "turn the wireless switch on")
 	case i.SoftBlocked:
 		j.add(Error, "rfkill", i.Name, "the radio is blocked, as on a Raspberry Pi that has no wireless country yet", "rfkill unblock wifi")
-	case i.State == kernel.Down:
+	case i.State == links.Down:
 		j.add(Error, "interface", i.Name, "is down", "ip link set "+word(i.Name)+" up")
 	case i.Radio != nil:
 		j.add(OK, "interface", i.Name, "is up", "")
-	case i.State == kernel.NoCarrier:
+	case i.State == links.NoCarrier:
 		j.add(Error, "interface", i.Name, "has no carrier", "check the cable, and the other end")
 	default:
 		j.add(OK, "interface", i.Name, "is up; not known as a radio, so no cell is checked", "")
@@ -64,7 +64,7 @@ func (j *judge) address(i Interface) {
 	assign := j.cure("give it one that no other node has, such as: ip address add 10.77.0.1/16 dev "+word(i.Name),
 		"give it a static address of its own in /etc/config/network, outside any bridge")
 	switch {
-	case i.State == kernel.Missing:
+	case i.State == links.Missing:
 	case !i.Address.IsValid():
 		j.add(Error, "address", i.Name, "has no IPv4 address", assign)
 	case prefix.IsValid() && !slices.ContainsFunc(j.Interfaces.Value, inside):
@@ -90,7 +90,7 @@ func (j *judge) cell(i Interface) {
 	case !r.Type.Meshes():
 		j.add(Error, "type", i.Name, fmt.Sprintf("is in %s mode, not ad hoc or 802.11s", r.Type),
 			j.cure(fmt.Sprintf("ip link set %[1]s down; iw dev %[1]s set type ibss; ip link set %[1]s up; %s", name, join), wirelessCure))
-	case i.State == kernel.Down: // which says enough, and a join would fail
+	case i.State == links.Down: // which says enough, and a join would fail
 	case !i.joined():
 		j.add(Error, "cell", i.Name, fmt.Sprintf("is in %s mode but has joined no cell", r.Type),
 			j.cure("use the same values on every node, such as: "+join, wirelessCure))
@@ -142,7 +142,7 @@ func (j *judge) tuning(i Interface) {
 }
 
 func (j *judge) signal(i Interface) {
-	if j.Config.Signal.File != "" || i.State != kernel.Active {
+	if j.Config.Signal.File != "" || i.State != links.Active {
 		return
 	}
 	switch s := i.Signal; {

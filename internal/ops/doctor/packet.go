@@ -9,12 +9,12 @@ import (
 	"github.com/google/nftables/xt"
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/links"
 )
 
 // packet is the first UDP packet of a flow, as a firewall sees it. Its methods return nil for what is not known.
 type packet struct {
-	in, out  kernel.Interface // zero for the node itself
+	in, out  links.Interface // zero for the node itself
 	from, to netip.Addr
 	port     uint16 // at both ends
 }

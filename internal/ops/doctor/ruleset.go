@@ -8,7 +8,8 @@ import (
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/groups"
+	"meshd/internal/kernel/meter"
 )
 
 // table is an nftables table that sees IPv4. A chain or set that could not be read is not in its map.
@@ -34,7 +35,7 @@ func readRuleset() ([]*table, error) {
 	for _, source := range listed {
 		flags := binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, source.Flags)) // the library does not swap them
 		// meshd's own tables have rules that the trace cannot follow, and stop none of the traffic that it asks about.
-		own := source.Name == kernel.MeterTable || source.Name == kernel.GroupTable
+		own := source.Name == meter.TableName || source.Name == groups.TableName
 		if families[source.Family] == "" || own || flags&unix.NFT_TABLE_F_DORMANT != 0 {
 			continue
 		}

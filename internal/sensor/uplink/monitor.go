@@ -6,7 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"meshd/internal/kernel"
+	"meshd/internal/kernel/echo"
+	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/routes"
 	"meshd/internal/proto/route"
 )
 
@@ -18,7 +20,7 @@ type Monitor struct {
 
 	index   int
 	targets []netip.Addr
-	echoes  [route.Families]*kernel.Echo
+	echoes  [route.Families]*echo.Prober
 }
 
 // NewMonitor offers nothing and sends nothing before the first Look.
@@ -26,14 +28,14 @@ func NewMonitor() *Monitor { return &Monitor{Replies: make(chan route.Family, 16
 
 // Look takes the state of the uplink, the host's default routes and the targets.
 // After an error the uplink counts as silent, and the next Look tries again.
-func (m *Monitor) Look(now time.Duration, link kernel.Interface, defaults []kernel.Default, targets []netip.Addr) (err error) {
+func (m *Monitor) Look(now time.Duration, link links.Interface, defaults []routes.Default, targets []netip.Addr) (err error) {
 	if link.Index != m.index {
 		m.Close()
 	}
 	m.index, m.targets = link.Index, targets
-	facts := Facts{Up: link.State >= kernel.NoAddress}
+	facts := Facts{Up: link.State >= links.NoAddress}
 	for f := range route.Families {
-		facts.Routed[f] = slices.ContainsFunc(defaults, func(d kernel.Default) bool {
+		facts.Routed[f] = slices.ContainsFunc(defaults, func(d routes.Default) bool {
 			return d.Family == f && d.Interface == link.Index && !d.Selective
 		})
 		facts.Targets[f] = slices.ContainsFunc(targets, func(a netip.Addr) bool { return route.FamilyOf(a) == f })
@@ -41,7 +43,7 @@ func (m *Monitor) Look(now time.Duration, link kernel.Interface, defaults []kern
 			m.closeEcho(f)
 		} else if m.echoes[f] == nil {
 			var failure error
-			m.echoes[f], failure = kernel.OpenEcho(f, link.Name, link.Index, m.Replies)
+			m.echoes[f], failure = echo.Open(f, link.Name, link.Index, m.Replies)
 			err = errors.Join(err, failure)
 		}
 	}

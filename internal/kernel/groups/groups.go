@@ -1,0 +1,146 @@
+// Package groups owns the routes and nftables tables that bring this host's multicast traffic and memberships to meshd,
+// and delivers what the mesh brings for its groups.
+package groups
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/internal/inet"
+	"meshd/internal/kernel/internal/nft"
+	"meshd/internal/kernel/internal/sock"
+	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/routes"
+)
+
+// Host stands between this host's sockets and the mesh's group traffic.
+//
+// The ranges are routed to a mesh interface, so sockets join and send there whether or not they name it, and
+// their memberships outlast meshd. A ruleset copies what they send to meshd and keeps it off the air. What the
+// mesh brings is sent to the same interface with a TTL of 0, and so is only looped back.
+type Host struct {
+	ranges  []netip.Prefix
+	routes  *routes.Table
+	rules   ruleState
+	sent    *nft.PacketLog
+	reports *sock.Watcher
+	raw     int
+
+	interfaces []links.Interface
+	joinedOn   map[netip.Addr]links.Interface
+}
+
+// Losses count the packets that this host sent and Read never returned.
+type Losses struct {
+	OverRate uint64 // for one group
+	Overflow uint64 // Read fell behind
+	TooLong  uint64
+}
+
+// Open prepares to carry the ranges, less the link-local groups and meshd's own.
+// Nothing is carried before the first Reconcile. Close it before the routes.
+func Open(table *routes.Table, ranges []netip.Prefix, control netip.Addr) (*Host, error) {
+	raw, err := sock.OpenRaw(unix.AF_INET, unix.IPPROTO_RAW, "deliver group traffic")
+	if err != nil {
+		return nil, err
+	}
+	h := &Host{raw: raw, routes: table, ranges: carve(ranges, linkLocalGroups, netip.PrefixFrom(control, 32))}
+	h.rules.ranges = h.ranges
+	if h.sent, h.rules.dataLog, err = nft.OpenPacketLog(); err == nil {
+		if h.reports, h.rules.reportLog, err = nft.WatchLog(); err == nil {
+			return h, nil
+		}
+		_ = h.sent.Close()
+	}
+	_ = unix.Close(raw)
+	return nil, fmt.Errorf("this system lacks nflog (module nfnetlink_log, or kmod-nfnetlink-log on OpenWrt): %w", err)
+}
+
+// Reconcile keeps the ruleset and the routes in place. No group may send more than maxRate packets a second.
+// Call it before the route table's Reconcile.
+func (h *Host) Reconcile(interfaces []links.Interface, maxRate int) (repaired int, err error) {
+	h.interfaces = interfaces
+	repaired, err = h.rules.reconcile(interfaces, maxRate)
+	if err != nil { // with no ruleset the routes would only put datagrams on the air as they are
+		interfaces = nil
+	}
+	return repaired, errors.Join(err, h.route(interfaces))
+}
+
+// Changed delivers when the kernel has reported a join or a leave, and it is time to call Joined.
+func (h *Host) Changed() <-chan struct{} { return h.reports.Signal }
+
+// Joined returns, sorted, the groups in the ranges that have a member on a mesh interface.
+func (h *Host) Joined() ([]netip.Addr, error) {
+	memberships, err := links.Memberships()
+	if err != nil {
+		return nil, err
+	}
+	var joined []netip.Addr
+	h.joinedOn = map[netip.Addr]links.Interface{}
+	for _, iface := range h.interfaces {
+		for _, group := range memberships[iface.Index] {
+			// A socket hears its group on any interface, unless it opts out, so a second delivery would be a duplicate.
+			if _, known := h.joinedOn[group]; !known && iface.State > links.Down && h.carries(group) {
+				h.joinedOn[group], joined = iface, append(joined, group)
+			}
+		}
+	}
+	slices.SortFunc(joined, netip.Addr.Compare)
+	return joined, nil
+}
+
+func (h *Host) carries(group netip.Addr) bool {
+	return slices.ContainsFunc(h.ranges, func(p netip.Prefix) bool { return p.Contains(group) })
+}
+
+// Read blocks until this host sends to a group, and returns the IPv4 packet, not yet fragmented.
+// It is for a goroutine of its own, and its only error is os.ErrClosed.
+func (h *Host) Read() ([]byte, error) {
+	p, err := h.sent.Read()
+	if err == nil {
+		finishChecksum(p)
+	}
+	return p.Data, err
+}
+
+// Losses only ever grow.
+func (h *Host) Losses() Losses {
+	return Losses{OverRate: h.rules.overRate(), Overflow: h.sent.Missed.Load(), TooLong: h.sent.Truncated.Load()}
+}
+
+// ErrUnfit says that a packet is not one that a group's members may be given.
+var ErrUnfit = errors.New("the packet is not a whole IPv4 packet from a host to a group")
+
+// Deliver gives an IPv4 packet to the sockets that have joined its group. It never blocks.
+func (h *Host) Deliver(data []byte) error {
+	p, ok := inet.Parse4(data)
+	// A looped packet is spared the kernel's own test for impossible sources.
+	if !ok || !p.Destination.IsMulticast() || !inet.OneHost(p.Source, netip.Prefix{}) || p.Data[inet.OffsetProtocol] == unix.IPPROTO_IGMP {
+		return ErrUnfit
+	}
+	iface, joined := h.joinedOn[p.Destination]
+	if !joined {
+		return nil
+	}
+	// Routed as for the group itself, the packet would go on the air if the last member had just left.
+	to := unix.SockaddrInet4{Addr: allHosts}
+	control := unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: int32(iface.Index)})
+	for piece := range fragments(p, iface.MTU) {
+		piece[inet.OffsetTTL] = 0
+		if err := unix.Sendmsg(h.raw, piece, control, &to, 0); err != nil {
+			return fmt.Errorf("deliver a packet for %v on %s: %w", p.Destination, iface.Name, err)
+		}
+	}
+	return nil
+}
+
+// Close removes the routes and the ruleset, and ends Read.
+func (h *Host) Close() error {
+	h.reports.Close()
+	return errors.Join(h.route(nil), Sweep(), h.sent.Close(), unix.Close(h.raw))
+}

@@ -1,0 +1,209 @@
+// Package meter owns the nftables tables that count data for each destination, and wake meshd when a flow begins.
+package meter
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/google/nftables"
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/internal/inet"
+	"meshd/internal/kernel/internal/nft"
+	"meshd/internal/kernel/internal/sock"
+)
+
+// Traffic is what left the mesh interfaces for one destination. A batch that
+// the kernel segments later counts as one packet.
+type Traffic struct {
+	Destination netip.Addr
+	Packets     uint64
+	Bytes       uint64
+}
+
+// Table counts, in the nftables tables "ip meshd" and "ip6 meshd", the data
+// that leaves the mesh interfaces.
+type Table struct {
+	conn     *nftables.Conn
+	options  ruleOptions
+	rules    nft.Ruleset
+	flows    []*nftables.Set
+	events   *sock.Watcher
+	log      *sock.Watcher // nil if the kernel lacks nflog
+	readings map[netip.Addr]reading
+}
+
+type reading struct {
+	packets, bytes uint64
+	expires        time.Time
+}
+
+// Open installs the table, in place of any that an earlier run left. The
+// interfaces need not exist yet. UDP packets to controlPort are not counted.
+func Open(interfaces []string, controlPort uint16) (*Table, error) {
+	t := &Table{readings: map[netip.Addr]reading{}}
+	err := t.open(interfaces, controlPort)
+	if err == nil {
+		return t, nil
+	}
+	_ = t.release()
+	if errors.Is(err, os.ErrPermission) {
+		return nil, fmt.Errorf("meshd may not use nftables, which needs CAP_NET_ADMIN: %w", err)
+	}
+	return nil, fmt.Errorf("this system lacks nftables or its dynamic sets (module nf_tables, or kmod-nft-core on OpenWrt): %w", err)
+}
+
+func (t *Table) open(interfaces []string, controlPort uint16) (err error) {
+	if t.conn, err = nftables.New(nftables.AsLasting()); err != nil {
+		return err
+	}
+	// Without nftables a listing fails at once, while a batch waits for
+	// acknowledgments that never come.
+	if _, err := t.conn.ListTablesOfFamily(nftables.TableFamilyIPv4); err != nil {
+		return err
+	}
+	t.events, err = sock.Watch(unix.NETLINK_NETFILTER, func(fd int) error { return sock.Subscribe(fd, unix.NFNLGRP_NFTABLES) })
+	if err != nil {
+		return err
+	}
+	options := ruleOptions{interfaces: interfaces, controlPort: controlPort}
+	if log, group, err := nft.WatchLog(); err == nil {
+		if options.wakeGroup = group; t.installBest(options) == nil {
+			t.log = log
+			return nil
+		}
+		log.Close()
+	}
+	options.wakeGroup = 0
+	return t.installBest(options)
+}
+
+// installBest does without connection tracking if the kernel does.
+func (t *Table) installBest(options ruleOptions) error {
+	if options.untrack = true; t.install(options) == nil {
+		return nil
+	}
+	options.untrack = false
+	return t.install(options)
+}
+
+// install changes nothing if it fails.
+func (t *Table) install(options ruleOptions) error {
+	rules, flows := options.rules()
+	if err := rules.Install(TableName); err != nil {
+		return err
+	}
+	clear(t.readings)
+	t.options, t.rules, t.flows = options, rules, flows
+	return nil
+}
+
+// UseIPv6 adds the table for IPv6, unless that is done.
+func (t *Table) UseIPv6() error {
+	if t.options.ipv6 {
+		return nil
+	}
+	options := t.options
+	options.ipv6 = true
+	return t.install(options)
+}
+
+// Wake delivers when a destination enters the meter. It is nil if the kernel
+// lacks nflog; then Read must be polled at rest too.
+func (t *Table) Wake() <-chan struct{} {
+	if t.log == nil {
+		return nil
+	}
+	return t.log.Signal
+}
+
+// Dirty delivers when anyone, meshd included, has changed the ruleset, and
+// it is time for Reconcile.
+func (t *Table) Dirty() <-chan struct{} { return t.events.Signal }
+
+// Read returns the traffic since the last Read, sorted by destination. A
+// destination stays listed, with zero counts, for FlowTimeout after its last
+// packet, and until then further packets cause no Wake. So keep reading until
+// the list is empty. Read fails while the table is missing.
+func (t *Table) Read() ([]Traffic, error) {
+	var elements []nftables.SetElement
+	for _, set := range t.flows {
+		more, err := t.conn.GetSetElements(set)
+		if err != nil {
+			return nil, fmt.Errorf("read the traffic meter: %w", err)
+		}
+		elements = append(elements, more...)
+	}
+	now := time.Now()
+	traffic := make(map[netip.Addr]Traffic, len(elements))
+	for _, element := range elements {
+		destination := inet.FromIP(element.Key)
+		if _, twice := traffic[destination]; twice || element.Counter == nil {
+			continue
+		}
+		current := reading{element.Counter.Packets, element.Counter.Bytes, now.Add(element.Expires)}
+		packets, size := current.since(t.readings[destination])
+		traffic[destination] = Traffic{destination, packets, size}
+		t.readings[destination] = current
+	}
+	// A listing of a set that is changing can skip an element, so a reading is
+	// kept until its element must have expired.
+	for destination, last := range t.readings {
+		if _, listed := traffic[destination]; listed {
+			continue
+		}
+		if now.After(last.expires) {
+			delete(t.readings, destination)
+		} else {
+			traffic[destination] = Traffic{Destination: destination}
+		}
+	}
+	return slices.SortedFunc(maps.Values(traffic), func(a, b Traffic) int { return a.Destination.Compare(b.Destination) }), nil
+}
+
+// since allows for an element that expired and began again from zero. If its
+// count is the same as before, only the later expiry gives that away.
+func (r reading) since(last reading) (packets, size uint64) {
+	renewed := r.packets == last.packets && r.expires.Sub(last.expires) > FlowTimeout/2
+	if renewed || r.packets < last.packets || r.bytes < last.bytes {
+		return r.packets, r.bytes
+	}
+	return r.packets - last.packets, r.bytes - last.bytes
+}
+
+// Reconcile installs the tables anew if any of them is missing or altered, and
+// then returns 1.
+func (t *Table) Reconcile() (repaired int, err error) {
+	if t.rules.Intact() {
+		return 0, nil
+	}
+	if err := t.install(t.options); err != nil {
+		return 0, fmt.Errorf("restore the traffic meter: %w", err)
+	}
+	return 1, nil
+}
+
+// Close removes the tables.
+func (t *Table) Close() error {
+	if err := errors.Join(new(nft.Ruleset).Install(TableName), t.release()); err != nil {
+		return fmt.Errorf("remove the traffic meter: %w", err)
+	}
+	return nil
+}
+
+func (t *Table) release() error {
+	for _, w := range []*sock.Watcher{t.events, t.log} {
+		if w != nil {
+			w.Close()
+		}
+	}
+	if t.conn == nil {
+		return nil
+	}
+	return t.conn.CloseLasting()
+}

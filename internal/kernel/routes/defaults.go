@@ -1,0 +1,62 @@
+package routes
+
+import (
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/internal/inet"
+	"meshd/internal/kernel/internal/outcome"
+	"meshd/internal/proto/route"
+)
+
+// Default is one next hop of a default route that is not ours, or of half of one, as VPNs install them.
+type Default struct {
+	Family    route.Family
+	Interface int  // 0 if it leads nowhere
+	Half      bool // it is a /1
+	Main      bool // it is in the main table
+	Preempts  bool // it is in our table, and beats a default route of ours
+	// Selective says that it is not for the mesh's packets. OpenWrt's IPv6 default is only for sources in the provider's prefix.
+	Selective bool
+}
+
+// foreign is what matters of other programs' routes.
+type foreign struct {
+	defaults []Default
+	local    map[netip.Prefix]uint32 // those in the main table, and their least metric
+}
+
+// Defaults are those that the last Reconcile saw.
+func (t *Table) Defaults() []Default { return t.defaults }
+
+func (t *Table) noteForeign(others *foreign, found listed) {
+	prefix, main := found.Prefix, found.table == unix.RT_TABLE_MAIN
+	if prefix.Bits() > 1 {
+		if least, known := others.local[prefix]; main && len(t.announced) > 0 && (!known || found.metric < least) {
+			others.local[prefix] = found.metric
+		}
+		return
+	}
+	d := Default{Family: route.FamilyOf(prefix.Addr()), Half: prefix.Bits() == 1, Main: main}
+	d.Selective = found.tos != 0 || found.from.IsValid() && !found.from.Contains(t.source6)
+	d.Preempts = found.table == t.conn.Table && !d.Selective && (d.Half || found.from.IsValid() || found.metric <= t.conn.Metric)
+	for _, hop := range found.hops {
+		if d.Interface = hop.index; !hop.dead {
+			others.defaults = append(others.defaults, d)
+		}
+	}
+}
+
+// Override has our default route beat another program's, which stays as it is,
+// by repeating it as two halves. Call it again whenever our route has changed.
+func (t *Table) Override(f route.Family, on bool) error {
+	ours, routed := t.wanted[routeKey{f.Default(), meshLayer}]
+	var errs outcome.Tally
+	for _, half := range inet.Halves(f.Default()) {
+		ours.Prefix = half
+		errs.Note(t.keep(routeKey{half, overrideLayer}, ours, on && routed && ours.Kind == Forward))
+	}
+	_, err := errs.Result()
+	return err
+}
