@@ -11,10 +11,10 @@ import (
 // frame is one packet on its way over one hop.
 type frame struct {
 	unicast bool
-	to      *Node         // of a unicast; nil if nobody in range has the address
+	to      *Interface    // of a unicast; nil if nobody in range has the address
 	bytes   int           // from the IP header on
 	control *proto.Packet // nil for data
-	arrive  func(to *Node)
+	arrive  func(to *Interface)
 }
 
 // price is Feeney's linear model of what a frame costs a radio, over staying idle.
@@ -42,36 +42,36 @@ func (net *Network) transmit(from *Node, packet proto.Packet) {
 	from.Sent[packet.Kind].Packets++
 	from.Sent[packet.Kind].Bytes += f.bytes
 	if f.unicast {
-		f.to = from.senders[packet.To.Address].node
+		f.to = from.senders[packet.To].from
 	}
-	boot, multicast := from.boots, !f.unicast
-	f.arrive = func(to *Node) { to.receive(from, boot, multicast, packet.Data) }
-	net.send(from, f)
+	out, boot, multicast := from.Interfaces[packet.To.Interface], from.boots, !f.unicast
+	f.arrive = func(to *Interface) { to.receive(out, boot, multicast, packet.Data) }
+	net.send(out, f)
 }
 
 // broadcast sends one frame of group data, of so many bytes from the IP header on, to all in range.
-func (net *Network) broadcast(from *Node, bytes int, arrive func(to *Node)) {
+func (net *Network) broadcast(from *Interface, bytes int, arrive func(to *Interface)) {
 	net.Counts.GroupFrames++
 	net.send(from, frame{bytes: bytes, arrive: arrive})
 }
 
-func (net *Network) send(from *Node, f frame) {
-	if net.Channel != nil {
+func (net *Network) send(from *Interface, f frame) {
+	if from.Channel != nil {
 		from.enqueue(f)
 		return
 	}
 	if !f.unicast {
-		from.pay(&f, sendUnicast, sendMulticast)
+		from.Node.pay(&f, sendUnicast, sendMulticast)
 		for _, link := range from.links {
 			if net.crosses(link, &f) {
-				net.land(from, link.To, &f)
+				net.land(from, link.Receiver(), &f)
 			}
 		}
 		return
 	}
-	link := from.Link(f.to)
+	link := from.LinkTo(f.to)
 	for range net.Tries {
-		if from.pay(&f, sendUnicast, sendMulticast); net.crosses(link, &f) {
+		if from.Node.pay(&f, sendUnicast, sendMulticast); net.crosses(link, &f) {
 			net.land(from, f.to, &f)
 			return
 		}
@@ -86,13 +86,13 @@ func (net *Network) crosses(link Link, f *frame) bool {
 	return !f.unicast || !link.DropUnicast && link.To.Engine != nil
 }
 
-// land hands a frame to a node that has heard it.
-func (net *Network) land(from, to *Node, f *frame) {
-	if to.Engine != nil {
-		to.pay(f, receiveUnicast, receiveMulticast)
-		to.Heard += int64(f.bytes)
+// land hands a frame to an interface that has heard it.
+func (net *Network) land(from, to *Interface, f *frame) {
+	if to.Node.Engine != nil {
+		to.Node.pay(f, receiveUnicast, receiveMulticast)
+		to.Node.Heard += int64(f.bytes)
 	}
-	if f.control != nil && net.Intercept != nil && net.Intercept(from, to, *f.control) {
+	if f.control != nil && net.Intercept != nil && net.Intercept(from.Node, to.Node, *f.control) {
 		return
 	}
 	arrive := f.arrive
@@ -100,7 +100,7 @@ func (net *Network) land(from, to *Node, f *frame) {
 		net.After(pace.Between(net.Random, net.Delay, net.Delay+jitter), func() { arrive(to) })
 	}
 	switch {
-	case net.Channel != nil:
+	case from.Channel != nil:
 		arrive(to)
 	case f.control == nil && f.unicast:
 		net.After(net.Delay, func() { arrive(to) })

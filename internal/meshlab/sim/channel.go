@@ -50,7 +50,7 @@ func (c *Channel) airtime(f *frame) time.Duration {
 	return onAir(macBytes+f.bytes, c.multicastRate)
 }
 
-// radio is a node's part in the channel.
+// radio is an interface's part in the channel.
 type radio struct {
 	control, data []frame // waiting; control goes first, as its DSCP asks
 	frame         frame   // being sent, while tries is over 0
@@ -62,69 +62,71 @@ type radio struct {
 
 	busyUntil time.Duration
 	busy      time.Duration // in all, up to busyUntil
-	hearing   *Node         // whose frame has been clean so far
+	hearing   *Interface    // whose frame has been clean so far
 	signal    float64       // of that frame
 
 	surveyedAt, surveyedBusy time.Duration
 }
 
-// Busy is for how long in all the node has found the channel in use.
-func (n *Node) Busy() time.Duration { return n.radio.busy - max(n.radio.busyUntil-n.net.now, 0) }
+// Busy is for how long in all the interface has found the channel in use.
+func (i *Interface) Busy() time.Duration {
+	return i.radio.busy - max(i.radio.busyUntil-i.Node.net.now, 0)
+}
 
 // surveyChannel tells the engine what the daemon would read from the radio.
-func (n *Node) surveyChannel() {
-	r, c := &n.radio, n.net.Channel
-	if elapsed := n.net.now - r.surveyedAt; c != nil && elapsed >= surveyInterval {
-		share := float64(n.Busy()-r.surveyedBusy) / float64(elapsed)
-		r.surveyedAt, r.surveyedBusy = n.net.now, n.Busy()
-		n.Engine.Handle(n.Uptime(), proto.ChannelRead{Busy: int(math.Round(100 * share)), Spare: uint64(c.rate * (1 - share))})
+func (i *Interface) surveyChannel() {
+	r, c := &i.radio, i.Channel
+	if elapsed := i.Node.net.now - r.surveyedAt; c != nil && elapsed >= surveyInterval {
+		share := float64(i.Busy()-r.surveyedBusy) / float64(elapsed)
+		r.surveyedAt, r.surveyedBusy = i.Node.net.now, i.Busy()
+		i.Node.Engine.Handle(i.Node.Uptime(), proto.ChannelRead{Interface: i.Number, Busy: int(math.Round(100 * share)), Spare: uint64(c.rate * (1 - share))})
 	}
 }
 
 // silence drops all that the radio holds.
-func (n *Node) silence() {
-	n.radio = radio{busy: n.Busy(), busyUntil: n.net.now, surveyedAt: n.net.now, surveyedBusy: n.Busy()}
+func (i *Interface) silence() {
+	i.radio = radio{busy: i.Busy(), busyUntil: i.Node.net.now, surveyedAt: i.Node.net.now, surveyedBusy: i.Busy()}
 }
 
-func (n *Node) enqueue(f frame) {
-	queue := &n.radio.data
+func (i *Interface) enqueue(f frame) {
+	queue := &i.radio.data
 	if f.control != nil {
-		queue = &n.radio.control
+		queue = &i.radio.control
 	}
-	if len(*queue) >= n.net.Channel.queue {
-		n.net.Counts.QueueDrops++
+	if len(*queue) >= i.Channel.queue {
+		i.Node.net.Counts.QueueDrops++
 		return
 	}
-	if *queue = append(*queue, f); n.radio.tries == 0 {
-		n.dequeue()
+	if *queue = append(*queue, f); i.radio.tries == 0 {
+		i.dequeue()
 	}
 }
 
-func (n *Node) dequeue() {
-	r := &n.radio
+func (i *Interface) dequeue() {
+	r := &i.radio
 	r.frame, r.tries = frame{}, 0
 	for _, queue := range [...]*[]frame{&r.control, &r.data} {
 		if len(*queue) > 0 {
 			r.frame = (*queue)[0]
 			*queue = slices.Delete(*queue, 0, 1)
-			n.contend()
+			i.contend()
 			return
 		}
 	}
 }
 
-func (n *Node) contend() {
-	r, c, boot := &n.radio, n.net.Channel, n.boots
-	slots := n.net.Random.IntN(min(c.window<<r.tries, widestWindow))
-	r.tries, r.contending, r.since, r.backoff = r.tries+1, true, n.net.now, time.Duration(slots)*c.slot
+func (i *Interface) contend() {
+	r, c, boot := &i.radio, i.Channel, i.Node.boots
+	slots := i.Node.net.Random.IntN(min(c.window<<r.tries, widestWindow))
+	r.tries, r.contending, r.since, r.backoff = r.tries+1, true, i.Node.net.now, time.Duration(slots)*c.slot
 	var wait func()
 	wait = func() {
-		switch left := r.countsFrom(c) + r.backoff - n.net.now; {
-		case n.Engine == nil || n.boots != boot:
+		switch left := r.countsFrom(c) + r.backoff - i.Node.net.now; {
+		case i.Node.Engine == nil || i.Node.boots != boot:
 		case r.contending && left > 0:
-			n.net.After(left, wait)
+			i.Node.net.After(left, wait)
 		default:
-			n.beginFrame()
+			i.beginFrame()
 		}
 	}
 	wait()
@@ -138,29 +140,29 @@ func (r *radio) occupy(now, until time.Duration) {
 	}
 }
 
-func (n *Node) beginFrame() {
-	r, net, boot := &n.radio, n.net, n.boots
-	airtime := net.Channel.airtime(&r.frame)
+func (i *Interface) beginFrame() {
+	r, net, boot := &i.radio, i.Node.net, i.Node.boots
+	airtime := i.Channel.airtime(&r.frame)
 	r.contending, r.hearing = false, nil
 	r.occupy(net.now, net.now+airtime)
-	n.pay(&r.frame, sendUnicast, sendMulticast)
-	for _, links := range [...][]Link{n.links, n.sensed} {
+	i.Node.pay(&r.frame, sendUnicast, sendMulticast)
+	for _, links := range [...][]Link{i.links, i.sensed} {
 		for _, link := range links {
 			if link.To.Engine != nil {
-				link.To.sense(n, link.Signal, net.now+airtime)
+				link.Receiver().sense(i, link.Signal, net.now+airtime)
 			}
 		}
 	}
 	net.After(airtime, func() {
-		if n.Engine != nil && n.boots == boot {
-			n.endFrame()
+		if i.Node.Engine != nil && i.Node.boots == boot {
+			i.endFrame()
 		}
 	})
 }
 
 // sense takes note of a frame that has just begun.
-func (n *Node) sense(from *Node, signal float64, until time.Duration) {
-	r, c, now := &n.radio, n.net.Channel, n.net.now
+func (i *Interface) sense(from *Interface, signal float64, until time.Duration) {
+	r, c, now := &i.radio, i.Channel, i.Node.net.now
 	if r.contending {
 		r.backoff -= max(now-r.countsFrom(c), 0)
 		// A radio that is within a slot of sending cannot sense the other in time.
@@ -174,26 +176,26 @@ func (n *Node) sense(from *Node, signal float64, until time.Duration) {
 	r.occupy(now, until)
 }
 
-func (n *Node) endFrame() {
-	r, net := &n.radio, n.net
+func (i *Interface) endFrame() {
+	r, net := &i.radio, i.Node.net
 	f, done := &r.frame, !r.frame.unicast || r.tries >= net.Tries
-	links := n.links
+	links := i.links
 	if f.unicast {
-		links = []Link{n.Link(f.to)}
+		links = []Link{i.LinkTo(f.to)}
 	}
 	for _, link := range links {
 		switch {
 		case !net.crosses(link, f) || link.To.Engine == nil:
-		case link.To.radio.hearing != n:
+		case link.Receiver().radio.hearing != i:
 			net.Counts.Collisions++
 		default:
 			done = true
-			net.land(n, link.To, f)
+			net.land(i, link.Receiver(), f)
 		}
 	}
 	if done {
-		n.dequeue()
+		i.dequeue()
 	} else {
-		n.contend()
+		i.contend()
 	}
 }

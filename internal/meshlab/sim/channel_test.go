@@ -12,7 +12,10 @@ import (
 // sharing returns running nodes on a channel of 2 Mbit/s, with perfect links between the given pairs.
 func sharing(nodes int, pairs ...[2]int) *Network {
 	net := New(nodes, 1)
-	net.Channel, net.Tries = NewChannel(2, 1, 50), 7
+	net.Tries = 7
+	for _, n := range net.Nodes {
+		n.Channel = NewChannel(2, 1, 50)
+	}
 	for _, pair := range pairs {
 		net.Join(net.Nodes[pair[0]], net.Nodes[pair[1]], 0)
 	}
@@ -26,8 +29,8 @@ func saturate(net *Network, unicast bool, senders ...int) []float64 {
 	arrived, end := make([]float64, len(senders)), net.now+10*time.Second
 	for i, sender := range senders {
 		net.Every(time.Millisecond, func() bool {
-			net.send(net.Nodes[sender], frame{unicast: unicast, to: net.Nodes[0], bytes: 1000, arrive: func(to *Node) {
-				if to.Index == 0 {
+			net.send(net.Nodes[sender].Interface, frame{unicast: unicast, to: net.Nodes[0].Interface, bytes: 1000, arrive: func(to *Interface) {
+				if to.Node.Index == 0 {
 					arrived[i]++
 				}
 			}})
@@ -70,9 +73,9 @@ func TestAStrongFrameSurvivesAWeakOneThatBeginsLater(t *testing.T) {
 		net, arrived := sharing(3, [2]int{0, 1}, [2]int{0, 2}), false
 		net.SetLink(net.Nodes[1], Link{To: net.Nodes[0], Signal: -60})
 		net.SetLink(net.Nodes[2], Link{To: net.Nodes[0], Signal: -60 - weaker})
-		net.broadcast(net.Nodes[1], 1000, func(*Node) { arrived = true })
+		net.broadcast(net.Nodes[1].Interface, 1000, func(*Interface) { arrived = true })
 		net.Run(2 * time.Millisecond)
-		net.broadcast(net.Nodes[2], 100, func(*Node) { t.Error("the weak frame arrived") })
+		net.broadcast(net.Nodes[2].Interface, 100, func(*Interface) { t.Error("the weak frame arrived") })
 		if net.Run(time.Second); arrived != survives {
 			t.Errorf("with another that is %v dB weaker, arrived: %v", weaker, arrived)
 		}
@@ -98,13 +101,13 @@ func TestEachTryCostsEnergyOnEitherAir(t *testing.T) {
 	t.Parallel()
 	for _, channel := range []*Channel{nil, NewChannel(2, 1, 50)} {
 		net := New(2, 1)
-		net.Channel, net.Tries = channel, 7
 		from, to := net.Nodes[0], net.Nodes[1]
+		from.Channel, to.Channel, net.Tries = channel, channel, 7
 		net.Join(from, to, 0)
 		from.Engine, to.Engine = new(proto.Engine), new(proto.Engine) // on, and silent
-		for _, f := range []frame{{unicast: true, to: to}, {}, {unicast: true}} {
-			f.bytes, f.arrive = 100, func(*Node) {}
-			net.send(from, f)
+		for _, f := range []frame{{unicast: true, to: to.Interface}, {}, {unicast: true}} {
+			f.bytes, f.arrive = 100, func(*Interface) {}
+			net.send(from.Interface, f)
 		}
 		net.Run(200 * time.Millisecond)
 		if !near(from.Joules, (8*610+440)/1e6, 1e-9) || !near(to.Joules, (372+106)/1e6, 1e-9) {

@@ -38,6 +38,10 @@ func (s *story) ask(question string, args []string) string {
 		if !arrives && len(path) == 1 {
 			return ""
 		}
+	case "next-link":
+		if out, in := s.node(args[0]).NextLink(s.target(args[1])); out != nil {
+			names = []string{s.ifaceName(out), s.ifaceName(in)}
+		}
 	case "spares":
 		for _, spare := range s.route(args).Spares {
 			names = append(names, s.name(spare.Via.Node))

@@ -7,7 +7,6 @@ import (
 
 	"meshd/internal/proto"
 	"meshd/internal/proto/mcast"
-	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
 
@@ -73,20 +72,27 @@ func (n *Node) startGroups() {
 
 func (n *Node) carryGroups(effects proto.GroupEffects) {
 	for _, frame := range effects.Frames {
-		decoded, _ := wire.DecodeFrame(frame)
-		n.groups.frames.Packets++
-		n.groups.frames.Bytes += wire.IPAndUDP + len(frame)
-		n.net.broadcast(n, wire.IPAndUDP+len(frame), func(to *Node) {
-			if to.Engine != nil {
-				to.groups.hops = mcast.MaxHops + 1 - int(decoded.HopLimit)
-				to.Engine.Handle(to.Uptime(), proto.GroupFrameReceived{From: route.LinkID{Address: n.Addr}, Frame: frame})
-				to.advance()
-			}
-		})
+		for _, out := range n.Interfaces {
+			out.sendGroupFrame(frame)
+		}
 	}
 	for _, packet := range effects.Delivered {
 		for _, listener := range n.net.groups.listeners {
 			listener(n, netip.AddrFrom4([4]byte(packet[16:])), packet[wire.IPAndUDP:], n.groups.hops)
 		}
 	}
+}
+
+func (i *Interface) sendGroupFrame(frame []byte) {
+	n, bytes := i.Node, wire.IPAndUDP+len(frame)
+	decoded, _ := wire.DecodeFrame(frame)
+	n.groups.frames.Packets++
+	n.groups.frames.Bytes += bytes
+	n.net.broadcast(i, bytes, func(in *Interface) {
+		if to := in.Node; to.Engine != nil {
+			to.groups.hops = mcast.MaxHops + 1 - int(decoded.HopLimit)
+			to.Engine.Handle(to.Uptime(), proto.GroupFrameReceived{From: in.linkFrom(i), Frame: frame})
+			to.advance()
+		}
+	})
 }

@@ -38,7 +38,7 @@ func (s *story) target(word string) netip.Addr {
 	if word == "outside" {
 		return outside
 	}
-	return s.node(word).Addr
+	return s.iface(word).Addr
 }
 
 func (s *story) prefixes(words []string) (prefixes []netip.Prefix) {

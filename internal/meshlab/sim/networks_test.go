@@ -17,8 +17,8 @@ const longestLoop = 2 * time.Second
 var anycast = netip.MustParsePrefix("fd77:5::/64")
 
 // originChaos adds gateways and origins that come and go, and nodes that change their minds, to the usual trouble.
-func originChaos(t *testing.T, seed uint64) (c *chaos, longest time.Duration) {
-	c = newChaos(seed, nil, allPolicies...)
+func originChaos(t *testing.T, network maker, seed uint64) (c *chaos, longest time.Duration) {
+	c = network(seed, nil, allPolicies...)
 	c.Loops = nil
 	for end := c.Now() + 90*time.Second; c.Now() < end; {
 		n := c.node()
@@ -66,8 +66,8 @@ func (c *chaos) oldestLoop(t *testing.T) (age time.Duration) {
 }
 
 func TestSeveralOriginsLoopOnlyBrieflyAndReachEveryNode(t *testing.T) {
-	forSeeds(t, func(t *testing.T, seed uint64) {
-		c, longest := originChaos(t, seed)
+	forNetworks(t, func(t *testing.T, network maker, seed uint64) {
+		c, longest := originChaos(t, network, seed)
 		if len(c.Loops) > 0 {
 			t.Logf("%d loops, the longest for %v", len(c.Loops), longest)
 		}

@@ -20,15 +20,16 @@ const maxSpins = 1000
 // Volume is an amount of traffic, counted from the IP header.
 type Volume struct{ Packets, Bytes int }
 
-// Node is one machine with one radio. It plays the daemon's part, and the kernel's.
+// Node is one machine. It plays the daemon's part, and the kernel's.
 type Node struct {
 	Index int
-	// The addresses, Settings and MTU take effect at the next Start. An MTU of 0 is 1500.
-	Addr     netip.Addr
+	// The first interface is all that most nodes have, and its address is the node's.
+	*Interface
+	Interfaces []*Interface
+	// These take effect at the next Start.
 	Addr6    netip.Addr // optional
 	NoIPv6   bool
 	Settings proto.Settings
-	MTU      int
 
 	Engine  *proto.Engine // nil while the node is off
 	Sent    [wire.Kinds]Volume
@@ -37,9 +38,6 @@ type Node struct {
 	Notices []tally.Notice
 
 	net     *Network
-	links   []Link // sorted by receiver
-	sensed  []Link // to those that only notice its frames
-	radio   radio
 	battery int // percent; 0 on mains
 
 	boots     int
@@ -49,16 +47,17 @@ type Node struct {
 	polledAt  time.Duration
 	uplink    proto.Uplink
 	routes    routes
-	senders   map[netip.Addr]nextHop // who was last heard from each address
+	senders   map[route.LinkID]sender // who was last heard from each address
 	metered   map[netip.Addr]Volume
 	meterNext time.Duration
 	groups    nodeGroups
 }
 
-// nextHop is a neighbor in one of its lives.
-type nextHop struct {
-	node *Node
-	boot int
+// sender is a neighbor's interface, as it was last heard.
+type sender struct {
+	from *Interface
+	boot int // the latest that has been heard
+	at   time.Duration
 }
 
 func (n *Node) String() string { return fmt.Sprint("node ", n.Index) }
@@ -66,13 +65,11 @@ func (n *Node) String() string { return fmt.Sprint("node ", n.Index) }
 // Uptime is the engine's own time.
 func (n *Node) Uptime() time.Duration { return n.net.now - n.bootedAt }
 
-func (n *Node) mac() [6]byte { return [6]byte{2, 0, 0, 0, byte(n.Index >> 8), byte(n.Index)} }
-
 // Start switches the node on, or restarts it, with nothing saved.
 func (n *Node) Start() {
 	n.Stop()
 	n.boots, n.bootedAt, n.wakeAt, n.meterNext = n.boots+1, n.net.now, pace.Never, pace.Never
-	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[netip.Addr]nextHop{}, map[netip.Addr]Volume{}
+	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[route.LinkID]sender{}, map[netip.Addr]Volume{}
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
 	n.Readdress()
 	n.Engine.Handle(0, proto.UplinkChanged{Uplink: n.uplink})
@@ -80,22 +77,21 @@ func (n *Node) Start() {
 	n.SetBattery(n.battery)
 }
 
-// Readdress gives a running node's interface the addresses and MTU that are set now.
+// Readdress gives a running node's interfaces the addresses and MTUs that are set now.
 func (n *Node) Readdress() {
-	iface := proto.Interface{Address: n.Addr, Address6: n.Addr6, MAC: n.mac(), MTU: 1500}
-	if !n.NoIPv6 {
-		iface.LinkLocal = netip.AddrFrom16([16]byte{0xfe, 0x80, 8: 0, 0, 0, 0xff, 0xfe, 0, byte(n.Index >> 8), byte(n.Index)})
+	var changed proto.InterfacesChanged
+	for _, i := range n.Interfaces {
+		changed.Interfaces, changed.Local = append(changed.Interfaces, i.describe()), append(changed.Local, i.Addr)
 	}
-	if n.MTU != 0 {
-		iface.MTU = n.MTU
-	}
-	n.Engine.Handle(n.Uptime(), proto.InterfacesChanged{Interfaces: []proto.Interface{iface}, Local: []netip.Addr{n.Addr}})
+	n.Engine.Handle(n.Uptime(), changed)
 }
 
 // Stop cuts the node's power.
 func (n *Node) Stop() {
 	n.Engine, n.routes = nil, routes{}
-	n.silence()
+	for _, i := range n.Interfaces {
+		i.silence()
+	}
 }
 
 // SetBattery puts the node on a battery with this charge in percent, or on mains if it is 0.
@@ -123,20 +119,31 @@ func (n *Node) SetUplink(uplink proto.Uplink) {
 	}
 }
 
-// SetChannel tells a running node how busy its channel is, and how many bit/s are left.
-func (n *Node) SetChannel(busyPercent int, spare uint64) {
-	n.Engine.Handle(n.Uptime(), proto.ChannelRead{Busy: busyPercent, Spare: spare})
+// SetChannel tells a running node how busy the interface's channel is, and how many bit/s are left.
+func (i *Interface) SetChannel(busyPercent int, spare uint64) {
+	n := i.Node
+	n.Engine.Handle(n.Uptime(), proto.ChannelRead{Interface: i.Number, Busy: busyPercent, Spare: spare})
 	n.advance()
 }
 
-func (n *Node) receive(from *Node, boot int, multicast bool, data []byte) {
-	if n.Engine != nil {
-		n.senders[from.Addr] = nextHop{from, boot}
-		before := n.Engine.Counts()
-		n.Engine.Handle(n.Uptime(), proto.PacketReceived{From: route.LinkID{Address: from.Addr}, Multicast: multicast, Data: data})
-		n.net.countReceived(len(data), before, n.Engine.Counts())
-		n.advance()
+// linkFrom is what the engine calls the link over which another interface is heard.
+func (i *Interface) linkFrom(from *Interface) route.LinkID {
+	return route.LinkID{Interface: i.Number, Address: from.Addr}
+}
+
+func (i *Interface) receive(from *Interface, boot int, multicast bool, data []byte) {
+	n, link := i.Node, i.linkFrom(from)
+	if n.Engine == nil {
+		return
 	}
+	if last := n.senders[link]; last.from != nil && last.from.Node == from.Node {
+		boot = max(boot, last.boot)
+	}
+	n.senders[link] = sender{from, boot, n.net.now}
+	before := n.Engine.Counts()
+	n.Engine.Handle(n.Uptime(), proto.PacketReceived{From: link, Multicast: multicast, Data: data})
+	n.net.countReceived(len(data), before, n.Engine.Counts())
+	n.advance()
 }
 
 // advertSize is that of a route to a node. Withdrawals are shorter.
@@ -199,17 +206,23 @@ func (n *Node) pollRadio() time.Duration {
 	every, latest := n.Engine.PollInterval(n.Uptime())
 	if n.net.now >= n.polledAt+every {
 		n.polledAt = n.net.now
-		stations := n.net.stations[:0]
-		for _, out := range n.links {
-			if signal := out.To.Link(n).Signal; signal != 0 && out.To.Engine != nil && !n.net.NoSignals {
-				stations = append(stations, neighbor.Station{
-					MAC: out.To.mac(), Signal: signal + n.net.SignalNoise*n.net.Random.NormFloat64(),
-				})
-			}
+		for _, i := range n.Interfaces {
+			i.readStations()
+			i.surveyChannel()
 		}
-		n.Engine.Handle(n.Uptime(), proto.StationsRead{Interface: 0, Stations: stations})
-		n.net.stations = stations
-		n.surveyChannel()
 	}
 	return n.polledAt + latest
+}
+
+func (i *Interface) readStations() {
+	n, net := i.Node, i.Node.net
+	stations := net.stations[:0]
+	for _, out := range i.links {
+		peer := out.Receiver()
+		if signal := peer.LinkTo(i).Signal; signal != 0 && out.To.Engine != nil && !net.NoSignals {
+			stations = append(stations, neighbor.Station{MAC: peer.mac(), Signal: signal + net.SignalNoise*net.Random.NormFloat64()})
+		}
+	}
+	n.Engine.Handle(n.Uptime(), proto.StationsRead{Interface: i.Number, Stations: stations})
+	net.stations = stations
 }

@@ -3,7 +3,6 @@ package sim
 import (
 	"net/netip"
 	"slices"
-	"time"
 
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -14,11 +13,17 @@ var Mesh = [route.Families]netip.Prefix{netip.MustParsePrefix("10.77.0.0/16"), n
 
 func inMesh(addr netip.Addr) bool { return Mesh[route.FamilyOf(addr)].Contains(addr) }
 
-// Loop is a cycle of next hops.
-type Loop struct {
-	At    time.Duration
-	To    netip.Prefix
-	Nodes []*Node
+// nextHop is where a route leads.
+type nextHop struct {
+	via route.LinkID
+	to  *Interface // which had that address when the route was installed
+}
+
+func (h nextHop) node() *Node {
+	if h.to == nil {
+		return nil
+	}
+	return h.to.Node
 }
 
 // routes is a kernel's table. A route with no next hop is an unreachable one.
@@ -33,7 +38,7 @@ func (n *Node) changeRoute(change proto.RouteChange) {
 		delete(r.to, change.Prefix)
 		return
 	}
-	r.to[change.Prefix] = n.senders[change.Via.Address]
+	r.to[change.Prefix] = nextHop{change.Via, n.senders[change.Via].from}
 	if i, found := slices.BinarySearchFunc(r.lengths, change.Prefix.Bits(), func(a, b int) int { return b - a }); !found {
 		r.lengths = slices.Insert(r.lengths, i, change.Prefix.Bits())
 	}
@@ -43,7 +48,7 @@ func (n *Node) changeRoute(change proto.RouteChange) {
 // lookup finds the route with the longest prefix, unless the packet ends here:
 // at the node's own address, in a network that it announces, or on its uplink.
 func (n *Node) lookup(to netip.Addr) (next nextHop, routed, ends bool) {
-	if to == n.Addr || to == n.Addr6 {
+	if to == n.Addr6 || slices.ContainsFunc(n.Interfaces, func(i *Interface) bool { return i.Addr == to }) {
 		return nextHop{}, false, true
 	}
 	if inMesh(to) {
@@ -72,7 +77,16 @@ func (n *Node) lookup(to netip.Addr) (next nextHop, routed, ends bool) {
 // NextHop is where the node's kernel sends packets for the address, or nil.
 func (n *Node) NextHop(to netip.Addr) *Node {
 	next, _, _ := n.lookup(to)
-	return next.node
+	return next.node()
+}
+
+// NextLink is the two ends of the link over which it sends them, or nil.
+func (n *Node) NextLink(to netip.Addr) (out, in *Interface) {
+	next, _, _ := n.lookup(to)
+	if next.to == nil {
+		return nil, nil
+	}
+	return n.Interfaces[next.via.Interface], next.to
 }
 
 // Path follows next hops from the node, and reports whether they end at the address.
@@ -84,27 +98,4 @@ func (n *Node) Path(to netip.Addr) (path []*Node, arrives bool) {
 		}
 	}
 	return path, false
-}
-
-// checkLoop is called for every route that is installed. No loop for its prefix can form in any other way.
-func (net *Network) checkLoop(from *Node, to netip.Prefix) {
-	n := from
-	for range net.Nodes {
-		next := n.routes.to[to]
-		// A node that has not yet heard of its next hop's restart is in the one window where a loop is allowed.
-		if next.node == nil || next.boot != next.node.boots {
-			return
-		}
-		if n = next.node; n == from {
-			if net.Counts.Loops++; net.Forgetful {
-				return
-			}
-			loop := Loop{net.now, to, []*Node{from}}
-			for n = from.routes.to[to].node; n != from; n = n.routes.to[to].node {
-				loop.Nodes = append(loop.Nodes, n)
-			}
-			net.Loops = append(net.Loops, loop)
-			return
-		}
-	}
 }

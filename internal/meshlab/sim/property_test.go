@@ -3,6 +3,7 @@ package sim_test
 import (
 	"flag"
 	"fmt"
+	"iter"
 	"math"
 	"net/netip"
 	"reflect"
@@ -34,17 +35,77 @@ func forSeeds(t *testing.T, property func(*testing.T, uint64)) {
 type chaos struct {
 	*sim.Network
 	flows []*sim.Flow
+	// channels has the channel of each radio. One that is not listed is on channel 0.
+	channels map[*sim.Interface]int
+}
+
+// A maker makes a random network, with one radio to a node or with two.
+type maker func(seed uint64, rule route.Rule, policies ...mode.Policy) *chaos
+
+// forNetworks runs a property on random networks of both kinds.
+func forNetworks(t *testing.T, property func(*testing.T, maker, uint64)) {
+	t.Helper()
+	for name, network := range map[string]maker{"one-radio": newChaos, "two-radios": newChaosWithTwoRadios} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			forSeeds(t, func(t *testing.T, seed uint64) { property(t, network, seed) })
+		})
+	}
 }
 
 func newChaos(seed uint64, rule route.Rule, policies ...mode.Policy) *chaos {
 	c := &chaos{Network: sim.New(5+int(seed%12), seed)}
+	return c.play(rule, policies)
+}
+
+// newChaosWithTwoRadios gives most nodes a second radio. Some have it on the same channel as the first,
+// where the two hear each other. Of those on different channels, some give both radios one address.
+func newChaosWithTwoRadios(seed uint64, rule route.Rule, policies ...mode.Policy) *chaos {
+	c := &chaos{Network: sim.New(5+int(seed%12), seed), channels: map[*sim.Interface]int{}}
+	for _, node := range c.Nodes {
+		switch c.Random.IntN(6) {
+		case 0:
+			c.channels[node.Interface] = c.Random.IntN(2)
+		case 1, 2:
+			node.AddInterface().Join(node.Interface, 0)
+		case 3:
+			c.channels[node.AddInterface()] = 1
+			node.Interfaces[1].Addr = node.Addr
+		default:
+			c.channels[node.AddInterface()] = 1
+		}
+	}
+	return c.play(rule, policies)
+}
+
+// pairs yields each radio of a with each radio of b that is on its channel.
+func (c *chaos) pairs(a, b *sim.Node) iter.Seq2[*sim.Interface, *sim.Interface] {
+	return func(yield func(*sim.Interface, *sim.Interface) bool) {
+		for _, ours := range a.Interfaces {
+			for _, theirs := range b.Interfaces {
+				if c.channels[ours] == c.channels[theirs] && !yield(ours, theirs) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// bringInRange gives each pair of two nodes' radios a loss of its own.
+func (c *chaos) bringInRange(a, b *sim.Node) {
+	for ours, theirs := range c.pairs(a, b) {
+		ours.Join(theirs, c.loss())
+	}
+}
+
+func (c *chaos) play(rule route.Rule, policies []mode.Policy) *chaos {
 	c.Jitter = []time.Duration{time.Millisecond, 20 * time.Millisecond, 150 * time.Millisecond}[c.Random.IntN(3)]
 	c.Duplication = 0.05
 	for i, node := range c.Nodes {
 		node.Settings.Routes.Rule, node.Settings.Mode.AreaSize = rule, areaSize
 		node.Settings.Mode.Policy = policies[c.Random.IntN(len(policies))]
 		for range min(i, 1+c.Random.IntN(2)) {
-			c.Join(node, c.Nodes[max(i-1-c.Random.IntN(4), 0)], c.loss())
+			c.bringInRange(node, c.Nodes[max(i-1-c.Random.IntN(4), 0)])
 		}
 	}
 	c.Start()
@@ -69,13 +130,15 @@ func (c *chaos) trouble() {
 	}
 	switch c.Random.IntN(12) {
 	case 0, 1, 2:
-		if next := a.NextHop(b.Addr); next != nil {
-			c.Join(a, next, 1)
+		if out, in := a.NextLink(b.Addr); out != nil {
+			out.Join(in, 1)
 		}
 	case 3, 4:
-		c.Join(a, b, c.loss())
+		c.bringInRange(a, b)
 	case 5:
-		c.SetLink(a, sim.Link{To: b, DropUnicast: c.Random.IntN(2) == 0})
+		for ours, theirs := range c.pairs(a, b) {
+			ours.SetLink(sim.Link{To: b, Interface: theirs.Number, DropUnicast: c.Random.IntN(2) == 0})
+		}
 	case 6:
 		a.Start()
 	case 7:
@@ -98,9 +161,10 @@ func (c *chaos) trouble() {
 func (c *chaos) calm(duration time.Duration) {
 	for _, a := range c.Nodes {
 		for _, b := range c.Nodes {
-			there, back := a.Link(b), b.Link(a)
-			if there.Loss < 1 && back.Loss < 1 {
-				c.Join(a, b, 0)
+			for ours, theirs := range c.pairs(a, b) {
+				if ours.LinkTo(theirs).Loss < 1 && theirs.LinkTo(ours).Loss < 1 {
+					ours.Join(theirs, 0)
+				}
 			}
 		}
 	}
@@ -125,9 +189,22 @@ func (c *chaos) leastCosts() [][]float64 {
 	return least
 }
 
+// hopCost is that of the cheapest link from a to b.
 func hopCost(a, b *sim.Node) float64 {
+	least := math.Inf(1)
 	for n := range a.Engine.Neighbors(a.Uptime()) {
 		if n.Node == b.Addr && n.Usable() {
+			least = min(least, float64(n.Cost))
+		}
+	}
+	return least
+}
+
+// nextLinkCost is that of the link over which a sends packets for the address.
+func nextLinkCost(a *sim.Node, to netip.Addr) float64 {
+	out, in := a.NextLink(to)
+	for n := range a.Engine.Neighbors(a.Uptime()) {
+		if n.Interface == out.Number && n.Address == in.Addr && n.Usable() {
 			return float64(n.Cost)
 		}
 	}
@@ -151,7 +228,9 @@ func (c *chaos) connected(from *sim.Node) map[*sim.Node]bool {
 	for range c.Nodes {
 		for _, a := range c.Nodes {
 			for _, b := range c.Nodes {
-				reached[b] = reached[b] || reached[a] && a.Link(b).Loss == 0 && b.Link(a).Loss == 0
+				for ours, theirs := range c.pairs(a, b) {
+					reached[b] = reached[b] || reached[a] && ours.LinkTo(theirs).Loss == 0 && theirs.LinkTo(ours).Loss == 0
+				}
 			}
 		}
 	}
@@ -166,8 +245,8 @@ func noLoops(t *testing.T, net *sim.Network) {
 }
 
 func TestProactiveRoutesNeverLoopAndEndNearLeastCost(t *testing.T) {
-	forSeeds(t, func(t *testing.T, seed uint64) {
-		c := newChaos(seed, nil, mode.Proactive)
+	forNetworks(t, func(t *testing.T, network maker, seed uint64) {
+		c := network(seed, nil, mode.Proactive)
 		c.calm(7 * time.Minute)
 		noLoops(t, c.Network)
 		least := c.leastCosts()
@@ -188,7 +267,8 @@ func TestProactiveRoutesNeverLoopAndEndNearLeastCost(t *testing.T) {
 
 func (c *chaos) pathCost(path []*sim.Node) (cost float64) {
 	for i := 1; i < len(path); i++ {
-		if cost += hopCost(path[i-1], path[i]); i > 1 {
+		cost += nextLinkCost(path[i-1], path[len(path)-1].Addr)
+		if i > 1 {
 			cost += c.toll(path[i-1])
 		}
 	}
@@ -198,8 +278,8 @@ func (c *chaos) pathCost(path []*sim.Node) (cost float64) {
 var allPolicies = []mode.Policy{mode.Power, mode.Power, mode.Load, mode.Area, mode.Area, mode.Proactive, mode.Reactive}
 
 func TestAnyMixOfModesNeverLoopsAndDelivers(t *testing.T) {
-	forSeeds(t, func(t *testing.T, seed uint64) {
-		c := newChaos(seed, nil, allPolicies...)
+	forNetworks(t, func(t *testing.T, network maker, seed uint64) {
+		c := network(seed, nil, allPolicies...)
 		c.calm(2 * time.Minute)
 		c.everyPairDelivers(t)
 	})
@@ -209,7 +289,7 @@ func (c *chaos) everyPairDelivers(t *testing.T) {
 	for _, a := range c.Nodes {
 		connected, flows := c.connected(a), map[*sim.Node]*sim.Flow{}
 		for _, b := range c.Nodes {
-			flows[b] = c.Flow(a, b.Addr, 1)
+			flows[b] = c.Flow(a, b.Interfaces[a.Index%len(b.Interfaces)].Addr, 1)
 			flows[b].Stop()
 		}
 		c.node().SetBattery(c.Random.IntN(101))
@@ -224,8 +304,8 @@ func (c *chaos) everyPairDelivers(t *testing.T) {
 }
 
 func TestAreasNeverLoopAndSettleWithinTheirSize(t *testing.T) {
-	forSeeds(t, func(t *testing.T, seed uint64) {
-		c := newChaos(seed, nil, mode.Area)
+	forNetworks(t, func(t *testing.T, network maker, seed uint64) {
+		c := network(seed, nil, mode.Area)
 		c.calm(5 * time.Minute)
 		soundAreas(t, c.Network, areaSize)
 		c.everyPairDelivers(t)
@@ -247,7 +327,8 @@ func soundAreas(t *testing.T, net *sim.Network, limit int) {
 			}
 		}
 		if !founded || size > limit || size != int(area.Size) {
-			t.Fatalf("%v is in %+v, which has %d members; the founder is one: %v", a, area, size, founded)
+			t.Errorf("%v is in %+v, which has %d members; the founder is one: %v", a, area, size, founded)
+			return
 		}
 	}
 }

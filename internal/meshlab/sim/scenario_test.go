@@ -1,6 +1,7 @@
 package sim_test
 
 import (
+	"cmp"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -86,6 +87,39 @@ func (s *story) node(name string) *sim.Node {
 	return s.Nodes[i]
 }
 
+// iface takes a node's name for its first interface, and "a.1" for the second of a.
+func (s *story) iface(word string) *sim.Interface {
+	name, number, _ := strings.Cut(word, ".")
+	n, i := s.node(name), int(s.number(cmp.Or(number, "0")))
+	if i >= len(n.Interfaces) {
+		s.t.Fatalf("%s: no interface %q", s.place, word)
+	}
+	return n.Interfaces[i]
+}
+
+// ifaces takes one interface, or "all".
+func (s *story) ifaces(word string) (all []*sim.Interface) {
+	if word != "all" {
+		return []*sim.Interface{s.iface(word)}
+	}
+	for _, n := range s.Nodes {
+		all = append(all, n.Interfaces...)
+	}
+	return all
+}
+
+func (s *story) ifaceName(i *sim.Interface) string {
+	return s.names[i.Node.Index] + "." + strconv.Itoa(i.Number)
+}
+
+// changeLink makes a perfect link from one interface to another, and then changes it.
+func (s *story) changeLink(from, to string, change func(*sim.Link)) {
+	link := s.iface(from).LinkTo(s.iface(to))
+	link.Loss, link.DropUnicast, link.Signal = 0, false, 0
+	change(&link)
+	s.iface(from).SetLink(link)
+}
+
 // nodes takes a name, or "all".
 func (s *story) nodes(name string) []*sim.Node {
 	if name == "all" {
@@ -114,22 +148,30 @@ func (s *story) do(verb string, args []string) {
 	switch verb {
 	case "link":
 		for i := 1; i < len(args); i++ {
-			s.Join(s.node(args[i-1]), s.node(args[i]), 0)
+			s.iface(args[i-1]).Join(s.iface(args[i]), 0)
 		}
 	case "cut":
-		s.Join(s.node(args[0]), s.node(args[1]), 1)
+		s.iface(args[0]).Join(s.iface(args[1]), 1)
 	case "loss":
-		s.SetLink(s.node(args[0]), sim.Link{To: s.node(args[1]), Loss: s.number(args[2]) / 100})
+		s.changeLink(args[0], args[1], func(l *sim.Link) { l.Loss = s.number(args[2]) / 100 })
 	case "multicast-only":
-		s.SetLink(s.node(args[0]), sim.Link{To: s.node(args[1]), DropUnicast: true})
+		s.changeLink(args[0], args[1], func(l *sim.Link) { l.DropUnicast = true })
 	case "signal":
-		s.signal(s.node(args[0]), s.node(args[1]), s.number(args[2]))
+		s.signal(args[0], args[1], s.number(args[2]))
 	case "fade":
-		s.fade(s.node(args[0]), s.node(args[1]), s.number(args[2]), s.number(args[3]))
+		s.fade(args[0], args[1], s.number(args[2]), s.number(args[3]))
 	case "noise":
 		s.SignalNoise = s.number(args[0])
 	case "lose":
 		s.lose(s.node(args[0]), s.node(args[1]), args[2], s.Now()+s.duration(args[3]))
+	case "channel":
+		for _, i := range s.ifaces(args[0]) {
+			i.SetChannel(int(s.number(args[1])), uint64(1e6*s.number(args[2])))
+		}
+	case "mtu":
+		for _, i := range s.ifaces(args[0]) {
+			i.MTU = int(s.number(args[1]))
+		}
 	case "start":
 		s.Start()
 	case "run":
@@ -170,8 +212,14 @@ func (s *story) doTo(n *sim.Node, verb string, args []string) {
 		n.Addr = s.node(args[0]).Addr
 	case "battery":
 		n.SetBattery(int(s.number(args[0])))
-	case "channel":
-		n.SetChannel(int(s.number(args[0])), uint64(1e6*s.number(args[1])))
+	case "interfaces":
+		for len(n.Interfaces) < int(s.number(args[0])) {
+			n.AddInterface()
+		}
+	case "one-address":
+		for _, i := range n.Interfaces {
+			i.Addr = n.Addr
+		}
 	case "on":
 		n.Start()
 	case "off":
@@ -204,16 +252,16 @@ func (s *story) periods(n *sim.Node, count int) {
 	}
 }
 
-func (s *story) signal(a, b *sim.Node, dBm float64) {
-	s.SetLink(a, sim.Link{To: b, Signal: dBm})
-	s.SetLink(b, sim.Link{To: a, Signal: dBm})
+func (s *story) signal(a, b string, dBm float64) {
+	s.changeLink(a, b, func(l *sim.Link) { l.Signal = dBm })
+	s.changeLink(b, a, func(l *sim.Link) { l.Signal = dBm })
 }
 
 // fade lowers a signal steadily, and cuts the link at the floor.
-func (s *story) fade(a, b *sim.Node, dBm, perSecond float64) {
+func (s *story) fade(a, b string, dBm, perSecond float64) {
 	s.Every(100*time.Millisecond, func() bool {
-		if dBm -= perSecond / 10; dBm < a.Settings.Links.Floor {
-			s.Join(a, b, 1)
+		if dBm -= perSecond / 10; dBm < s.iface(a).Node.Settings.Links.Floor {
+			s.iface(a).Join(s.iface(b), 1)
 			return false
 		}
 		s.signal(a, b, dBm)

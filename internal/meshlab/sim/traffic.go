@@ -51,7 +51,7 @@ func (net *Network) unpack(data []byte) datagram {
 	return datagram{net.streams[binary.BigEndian.Uint32(data[1:])], to, binary.BigEndian.Uint64(data[5:]), data[0]}
 }
 
-func (d datagram) reach(n *Node) { n.forward(d) }
+func (d datagram) reach(to *Interface) { to.Node.forward(d) }
 
 // forward does with a data packet what the kernel would.
 func (n *Node) forward(d datagram) {
@@ -62,7 +62,7 @@ func (n *Node) forward(d datagram) {
 		n.net.Expired++
 	case ends:
 		d.stream.arrive(n, d.stamp, startTTL-int(d.ttl))
-	case routed && next.node == nil, !routed && !inMesh(d.to):
+	case routed && next.to == nil, !routed && !inMesh(d.to):
 		d.stream.Refused++
 	case !routed:
 		n.Engine.Handle(n.Uptime(), proto.NoRoute{Destination: d.to, Packet: d.pack()})
@@ -70,7 +70,7 @@ func (n *Node) forward(d datagram) {
 	default:
 		d.stream.Frames++
 		d.ttl--
-		n.net.send(n, frame{unicast: true, to: next.node, bytes: d.stream.bytes, arrive: d.reach})
+		n.net.send(n.Interfaces[next.via.Interface], frame{unicast: true, to: next.to, bytes: d.stream.bytes, arrive: d.reach})
 		sum, known := n.metered[d.to]
 		if n.metered[d.to] = (Volume{sum.Packets + 1, sum.Bytes + d.stream.bytes}); !known {
 			n.readMeterAt(n.net.now + time.Millisecond)

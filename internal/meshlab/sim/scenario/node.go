@@ -33,7 +33,7 @@ func (r *Run) add(spec nodeSpec) *Node {
 		c.Multicast.Groups = append(slices.Clone(c.Multicast.Groups), groups)
 	}
 	n := &Node{Node: r.net.Add(), Name: spec.name, spec: spec, wanted: true, flatAt: never}
-	n.Settings = c.Engine()
+	n.Settings, n.Channel = c.Engine(), r.channel
 	n.Settings.Baseline, n.NoIPv6 = r.scenario.Baseline, !c.IPv6
 	if spec.pinned {
 		n.X, n.Y = spec.at.X, spec.at.Y

@@ -37,6 +37,7 @@ type Run struct {
 	scenario *Scenario
 	seed     uint64
 	net      *sim.Network
+	channel  *sim.Channel // nil for the ideal air
 	space
 	meter
 	finished bool
@@ -51,7 +52,7 @@ func (s *Scenario) Start(seed uint64) *Run {
 	r.net.Forgetful, r.net.Tries, r.net.SignalNoise = true, s.radio.tries, s.radio.noise
 	r.net.NoSignals = !s.radio.signals
 	if s.radio.airtime {
-		r.net.Channel = sim.NewChannel(s.radio.rate, s.radio.multicastRate, s.radio.queue)
+		r.channel = sim.NewChannel(s.radio.rate, s.radio.multicastRate, s.radio.queue)
 	}
 	for _, spec := range s.nodes {
 		r.add(spec)
