@@ -181,12 +181,14 @@ local hello = all(
     address("area.founder", "Area's founder"))))
 
 local links_more = flags({ "links.more", "More follow" }, { "links.usual_link_local", "Has its MAC's link-local address" },
-  { "links.other_link_local", "Has another link-local address" }, { "links.has_addresses", "Has more addresses" })
+  { "links.other_link_local", "Has another link-local address" }, { "links.has_addresses", "Has more addresses" },
+  { "links.per_radio", "Lists each radio under its own address" })
 local links_interface = all(plain("ether", "links.mac", "MAC"),
   when("links.other_link_local", plain("uint64", "links.interface_id", "Low half of the link-local address", base.HEX)))
 local links_addresses = counted(plain("uint8", "links.addresses", "Addresses"), address("links.address", "Address"))
 local links_after, link_node = address("links.after", "After", true), address("link.node", "Neighbor")
-local link = all(flags({ "link.followed", "Followed" }), plain("uint8", "link.boot", "Low byte of its boot id", base.HEX),
+local link = all(flags({ "link.followed", "Followed" }, { "link.borrowed", "Heard only by another of its radios" }),
+  plain("uint8", "link.boot", "Low byte of its boot id", base.HEX),
   plain("uint8", "link.heard", "Heard (of 255)"), plain("uint16", "link.cost", "Cost"))
 local function links(c, tree)
   local more = links_more(c, tree)

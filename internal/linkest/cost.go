@@ -1,20 +1,28 @@
 package linkest
 
-import "meshd/internal/proto/route"
+// Cost is what a link adds to a path, in the units that go on the wire.
+type Cost uint16
+
+const (
+	// Hop is the cost of a perfect link.
+	Hop Cost = 10
+	// Infinite is the cost of one that cannot be used.
+	Infinite Cost = 0xffff
+)
 
 const (
 	// MinQuality is the least, in either direction, at which a link is used.
 	MinQuality Quality = 13
 
 	// fadingCost is added to a link that is about to fail. It outweighs any likely detour.
-	fadingCost = 8 * route.Hop
+	fadingCost = 8 * Hop
 	// SuspectCost is added to a link that has probably failed.
 	SuspectCost = 3 * fadingCost
 	// FlapCost is added for each time, after the first, that a link has lately died.
-	FlapCost = 3 * route.Hop
+	FlapCost = 3 * Hop
 
 	radioTries = 4 // about how often a radio sends a unicast frame before it gives up
-	maxCost    = 200 * route.Hop
+	maxCost    = 200 * Hop
 	whole      = 10_000 // the scale of loss
 )
 
@@ -27,17 +35,17 @@ func loss(q Quality, tries int) int {
 	return lost
 }
 
-// Cost prices a link by the multicast that it delivers in and out, and by the
+// CostOf prices a link by the multicast that it delivers in and out, and by the
 // unicast that it delivers out. Retries cost airtime, but a packet that is lost
 // for good costs far more: each percent of those weighs as much as a hop.
-func Cost(in, out, unicast Quality) route.Cost {
+func CostOf(in, out, unicast Quality) Cost {
 	if min(in, out) < MinQuality {
-		return route.Infinite
+		return Infinite
 	}
-	const hop = int(route.Hop)
+	const hop = int(Hop)
 	transmissions := hop * int(Perfect) * int(Perfect) / (int(in) * int(out))
 	lost := max(loss(out, radioTries), loss(unicast, 1)) + loss(in, radioTries)/5
-	return route.Cost(min((hop+transmissions)/2+lost*100*hop/whole, int(maxCost)))
+	return Cost(min((hop+transmissions)/2+lost*100*hop/whole, int(maxCost)))
 }
 
 // DetectMultiplier is how many probes in a row must go unanswered before a link is suspect, and before it counts as dead.

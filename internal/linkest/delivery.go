@@ -1,7 +1,7 @@
 // Package linkest judges one link: how much it delivers, whether it is alive,
 // what it should cost, and whether it is about to fail.
 //
-// It is pure, and its times are those of package pace.
+// It is pure, and a moment is the time.Duration since some start.
 package linkest
 
 import "math/bits"

@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	"meshd/internal/linkest"
-	"meshd/internal/proto/route"
 )
 
 func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 0)) }
@@ -85,21 +84,21 @@ func TestShortenForgetsOldLoss(t *testing.T) {
 
 func TestCostRisesWithLossInEitherDirection(t *testing.T) {
 	const perfect = linkest.Perfect
-	if got := linkest.Cost(perfect, perfect, perfect); got != route.Hop {
+	if got := linkest.CostOf(perfect, perfect, perfect); got != linkest.Hop {
 		t.Errorf("a perfect link costs %d", got)
 	}
 	for in := perfect; in > 0; in-- {
 		for out := perfect; out > 0; out-- {
-			cost := linkest.Cost(in, out, perfect)
-			if (cost == route.Infinite) != (min(in, out) < linkest.MinQuality) {
+			cost := linkest.CostOf(in, out, perfect)
+			if (cost == linkest.Infinite) != (min(in, out) < linkest.MinQuality) {
 				t.Fatalf("%d in and %d out costs %d", in, out, cost)
 			}
-			if cost > min(linkest.Cost(in-1, out, perfect), linkest.Cost(in, out-1, perfect), linkest.Cost(in, out, perfect/2)) {
+			if cost > min(linkest.CostOf(in-1, out, perfect), linkest.CostOf(in, out-1, perfect), linkest.CostOf(in, out, perfect/2)) {
 				t.Fatalf("%d in and %d out costs %d, and a worse link less", in, out, cost)
 			}
 		}
 	}
-	if got := linkest.Cost(perfect, perfect, perfect/2); got < 5*route.Hop {
+	if got := linkest.CostOf(perfect, perfect, perfect/2); got < 5*linkest.Hop {
 		t.Errorf("a link that loses half its unicast costs only %d", got)
 	}
 }

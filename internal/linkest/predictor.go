@@ -2,8 +2,6 @@ package linkest
 
 import (
 	"time"
-
-	"meshd/internal/proto/route"
 )
 
 const (
@@ -49,7 +47,7 @@ func (p *Predictor) Fading() bool { return p.warned }
 
 // Surcharge is what a warning adds to the link's cost. A link that is merely
 // expected to fail must still beat one that has probably failed already.
-func (p *Predictor) Surcharge() route.Cost {
+func (p *Predictor) Surcharge() Cost {
 	switch {
 	case !p.warned:
 		return 0

@@ -1,10 +1,12 @@
 package linkest
 
 import (
+	"math"
 	"time"
-
-	"meshd/internal/proto/pace"
 )
+
+// Never is the deadline of something that is not due.
+const Never = time.Duration(math.MaxInt64)
 
 const (
 	// FastestProbing is the least time between probes that are answered.
@@ -107,13 +109,13 @@ func (p *Prober) Next() time.Duration {
 	case p.dead && p.acks > 0:
 		return p.sentAt + retry
 	case p.dead:
-		return p.sentAt + pace.Backoff(firstRetrial, p.trials+p.deaths-1, lastRetrial)
+		return p.sentAt + min(firstRetrial<<min(p.trials+p.deaths-1, 16), lastRetrial)
 	case p.misses > 0, p.checked:
 		return p.sentAt + retry
 	case p.every > 0:
 		return p.sentAt + p.every
 	}
-	return pace.Never
+	return Never
 }
 
 // Step returns the number of a probe to send, if one is due.

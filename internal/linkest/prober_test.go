@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"meshd/internal/linkest"
-	"meshd/internal/proto/pace"
 )
 
 // probed is a Prober and the neighbor that answers it.
@@ -28,7 +27,7 @@ type ack struct {
 }
 
 func prompt(now time.Duration) (bool, time.Duration) { return true, now + 2*time.Millisecond }
-func cut(time.Duration) (bool, time.Duration)        { return false, pace.Never }
+func cut(time.Duration) (bool, time.Duration)        { return false, linkest.Never }
 
 // busyLink has carried data for a while, without trouble.
 func busyLink() *probed {
@@ -55,7 +54,7 @@ func (l *probed) run(span time.Duration, fate func(time.Duration) (bool, time.Du
 		}
 		probes++
 		if arrives, at := fate(l.now); arrives {
-			if l.received++; at != pace.Never {
+			if l.received++; at != linkest.Never {
 				l.acks = append(l.acks, ack{at, number, l.received})
 			}
 		}
@@ -71,7 +70,7 @@ func TestProbingFollowsTheData(t *testing.T) {
 			t.Errorf("%d probes in 10 s at %d packets a second, want %d to %d", got, step.rate, step.least, step.most)
 		}
 	}
-	if l.Next() != pace.Never || l.InUse() {
+	if l.Next() != linkest.Never || l.InUse() {
 		t.Errorf("an idle link wakes at %v", l.Next())
 	}
 }
@@ -109,7 +108,7 @@ func TestLateOrLostAcksAreNoLoss(t *testing.T) {
 		"late": func(now time.Duration) (bool, time.Duration) { return true, now + 220*time.Millisecond },
 		"lost": func(now time.Duration) (bool, time.Duration) {
 			if acks++; acks%3 == 0 {
-				return true, pace.Never
+				return true, linkest.Never
 			}
 			return prompt(now)
 		},

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/mode/area"
 	"meshd/internal/proto/neighbor"
@@ -20,58 +21,61 @@ func (e *Engine) setBattery(now time.Duration, onBattery bool, percent int) {
 	if e.settings.Baseline.PlainAOMDV {
 		return
 	}
-	e.table.Self.Path.Energy = uint8(min(max(percent, 1), 100))
+	e.table.SetEnergy(uint8(min(max(percent, 1), 100)))
 	e.aomdv.Spent = percent < e.settings.MinBattery
 	if penalty := mode.RelayPenalty(e.conditions, e.penalty); penalty != e.penalty {
 		e.penalty = penalty
-		e.neighbors.Announce(now)
+		e.ifaces.Announce(now)
 	}
 }
 
-// setChannel lets the busiest channel stand for the node.
+// setChannel takes an interface's reading. Where the node as a whole is concerned, its busiest channel stands for it.
 func (e *Engine) setChannel(read ChannelRead) {
-	if read.Interface >= len(e.channels) {
-		return
-	}
-	e.channels[read.Interface] = read
-	for _, other := range e.channels {
-		if other.Busy > read.Busy {
-			read = other
+	busiest := iface.Channel{Busy: read.Busy, Spare: read.Spare}
+	e.ifaces.Interfaces[read.Interface].ReadChannel(busiest)
+	for _, i := range e.ifaces.Interfaces {
+		if i.Channel.Busy > busiest.Busy {
+			busiest = i.Channel
 		}
 	}
-	busyPercent, spare := read.Busy, read.Spare
-	e.conditions.Load = busyPercent
-	e.neighbors.SetLoad(busyPercent)
-	e.balancer.SetChannel(busyPercent, spare)
+	e.conditions.Load = busiest.Busy
+	e.balancer.SetChannel(busiest.Busy, busiest.Spare)
 	if !e.settings.Baseline.PlainAOMDV {
-		e.table.Self.Path.Bandwidth = route.BandwidthOf(spare)
+		e.table.SetBandwidth(route.BandwidthOf(busiest.Spare))
 	}
 }
 
 // govern keeps the behavior in line with the policy.
 func (e *Engine) govern(now time.Duration) {
 	usable, company := 0, false
-	for _, n := range e.neighbors.All {
+	for _, n := range e.ifaces.Neighbors {
 		if n.Usable() {
 			usable++
 			company = company || n.Hello.Willing
 		}
 	}
 	c := &e.conditions
-	c.Neighbors, c.Contenders, c.Churn, c.Costly = usable, e.neighbors.Contenders(), e.neighbors.Churn(now), e.erbor.Costly(now)
+	c.Contenders = 1
+	for _, i := range e.ifaces.Interfaces {
+		c.Contenders = max(c.Contenders, i.Contenders())
+	}
+	c.Neighbors, c.Churn, c.Costly = usable, e.ifaces.Churn(now), e.erbor.Costly(now)
 	was, willing := e.decision, e.governor.Willing()
 	e.decision = e.placeInArea(now, e.governor.Step(now, e.conditions, usable > 0 && !company))
 	if e.governor.Willing() != willing {
-		e.neighbors.Announce(now)
+		e.ifaces.Announce(now)
 	}
 	if e.decision.Behavior == was.Behavior {
 		return
 	}
 	e.table.SetRole(e.decision.Originate, e.decision.Name == mode.P2)
-	e.neighbors.SetArea(now, e.decision.Area)
+	e.ifaces.SetArea(now, e.decision.Area)
 	e.exchange.Proactive = e.decision.Learn
 	e.erbor.Behave(now, e.decision.Behavior)
-	e.neighbors.Announce(now)
+	if e.groups != nil {
+		e.groups.Behave(now, e.decision.Behavior)
+	}
+	e.ifaces.Announce(now)
 	if was.Periods != 0 && was.Name != e.decision.Name {
 		e.counters.ModeChanges++
 		e.counters.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String())
@@ -82,22 +86,22 @@ func (e *Engine) govern(now time.Duration) {
 func (e *Engine) placeInArea(now time.Duration, wish mode.Decision) mode.Decision {
 	was := e.member.Area
 	decision := e.member.Step(now, wish, area.View{
-		Self: e.table.Self.ID, MaxSize: e.settings.Mode.AreaSize, Neighbors: e.neighbors.All, Members: e.erbor.Zone,
+		Self: e.table.Self.ID, MaxSize: e.settings.Mode.AreaSize, Neighbors: e.ifaces.Neighbors, Members: e.erbor.Zone,
 	})
 	// Only nodes that might join need to know at once.
-	if e.member.Area != was && slices.ContainsFunc(e.neighbors.All, func(n *neighbor.Neighbor) bool {
-		return n.Usable() && n.Hello.Area.Founder.IsValid() && !e.neighbors.SameArea(n)
+	if e.member.Area != was && slices.ContainsFunc(e.ifaces.Neighbors, func(n *neighbor.Neighbor) bool {
+		return n.Usable() && n.Hello.Area.Founder.IsValid() && !e.ifaces.SameArea(n)
 	}) {
-		e.neighbors.Announce(now)
+		e.ifaces.Announce(now)
 	}
 	return decision
 }
 
-func (e *Engine) hello(now time.Duration) *wire.Hello {
+func (e *Engine) hello(now time.Duration) wire.Hello {
 	b := e.decision.Behavior
-	return &wire.Hello{
+	return wire.Hello{
 		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Heads: e.heads(), RelayPenalty: e.penalty, Mode: uint8(b.Name),
 		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(),
-		Located: e.conditions.Located, Beat: e.clock.Beat(now), Position: e.newPosition(), Area: e.member.Area,
+		Located: e.conditions.Located, Beat: e.clock.Beat(now), Position: e.tracker.Position(), Area: e.member.Area,
 	}
 }

@@ -4,9 +4,9 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
-	"meshd/internal/proto/wire"
 )
 
 // Effects are to be carried out in the order of their fields: a route must be
@@ -33,16 +33,32 @@ type RouteChange struct {
 }
 
 // Packet is a control packet to send.
-type Packet struct {
-	wire.Packet
-	To route.LinkID // with no Address, the group on that interface
-}
+type Packet = iface.Packet
 
 // installed is what the kernel has for a prefix.
 type installed struct {
 	link    *route.Link
 	nextHop netip.Addr
 	held    bool
+}
+
+// effects gathers all that the engine's parts have left to be done.
+func (e *Engine) effects(now time.Duration) Effects {
+	effects := Effects{Routes: e.routeChanges(now), Packets: e.ifaces.Flush(e.erbor.Follows), Notices: e.counters.TakeNotices()}
+	effects.Released, effects.Refused = e.aomdv.TakePackets()
+	if e.groups != nil {
+		effects.Groups.Frames, effects.Groups.Delivered = e.groups.TakeData()
+	}
+	if len(effects.Routes) > 0 {
+		e.spreadRates()
+	}
+	next := min(e.ifaces.Next(), e.table.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now))
+	for plane := range e.planes.all() {
+		next = min(next, plane.Next())
+	}
+	e.next = max(now, next)
+	effects.Next = e.next
+	return effects
 }
 
 func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
@@ -57,7 +73,8 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 		if is == was {
 			continue
 		}
-		if e.installed[prefix] = is; is == (installed{}) {
+		e.installed[prefix] = is
+		if is == (installed{}) {
 			delete(e.installed, prefix)
 		}
 		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, Held: is.held, Rate: e.rates[prefix]}
@@ -72,38 +89,4 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 	}
 	e.touched = e.touched[:0]
 	return changes
-}
-
-// packets empties the outbox. Unicast goes first, so that it is not taken for older than it is.
-func (e *Engine) packets(withList bool) (packets []Packet) {
-	encode := func(to route.LinkID, m *wire.Message) {
-		iface := e.interfaces[to.Interface]
-		if !iface.Active() {
-			return
-		}
-		header := func() wire.Header {
-			if !to.Address.IsValid() {
-				e.numbers[to.Interface]++
-			}
-			h := wire.Header{Boot: e.neighbors.Boot, Number: e.numbers[to.Interface]}
-			if iface.Address != e.table.Self.ID {
-				h.Sender = e.table.Self.ID
-			}
-			return h
-		}
-		for _, packet := range wire.Encode(e.out.Room, header, m) {
-			packets = append(packets, Packet{packet, to})
-		}
-	}
-	for _, letter := range e.out.Letters {
-		encode(letter.To, &letter.Message)
-	}
-	for i, iface := range e.interfaces {
-		if withList {
-			e.out.All.Links = e.neighbors.List(i, iface.MAC, e.out.Room)
-		}
-		encode(route.LinkID{Interface: i}, &e.out.All)
-	}
-	e.out.All, e.out.Letters = wire.Message{}, nil
-	return packets
 }

@@ -13,6 +13,7 @@ import (
 	"meshd/internal/proto/aomdv"
 	"meshd/internal/proto/balance"
 	"meshd/internal/proto/erbor"
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/mode/area"
@@ -53,22 +54,22 @@ type Baseline struct {
 type Engine struct {
 	settings Settings
 	counters tally.Counters
-	out      wire.Outbox
 
-	table     *route.Table
-	neighbors *neighbor.Set
-	exchange  *request.Exchange
-	erbor     *erbor.Plane // the stream of nodes
-	networks  *erbor.Plane // and that of networks
-	balancer  *balance.Balancer
-	aomdv     *aomdv.Plane
-	groups    *mcast.Plane // nil while no group is carried
-	clock     *period.Clock
-	member    *area.Member
+	table  *route.Table
+	ifaces *iface.Set
+	planes planes
 
-	interfaces []Interface
-	numbers    []uint16 // of the last multicast packet on each
-	channels   []ChannelRead
+	// The planes again, for what only one of them is told or asked.
+	exchange *request.Exchange
+	erbor    *erbor.Plane // the stream of nodes
+	networks *erbor.Plane // and that of networks
+	balancer *balance.Balancer
+	aomdv    *aomdv.Plane
+	groups   *mcast.Plane // nil while no group is carried
+
+	clock  *period.Clock
+	member *area.Member
+
 	received   [wire.Kinds]Volume
 	stopped    bool
 	governor   mode.Governor
@@ -76,9 +77,8 @@ type Engine struct {
 	decision   mode.Decision
 	penalty    route.Cost
 
-	tracker      motion.Tracker
-	toldPosition motion.Point
-	beats        int // periods begun
+	tracker motion.Tracker
+	beats   int // periods begun
 
 	uplink uplink
 
@@ -93,21 +93,23 @@ type Engine struct {
 func New(settings Settings, seed uint64) *Engine {
 	e := &Engine{
 		settings: settings, governor: mode.Governor{Settings: settings.Mode},
-		out: wire.Outbox{Room: wire.MinRoom}, installed: map[netip.Prefix]installed{},
+		installed: map[netip.Prefix]installed{},
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	// A random epoch lets others tell apart two nodes that share an address.
 	e.table = route.NewTable(settings.Routes, route.Seq(1+random.Uint32N(1<<12))<<16, &e.counters)
-	e.neighbors = neighbor.NewSet(settings.Links, e.table, &e.out, &e.counters, random)
-	e.exchange = request.New(e.table, &e.out, &e.counters, random)
-	e.erbor = erbor.New(wire.Nodes, e.table, e.neighbors, &e.out, &e.counters, random)
-	e.networks = erbor.New(wire.Networks, e.table, e.neighbors, &e.out, &e.counters, random)
-	e.balancer = balance.New(settings.Balance, e.table, e.neighbors, e.exchange, &e.out, &e.counters, random)
-	e.aomdv = aomdv.New(e.table, e.neighbors, e.exchange, &e.out, &e.counters, random)
+	e.ifaces = iface.NewSet(settings.Links, e.table, &e.counters, random)
+	e.exchange = request.New(e.table, e.ifaces, &e.counters, random)
+	e.erbor = erbor.New(wire.Nodes, e.table, e.ifaces, &e.counters, random)
+	e.networks = erbor.New(wire.Networks, e.table, e.ifaces, &e.counters, random)
+	e.balancer = balance.New(settings.Balance, e.table, e.exchange, e.ifaces, &e.counters, random)
+	e.aomdv = aomdv.New(e.table, e.exchange, e.ifaces, &e.counters, random)
 	e.clock, e.member = period.New(random), area.New(random)
 	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
+	e.planes = planes{learning: []plane{e.erbor, e.networks}, acting: []plane{e.exchange, e.aomdv, e.balancer}}
 	if len(settings.Groups.Ranges) > 0 {
-		e.groups = mcast.New(settings.Groups, e.table, e.neighbors, &e.out, random)
+		e.groups = mcast.New(settings.Groups, e.table, e.ifaces, random)
+		e.planes.acting = append(e.planes.acting, e.groups)
 	}
 	return e
 }
@@ -118,7 +120,7 @@ func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 	e.table.SetFilter(now, settings.Routes.Filter)
 	e.announce(now)
 	e.table.TouchAll()
-	e.neighbors.Reconfigure(now, settings.Links)
+	e.ifaces.Reconfigure(now, settings.Links)
 	e.governor.Reconfigure(settings.Mode)
 	if e.groups != nil {
 		e.groups.Reconfigure(now, settings.Groups)
@@ -129,71 +131,42 @@ func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 // Advance does all that is due, and returns what must be done about it.
 func (e *Engine) Advance(now time.Duration) Effects {
 	if e.stopped {
-		e.out.All, e.out.Letters = wire.Message{Hello: &wire.Hello{}}, nil
-		return Effects{Packets: e.packets(false), Next: pace.Never}
+		return Effects{Packets: e.ifaces.Goodbye(), Next: pace.Never}
 	}
-	e.neighbors.Overslept(now, now-e.next)
-	e.neighbors.Step(now)
+	e.ifaces.Overslept(now, now-e.next)
+	e.ifaces.Step(now)
 	e.govern(now)
-	e.erbor.Follow(now)
-	e.networks.Follow(now)
-	e.settle(now)
-	e.exchange.Step(now)
-	e.aomdv.Step(now)
-	e.balancer.Step(now)
-	e.settle(now)
-	hello, list := e.neighbors.Greet(now, e.keepTime(now))
-	e.publish(now, hello)
-	e.settle(now)
-	if hello {
-		e.out.All.Hello = e.hello(now)
+	for _, stage := range [...][]plane{e.planes.learning, e.planes.acting} {
+		for _, plane := range stage {
+			plane.Step(now)
+		}
+		e.settle(now)
 	}
-
-	groups, groupsAt := e.stepGroups(now, hello)
-
-	effects := Effects{
-		Routes: e.routeChanges(now), Packets: e.packets(list), Groups: groups,
-		Released: e.aomdv.Released, Refused: e.aomdv.Refused, Notices: e.counters.Notices,
-	}
-	e.aomdv.Released, e.aomdv.Refused, e.counters.Notices = nil, nil, nil
-	if len(effects.Routes) > 0 {
-		e.spreadRates()
-	}
-	effects.Next = max(now, min(
-		e.neighbors.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now),
-		e.table.Next(), e.erbor.Next(), e.networks.Next(), e.exchange.Next(), e.aomdv.Next(), e.balancer.Next(), groupsAt))
-	e.next = effects.Next
-	return effects
+	e.publish(now)
+	return e.effects(now)
 }
 
-// publish sends the updates that are due. hello says that one is leaving too.
-func (e *Engine) publish(now time.Duration, hello bool) {
-	was := e.heads()
-	e.erbor.Publish(now, hello)
-	e.networks.Publish(now, hello)
+// publish fills the multicast: the hellos that are due, and what the planes send with them or cannot hold back.
+func (e *Engine) publish(now time.Duration) {
+	hello, was := e.ifaces.ScheduleHellos(now, e.keepTime(now)), e.heads()
+	for _, plane := range e.planes.learning {
+		plane.Publish(now, hello)
+	}
 	if e.erbor.Head() != was[wire.Nodes] {
 		e.member.Recount()
 	}
-	if e.heads() != was && !hello {
-		e.neighbors.FollowUp(now)
+	if e.heads() != was {
+		e.ifaces.FollowUp(now)
+	}
+	e.settle(now)
+	for _, plane := range e.planes.acting {
+		plane.Publish(now, hello)
+	}
+	if hello {
+		e.ifaces.FillHellos(e.hello(now))
 	}
 }
 
 func (e *Engine) heads() [wire.Streams]wire.Version {
 	return [...]wire.Version{wire.Nodes: e.erbor.Head(), wire.Networks: e.networks.Head()}
-}
-
-// settle has the table choose anew, and shows each part what changed.
-func (e *Engine) settle(now time.Duration) {
-	for _, entry := range e.table.Settle(now) {
-		e.touched = append(e.touched, entry.Prefix)
-		e.aomdv.Changed(now, entry)
-		e.exchange.Changed(now, entry)
-		e.erbor.Changed(now, entry)
-		e.networks.Changed(now, entry)
-		e.balancer.Changed(now, entry)
-		if e.rates[entry.Prefix] > 0 {
-			e.aomdv.Detour(now, entry)
-		}
-	}
 }

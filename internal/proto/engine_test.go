@@ -176,21 +176,26 @@ func FuzzReceive(f *testing.F) {
 		b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: multicast, Data: first})
 		b.Advance(b.now)
 		b.Handle(b.now, proto.PacketReceived{From: route.LinkID{Address: peer}, Multicast: multicast, Data: second})
-		for steps := 0; b.now < time.Minute; steps++ {
-			effects := b.Advance(b.now)
-			if b.now = effects.Next; steps > 5000 {
-				t.Fatalf("the engine does not sleep at %v", b.now)
-			}
-			for _, change := range effects.Routes {
-				if to := change.Prefix; route.Check(to) != nil || to == route.Host(self) {
-					t.Fatalf("a route to %v", to)
-				}
-			}
-			for _, packet := range effects.Packets {
-				if _, _, _, err := wire.Decode(packet.Data); err != nil || len(packet.Data) > 1472 {
-					t.Fatalf("sent %x: %v", packet.Data, err)
-				}
+		b.runOut(t, time.Minute)
+	})
+}
+
+// runOut lets time pass in silence, and checks all that the engine does.
+func (b *befriended) runOut(t *testing.T, end time.Duration) {
+	for steps := 0; b.now < end; steps++ {
+		effects := b.Advance(b.now)
+		if b.now = effects.Next; steps > 5000 {
+			t.Fatalf("the engine does not sleep at %v", b.now)
+		}
+		for _, change := range effects.Routes {
+			if to := change.Prefix; route.Check(to) != nil || to == route.Host(self) {
+				t.Fatalf("a route to %v", to)
 			}
 		}
-	})
+		for _, packet := range effects.Packets {
+			if _, _, _, err := wire.Decode(packet.Data); err != nil || len(packet.Data) > 1472 {
+				t.Fatalf("sent %x: %v", packet.Data, err)
+			}
+		}
+	}
 }

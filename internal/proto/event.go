@@ -113,7 +113,7 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	case PacketReceived:
 		e.receive(now, event)
 	case NeighborSeen:
-		e.neighbors.Introduce(now)
+		e.ifaces.Introduce(now, event.Interface)
 	case Reconfigured:
 		e.reconfigure(now, event.Settings)
 	case InterfacesChanged:
@@ -131,7 +131,7 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	case Shutdown:
 		e.stopped = true
 	case StationsRead:
-		e.neighbors.Read(now, event.Interface, event.Stations)
+		e.ifaces.ReadStations(now, event.Interface, event.Stations)
 	case ChannelRead:
 		e.setChannel(event)
 	case InflowRead:

@@ -2,8 +2,6 @@ package proto
 
 import (
 	"time"
-
-	"meshd/internal/proto/pace"
 )
 
 // GroupEffects is group data on its way.
@@ -18,7 +16,7 @@ func (e *Engine) handleGroups(now time.Duration, event Event) {
 	}
 	switch event := event.(type) {
 	case GroupFrameReceived:
-		e.groups.Receive(now, e.neighbors.Find(event.From), event.Frame)
+		e.groups.ReceiveFrame(now, e.ifaces.Find(event.From), event.Frame)
 	case GroupsJoined:
 		e.groups.SetMemberships(now, event.Groups)
 	case GroupSocketChanged:
@@ -28,15 +26,4 @@ func (e *Engine) handleGroups(now time.Duration, event Event) {
 			e.groups.Send(now, event.Packet)
 		}
 	}
-}
-
-func (e *Engine) stepGroups(now time.Duration, hello bool) (GroupEffects, time.Duration) {
-	p := e.groups
-	if p == nil || !e.ID().IsValid() {
-		return GroupEffects{}, pace.Never
-	}
-	p.Step(now, e.decision.Behavior, hello)
-	effects := GroupEffects{p.Frames, p.Delivered}
-	p.Frames, p.Delivered = nil, nil
-	return effects, p.Next()
 }

@@ -15,7 +15,7 @@ func (e *Engine) setPosition(now time.Duration, fix motion.Point) {
 // keepTime reports whether a routine hello is due.
 func (e *Engine) keepTime(now time.Duration) bool {
 	began := e.clock.Step(now, func(within time.Duration) period.Survey {
-		survey := e.neighbors.Survey(now, within, e.conditions.Located)
+		survey := e.ifaces.Survey(now, within, e.conditions.Located)
 		survey.Adrift = survey.Adrift || motion.Strays(e.tracker.Speed(), within)
 		return survey
 	})
@@ -28,13 +28,4 @@ func (e *Engine) keepTime(now time.Duration) bool {
 		e.erbor.Repeat(now)
 	}
 	return due
-}
-
-// newPosition is the position for a hello: none, unless it has changed since the last.
-func (e *Engine) newPosition() (p motion.Point) {
-	if e.tracker.Position() != e.toldPosition {
-		p = e.tracker.Position()
-	}
-	e.toldPosition = e.tracker.Position()
-	return p
 }

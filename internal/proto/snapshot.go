@@ -20,7 +20,7 @@ import (
 
 // ID is the address by which the node is known, or the zero Addr while it has none.
 func (e *Engine) ID() netip.Addr {
-	if len(e.table.Self.Addresses()) == 0 {
+	if !e.table.Self.Named() {
 		return netip.Addr{}
 	}
 	return e.table.Self.ID
@@ -68,12 +68,12 @@ type Neighbor struct {
 // Neighbors yields every neighbor. No event may be handled meanwhile.
 func (e *Engine) Neighbors(now time.Duration) iter.Seq[Neighbor] {
 	return func(yield func(Neighbor) bool) {
-		for _, n := range e.neighbors.All {
+		for _, n := range e.ifaces.Neighbors {
 			fit, known := n.Trend(now)
 			left, falling := fit.TimeLeft(e.settings.Links.Floor)
 			if !yield(Neighbor{
 				Link: n.Link, State: n.State, MAC: n.MAC, Hello: n.Hello, In: n.In(), Out: n.Out,
-				Essential: n.Essential, InUse: n.InUse(), Silence: n.Silence(now),
+				Essential: e.erbor.Follows(n), InUse: n.InUse(), Silence: n.Silence(now),
 				Trend: fit, TrendKnown: known, TimeLeft: left, Falling: known && falling,
 			}) {
 				return

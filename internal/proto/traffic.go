@@ -95,8 +95,8 @@ func (e *Engine) spreadRates() {
 	for prefix, rate := range e.rates {
 		carried[e.installed[prefix].link] += rate
 	}
-	for _, n := range e.neighbors.All {
-		n.Carry(carried[&n.Link])
+	for _, n := range e.ifaces.Neighbors {
+		e.ifaces.Carry(n, carried[&n.Link])
 	}
 }
 
@@ -112,15 +112,15 @@ func (e *Engine) hold(now time.Duration, destination netip.Addr, packet []byte) 
 func (e *Engine) PollInterval(now time.Duration) (every, latest time.Duration) {
 	streaming := e.groups != nil && e.groups.Streaming()
 	// The node is on a path or a spare path in use, or its links are changing.
-	if e.table.Busy(now) || streaming || e.neighbors.Churn(now) > 0 && e.neighbors.Stirred(now) {
+	if e.table.Busy(now) || streaming || e.ifaces.Churn(now) > 0 && e.ifaces.Changing(now) {
 		return 200 * time.Millisecond, 200 * time.Millisecond
 	}
 	// Waking is most of what a node at rest costs. With nothing to watch, its hellos wake it often enough.
 	every, latest = 3*time.Second, 5*time.Second
 	switch {
-	case e.neighbors.Stirred(now), e.settings.Mode.Policy == mode.Load:
+	case e.ifaces.Changing(now), e.settings.Mode.Policy == mode.Load:
 		return every, latest
-	case slices.ContainsFunc(e.neighbors.All, func(n *neighbor.Neighbor) bool { return n.Signal != 0 }):
+	case slices.ContainsFunc(e.ifaces.Neighbors, func(n *neighbor.Neighbor) bool { return n.Signal != 0 }):
 		return every, max(latest, e.clock.Length()/2)
 	}
 	return every, max(latest, e.clock.AtMost(1))

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/request"
@@ -23,26 +24,24 @@ import (
 type Plane struct {
 	// Spent says that the battery is too low to relay searches, except as a last resort.
 	Spent bool
-	// Released and Refused are held packets whose search has ended. The engine takes them.
-	Released, Refused [][]byte
 
-	table     *route.Table
-	neighbors *neighbor.Set
-	exchange  *request.Exchange
-	out       *wire.Outbox
-	counters  *tally.Counters
-	random    *rand.Rand
+	table    *route.Table
+	exchange *request.Exchange
+	ifaces   *iface.Set
+	counters *tally.Counters
+	random   *rand.Rand
 
 	// As a source.
-	number     uint16
-	searches   map[netip.Prefix]*search
-	searchAt   pace.Agenda
-	heldBytes  int
-	detours    map[netip.Prefix]backoff
-	searchRate pace.Bucket // of the copies of searches that are heard
-	gate       gate
-	refusals   pace.Bucket
-	bounces    pace.Bucket
+	number            uint16
+	searches          map[netip.Prefix]*search
+	searchAt          pace.Agenda
+	heldBytes         int
+	released, refused [][]byte // held packets whose search has ended
+	detours           map[netip.Prefix]backoff
+	searchRate        pace.Bucket // of the copies of searches that are heard
+	gate              gate
+	refusals          pace.Bucket
+	bounces           pace.Bucket
 
 	// As a relay or a target.
 	trails  []*trail // oldest first
@@ -53,11 +52,11 @@ type Plane struct {
 
 // New returns an idle plane.
 func New(
-	table *route.Table, neighbors *neighbor.Set, exchange *request.Exchange,
-	out *wire.Outbox, counters *tally.Counters, random *rand.Rand,
+	table *route.Table, exchange *request.Exchange,
+	ifaces *iface.Set, counters *tally.Counters, random *rand.Rand,
 ) *Plane {
 	return &Plane{
-		table: table, neighbors: neighbors, exchange: exchange, out: out, counters: counters, random: random,
+		table: table, exchange: exchange, ifaces: ifaces, counters: counters, random: random,
 		number:   uint16(random.Uint32()),
 		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*trail{},
 		gate:       newGate(),
@@ -67,6 +66,29 @@ func New(
 		relayed:    pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 	}
 }
+
+// Receive takes a neighbor's searches, and passes on its replies to others'. The table must already hold the replies' offers.
+func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, m *wire.Message) {
+	if !from.Usable() {
+		return
+	}
+	for _, reply := range m.Replies {
+		p.hearReply(now, &from.Link, reply)
+	}
+	for _, search := range m.Searches {
+		p.hearSearch(now, from, search)
+	}
+}
+
+// TakePackets hands over the held packets whose search has ended: those that now have a route, and those that have none.
+func (p *Plane) TakePackets() (released, refused [][]byte) {
+	released, refused = p.released, p.refused
+	p.released, p.refused = nil, nil
+	return released, refused
+}
+
+// Publish does nothing: a search waits for no hello.
+func (p *Plane) Publish(time.Duration, bool) {}
 
 // Step sends what is due.
 func (p *Plane) Step(now time.Duration) {
@@ -101,7 +123,7 @@ func (p *Plane) Next() time.Duration {
 func (p *Plane) send(search wire.Search, next *route.Link, relays []*neighbor.Neighbor) {
 	search.Relays = nil
 	if next != nil {
-		m := p.out.To(next)
+		m := p.ifaces.To(next)
 		m.Searches = append(m.Searches, search)
 		return
 	}
@@ -116,12 +138,12 @@ func (p *Plane) send(search wire.Search, next *route.Link, relays []*neighbor.Ne
 			search.Relays = []netip.Addr{search.Target}
 		}
 	}
-	p.out.All.Searches = append(p.out.All.Searches, search)
+	p.ifaces.Multicast().Searches = append(p.ifaces.Multicast().Searches, search)
 }
 
 // relays returns multipoint relays, chosen from all neighbors but the given ones. The most useful come first.
 func (p *Plane) relays(except []*neighbor.Neighbor) []*neighbor.Neighbor {
-	relays := p.neighbors.Cover(
+	relays := p.ifaces.Cover(
 		func(n *neighbor.Neighbor) bool { return !slices.Contains(except, n) },
 		func(*neighbor.Neighbor) bool { return false })
 	slices.Reverse(relays)

@@ -13,7 +13,7 @@ import (
 // answerForMember has an area's border reply in the target's place, under the target's own sequence number.
 func (p *Plane) answerForMember(now time.Duration, t *trail, e *route.Entry) bool {
 	c := t.sent
-	if e == nil || !e.Zoned() || c.LastResort || !p.neighbors.Area().IsValid() || p.neighbors.SameArea(p.neighbors.Find(c.from.LinkID)) {
+	if e == nil || !e.Zoned() || c.LastResort || !p.ifaces.Area().IsValid() || p.ifaces.SameArea(p.ifaces.Find(c.from.LinkID)) {
 		return false
 	}
 	p.answer(now, e, c, c.Seq)
@@ -24,19 +24,19 @@ func (p *Plane) answerForMember(now time.Duration, t *trail, e *route.Entry) boo
 // given borders, or all of them if it has just entered, and each border multicasts it outward.
 // The result is false if the search must be flooded after all.
 func (p *Plane) cross(search wire.Search, exits []netip.Addr, entering bool) (served []netip.Addr, ok bool) {
-	if search.LastResort || !p.neighbors.Area().IsValid() {
+	if search.LastResort || !p.ifaces.Area().IsValid() {
 		return nil, false
 	}
 	if entering {
 		exits = p.table.Borders()
 	}
-	if len(exits) > wire.ExitsPerSearch(p.out.Room) {
+	if len(exits) > wire.ExitsPerSearch(p.ifaces.Room()) {
 		return nil, false
 	}
 	p.toExits(search, exits)
-	if slices.ContainsFunc(p.neighbors.All, func(n *neighbor.Neighbor) bool { return n.Usable() && !p.neighbors.SameArea(n) }) {
-		p.send(search, nil, p.neighbors.Cover(
-			func(n *neighbor.Neighbor) bool { return !p.neighbors.SameArea(n) },
+	if slices.ContainsFunc(p.ifaces.Neighbors, func(n *neighbor.Neighbor) bool { return n.Usable() && !p.ifaces.SameArea(n) }) {
+		p.send(search, nil, p.ifaces.Cover(
+			func(n *neighbor.Neighbor) bool { return !p.ifaces.SameArea(n) },
 			func(*neighbor.Neighbor) bool { return false }))
 	}
 	return exits, true
@@ -50,9 +50,9 @@ func (p *Plane) toExits(search wire.Search, exits []netip.Addr) {
 			beyond[e.Selected.Via] = append(beyond[e.Selected.Via], exit)
 		}
 	}
-	for _, n := range p.neighbors.All {
+	for _, n := range p.ifaces.Neighbors {
 		if search.Relays, search.Exits = nil, beyond[&n.Link]; search.Exits != nil {
-			m := p.out.To(&n.Link)
+			m := p.ifaces.To(&n.Link)
 			m.Searches = append(m.Searches, search)
 		}
 	}
@@ -63,7 +63,7 @@ func (p *Plane) toExits(search wire.Search, exits []netip.Addr) {
 func (p *Plane) addExits(t *trail, exits []netip.Addr) {
 	known := len(t.exits)
 	for _, exit := range exits {
-		if len(t.exits) < min(wire.ExitsPerSearch(p.out.Room), maxExits) && !slices.Contains(t.exits, exit) {
+		if len(t.exits) < min(wire.ExitsPerSearch(p.ifaces.Room()), maxExits) && !slices.Contains(t.exits, exit) {
 			t.exits = append(t.exits, exit)
 		}
 	}

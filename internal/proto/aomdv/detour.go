@@ -32,7 +32,7 @@ func (p *Plane) Detour(now time.Duration, e *route.Entry) {
 	}
 	// Where the air is full, collisions make every link look troubled, and a flood would add to them.
 	b, begun := p.detours[e.Prefix]
-	if begun && (now < max(b.until, p.searchRate.ReadyAt()+searchRateReserve) || p.neighbors.Congested()) {
+	if begun && (now < max(b.until, p.searchRate.ReadyAt()+searchRateReserve) || p.ifaces.Of(e.Selected.Via).Congested()) {
 		return
 	}
 	if begun && p.gate.admit(now, repeated) { // the first wait is for a request to do the job

@@ -47,8 +47,8 @@ type arrival struct {
 	answered bool
 }
 
-// Search takes a copy of a search.
-func (p *Plane) Search(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
+// hearSearch takes a copy of a search.
+func (p *Plane) hearSearch(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
 	p.searchRate.Take(now)
 	if search.ID.Source == p.table.Self.ID || search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
 		return
@@ -91,7 +91,7 @@ func (p *Plane) invited(e *route.Entry, c *arrival) bool {
 		return false
 	}
 	return len(c.Relays) == 0 || slices.Contains(c.Relays, p.table.Self.ID) ||
-		e != nil && e.Selected != nil && e.Selected.Direct && p.random.IntN(p.neighbors.Contenders()) < volunteers
+		e != nil && e.Selected != nil && e.Selected.Direct && p.random.IntN(p.ifaces.Of(c.from).Contenders()) < volunteers
 }
 
 func (p *Plane) open(now time.Duration, c *arrival, arrived bool) *trail {
@@ -161,9 +161,9 @@ func (p *Plane) onward(t *trail) wire.Search {
 	return search
 }
 
-// Reply passes a reply back along a way that no earlier one has taken, so that the source's paths share no link.
+// hearReply passes a reply back along a way that no earlier one has taken, so that the source's paths share no link.
 // The table must already hold its offer. It goes on even if it has not improved our own route.
-func (p *Plane) Reply(now time.Duration, from *route.Link, reply wire.Reply) {
+func (p *Plane) hearReply(now time.Duration, from *route.Link, reply wire.Reply) {
 	t, e := p.byID[reply.Search], p.table.Find(reply.Prefix)
 	if t == nil || e == nil || e.Network || t.sent == nil || t.target != reply.Prefix.Addr() {
 		return

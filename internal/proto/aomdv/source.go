@@ -51,7 +51,7 @@ func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
 		// The route came while the packet was on its way here. If the kernel
 		// lacks it all the same, the packet will keep coming back.
 		if p.bounces.Take(now) {
-			p.Released = append(p.Released, packet)
+			p.released = append(p.released, packet)
 		} else {
 			p.counters.Drop(tally.NoRoute)
 		}
@@ -93,7 +93,7 @@ func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *sea
 func (p *Plane) refuse(now time.Duration, packet []byte) {
 	p.counters.Drop(tally.NoRoute)
 	if p.refusals.Take(now) {
-		p.Refused = append(p.Refused, packet)
+		p.refused = append(p.refused, packet)
 	}
 }
 
@@ -154,8 +154,8 @@ func (p *Plane) end(prefix netip.Prefix) [][]byte {
 	return held
 }
 
-// Changed releases the packets that were waiting for the entry's route, whichever plane found it.
-func (p *Plane) Changed(now time.Duration, e *route.Entry) {
+// RouteChanged releases the packets that were waiting for the entry's route, whichever plane found it.
+func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 	if !e.Busy || !troubled(e) {
 		delete(p.detours, e.Prefix)
 	}
@@ -168,5 +168,5 @@ func (p *Plane) Changed(now time.Duration, e *route.Entry) {
 	}
 	p.table.Use(e, now+route.ShortLease)
 	p.gate.succeed(e.Prefix.Addr())
-	p.Released = append(p.Released, p.end(e.Prefix)...)
+	p.released = append(p.released, p.end(e.Prefix)...)
 }

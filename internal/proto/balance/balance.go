@@ -9,12 +9,11 @@ import (
 	"net/netip"
 	"time"
 
-	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/request"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
-	"meshd/internal/proto/wire"
 )
 
 // A move is soon followed by another only if something oscillates. So each one
@@ -42,12 +41,11 @@ type Balancer struct {
 	// Inflow is the bit/s that arrive over the mesh.
 	Inflow uint64
 
-	table     *route.Table
-	neighbors *neighbor.Set
-	exchange  *request.Exchange
-	out       *wire.Outbox
-	counters  *tally.Counters
-	random    *rand.Rand
+	table    *route.Table
+	exchange *request.Exchange
+	ifaces   *iface.Set
+	counters *tally.Counters
+	random   *rand.Rand
 
 	choices  map[netip.Prefix]*choice
 	moveAt   pace.Agenda
@@ -60,11 +58,11 @@ type Balancer struct {
 
 // New returns a balancer with no wishes.
 func New(
-	settings Settings, table *route.Table, neighbors *neighbor.Set, exchange *request.Exchange,
-	out *wire.Outbox, counters *tally.Counters, random *rand.Rand,
+	settings Settings, table *route.Table, exchange *request.Exchange,
+	ifaces *iface.Set, counters *tally.Counters, random *rand.Rand,
 ) *Balancer {
 	return &Balancer{
-		Settings: settings, table: table, neighbors: neighbors, exchange: exchange, out: out, counters: counters, random: random,
+		Settings: settings, table: table, exchange: exchange, ifaces: ifaces, counters: counters, random: random,
 		choices: map[netip.Prefix]*choice{}, jams: map[netip.Prefix]*jam{}, loads: loads{heard: map[netip.Addr]heardLoad{}},
 	}
 }
@@ -74,7 +72,7 @@ func (b *Balancer) SetFlows(now time.Duration, flows []Flow) {
 	for _, flow := range flows {
 		if c := b.choices[flow.Entry.Prefix]; c != nil {
 			c.rate, c.usedUntil = (c.rate+flow.Rate)/2, now+connectionLife
-			b.Changed(now, flow.Entry)
+			b.RouteChanged(now, flow.Entry)
 		}
 	}
 	if b.Paths && now >= b.reviewAt {
@@ -90,6 +88,9 @@ func (b *Balancer) Step(now time.Duration) {
 	}
 	b.tellLoad(now)
 }
+
+// Publish does nothing: loads wait for no hello.
+func (b *Balancer) Publish(time.Duration, bool) {}
 
 // Next is when Step has something to do. Loads are told only when the node is awake anyway.
 func (b *Balancer) Next() time.Duration { return b.moveAt.Next() }

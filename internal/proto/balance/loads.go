@@ -61,14 +61,14 @@ func (l *loads) share(rate uint64) int {
 	return l.capacity.Percent(rate)
 }
 
-// Hear takes the loads of a neighbor and of its neighbors.
-func (b *Balancer) Hear(now time.Duration, n *neighbor.Neighbor, told []wire.Load) {
-	if !b.Paths || len(told) == 0 || !n.Usable() {
+// Receive takes the loads of a neighbor and of its neighbors.
+func (b *Balancer) Receive(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
+	if !b.Paths || len(m.Loads) == 0 || !n.Usable() {
 		return
 	}
 	l := &b.loads
 	maps.DeleteFunc(l.heard, func(_ netip.Addr, heard heardLoad) bool { return now >= heard.until })
-	for _, load := range told {
+	for _, load := range m.Loads {
 		old, known := l.heard[load.Node]
 		if firsthand := load.Node == n.Node; (firsthand || !old.firsthand) && (known || len(l.heard) < maxLoads) {
 			l.heard[load.Node] = heardLoad{load, now + loadLife, firsthand}
@@ -86,18 +86,17 @@ func (b *Balancer) tellLoad(now time.Duration) {
 		l.mean = 0
 	}
 	if moved := l.mean - int(own.Load); max(moved, -moved) >= loadStep {
-		own.Load = uint8(l.mean)
-		b.table.TouchBusy(now)
+		b.table.SetLoad(now, uint8(l.mean))
 	}
 	if now < l.tellAt || own.Load == 0 || !b.table.Busy(now) {
 		return
 	}
 	l.tellAt = now + tellGap
 	told := []wire.Load{{Node: b.table.Self.ID, Percent: own.Load, Free: own.Bandwidth}}
-	for _, n := range b.neighbors.All {
+	for _, n := range b.ifaces.Neighbors {
 		if heard := l.of(now, n.Node); heard.firsthand && len(told) <= maxTold {
 			told = append(told, heard.Load)
 		}
 	}
-	b.out.All.Loads = told
+	b.ifaces.Multicast().Loads = told
 }

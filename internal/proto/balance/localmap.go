@@ -56,7 +56,7 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 	// A relay keeps its own gateway, so its links to the others lead nowhere.
 	oneOrigin := !slices.ContainsFunc(candidates, func(offer *route.Offer) bool { return offer.Origin != candidates[0].Origin })
 	for _, offer := range candidates {
-		for _, link := range b.neighbors.Find(offer.Via.LinkID).Links {
+		for _, link := range b.ifaces.Find(offer.Via.LinkID).Links {
 			add(link.Node)
 		}
 	}
@@ -75,7 +75,7 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 		m.join(m.places[offer.Via.Node], len(m.graph)-1, offer.Total()-offer.Via.Cost)
 	}
 	m.graph = append(m.graph, genetic.Node{})
-	for _, n := range b.neighbors.All {
+	for _, n := range b.ifaces.Neighbors {
 		for _, link := range n.Links {
 			if from, to := m.places[n.Node], m.places[link.Node]; oneOrigin && from != 0 && to != 0 && n.Usable() {
 				m.join(from, to, link.Cost.Plus(n.RelayPenalty))

@@ -62,16 +62,13 @@ type wish struct {
 	reason Reason
 }
 
-// Changed looks for a better origin of a network, and waits to see whether that lasts.
-func (b *Balancer) Changed(now time.Duration, e *route.Entry) {
-	if !e.Network {
-		return
-	}
+// RouteChanged looks for a better origin of a network, and waits to see whether that lasts.
+func (b *Balancer) RouteChanged(now time.Duration, e *route.Entry) {
 	if e.Prefix.Bits() == 0 {
 		b.noteGateway(e)
 	}
 	c := b.choices[e.Prefix]
-	if len(e.Offers) == 0 {
+	if !e.Network || len(e.Offers) == 0 { // a network may have turned into a node's address
 		delete(b.choices, e.Prefix)
 		b.moveAt.Cancel(e.Prefix)
 		return
@@ -162,7 +159,7 @@ func (b *Balancer) move(now time.Duration, e *route.Entry) {
 	offer, reason := b.better(now, e, c)
 	if offer == nil || c.wish != (wish{offer.Origin, reason}) {
 		c.wish = wish{}
-		b.Changed(now, e)
+		b.RouteChanged(now, e)
 		return
 	}
 	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != Pinned && offer.Uplink.Capacity != 0)

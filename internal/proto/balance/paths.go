@@ -59,7 +59,7 @@ func (b *Balancer) beginJam(now time.Duration, e *route.Entry) {
 	}
 	j.seenAt, j.moveAt = now, now+b.wait(now, &j.damper, pathWait)
 	asked := 0
-	for _, n := range b.neighbors.All {
+	for _, n := range b.ifaces.Neighbors {
 		if offer := e.From(&n.Link); n.Usable() && (offer == nil || now >= offer.LeaseEnd) && asked < maxSolicited && b.abreast(n, e.Selected) {
 			b.exchange.Solicit(now, e, &n.Link)
 			asked++
@@ -69,7 +69,7 @@ func (b *Balancer) beginJam(now time.Duration, e *route.Entry) {
 
 // abreast reports whether a neighbor shares another neighbor than us with the offer's, as one on a parallel path does.
 func (b *Balancer) abreast(n *neighbor.Neighbor, offer *route.Offer) bool {
-	next := b.neighbors.Find(offer.Via.LinkID)
+	next := b.ifaces.Find(offer.Via.LinkID)
 	for _, link := range n.Links {
 		for _, other := range next.Links {
 			if link.Node == other.Node && link.Node != b.table.Self.ID {

@@ -21,8 +21,8 @@ const (
 	uplinkChange  = 20 // points of load; the uplink's users hear of less, by unicast
 )
 
-// Changed works out when, if at all, the entry must be told.
-func (p *Plane) Changed(now time.Duration, e *route.Entry) {
+// RouteChanged works out when, if at all, the entry must be told.
+func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 	was := p.records[e.Prefix]
 	if was == nil && !p.carries(e) {
 		return

@@ -13,8 +13,8 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/mode"
-	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -28,13 +28,12 @@ type Plane struct {
 	// FullTables does without ERBOR's savings, for comparison: all neighbors are followed, and each period repeats every route.
 	FullTables bool
 
-	stream    wire.Stream
-	table     *route.Table
-	neighbors *neighbor.Set
-	out       *wire.Outbox
-	counters  *tally.Counters
-	random    *rand.Rand
-	behavior  mode.Behavior
+	stream   wire.Stream
+	table    *route.Table
+	ifaces   *iface.Set
+	counters *tally.Counters
+	random   *rand.Rand
+	behavior mode.Behavior
 
 	// What we tell.
 	records    map[netip.Prefix]*record
@@ -59,10 +58,10 @@ type Plane struct {
 
 // New returns a plane. The one for nodes does nothing until it has a behavior.
 func New(
-	stream wire.Stream, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, counters *tally.Counters, random *rand.Rand,
+	stream wire.Stream, table *route.Table, ifaces *iface.Set, counters *tally.Counters, random *rand.Rand,
 ) *Plane {
 	return &Plane{
-		stream: stream, table: table, neighbors: neighbors, out: out, counters: counters, random: random,
+		stream: stream, table: table, ifaces: ifaces, counters: counters, random: random,
 		records:  map[netip.Prefix]*record{},
 		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
 		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},
@@ -93,10 +92,10 @@ func (p *Plane) Zone() (zone []netip.Addr) {
 	return zone
 }
 
-// Next is when Follow or Publish has something to do.
+// Next is when Step or Publish has something to do.
 func (p *Plane) Next() time.Duration {
 	next := p.triggerAt()
-	if p.generation != p.neighbors.Generation {
+	if p.generation != p.ifaces.Generation {
 		next = min(next, p.chosenAt+chooseGap)
 	}
 	for _, f := range p.feeds {

@@ -28,10 +28,10 @@ type feed struct {
 	tries       int
 }
 
-// Follow chooses the essential neighbors, and asks them for what is missing.
-func (p *Plane) Follow(now time.Duration) {
-	if p.generation != p.neighbors.Generation && now >= p.chosenAt+chooseGap {
-		p.generation, p.chosenAt = p.neighbors.Generation, now
+// Step chooses the essential neighbors, and asks them for what is missing.
+func (p *Plane) Step(now time.Duration) {
+	if p.generation != p.ifaces.Generation && now >= p.chosenAt+chooseGap {
+		p.generation, p.chosenAt = p.ifaces.Generation, now
 		p.choose(now)
 	}
 	reopened := p.reopened != p.table.Reopened
@@ -44,11 +44,11 @@ func (p *Plane) Follow(now time.Duration) {
 			p.restart(now, f)
 		}
 		if now >= f.askAt {
-			m := p.out.To(&f.from.Link)
+			m := p.ifaces.To(&f.from.Link)
 			m.Syncs = append(m.Syncs, wire.Sync{Stream: p.stream, Since: f.have})
 			f.askAt = now + pace.Backoff(firstRetry, f.tries, lastRetry)
 			if f.tries++; f.tries == 3 {
-				f.from.Check()
+				p.ifaces.Check(f.from)
 			}
 		}
 	}
@@ -60,19 +60,20 @@ func (p *Plane) choose(now time.Duration) {
 		kept := slices.Contains(sources, f.from)
 		if !kept {
 			p.unlist(now, f)
-			p.setEssential(f.from, false)
 		}
 		return !kept
 	})
 	for _, n := range sources {
 		if p.feedFrom(n) == nil {
-			p.setEssential(n, true)
 			f := &feed{from: n}
 			p.restart(now, f)
 			p.feeds = append(p.feeds, f)
 		}
 	}
 }
+
+// Follows reports whether the neighbor is essential: one whose updates we follow.
+func (p *Plane) Follows(n *neighbor.Neighbor) bool { return p.feedFrom(n) != nil }
 
 func (p *Plane) feedFrom(n *neighbor.Neighbor) *feed {
 	for _, f := range p.feeds {
@@ -85,7 +86,7 @@ func (p *Plane) feedFrom(n *neighbor.Neighbor) *feed {
 
 func (p *Plane) unlist(now time.Duration, f *feed) {
 	if f.head > 0 {
-		p.table.Unlist(now, &f.from.Link, p.networks(), p.neighbors.SameArea(f.from))
+		p.table.Unlist(now, &f.from.Link, p.networks(), p.ifaces.SameArea(f.from))
 	}
 }
 

@@ -9,8 +9,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Hear takes a neighbor's updates, the word of its hello on how far they go, and its wish for ours.
-func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
+// Receive takes a neighbor's updates, the word of its hello on how far they go, and its wish for ours.
+func (p *Plane) Receive(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
 	for _, sync := range m.Syncs {
 		if sync.Stream == p.stream && n.In() > 0 {
 			p.sync(now, n, sync)
@@ -56,7 +56,7 @@ func (p *Plane) skim(now time.Duration, n *neighbor.Neighbor, adverts []route.Ad
 	for _, advert := range adverts {
 		e := p.table.Find(advert.Prefix)
 		p.delay(now, n, advert)
-		advert.Zoned = advert.Zoned && p.neighbors.SameArea(n)
+		advert.Zoned = advert.Zoned && p.ifaces.SameArea(n)
 		held := e != nil && e.From(&n.Link) != nil
 		wanted := e != nil && p.behavior.Learn && n.Usable() && advert.Zoned && (held || e.Busy || !e.Reachable())
 		if wanted || held && advert.Withdrawn() {

@@ -69,7 +69,7 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 		}
 	}
 	if p.upkeep.spend(now, len(changes)); len(changes) > 0 {
-		p.out.All.Updates = append(p.out.All.Updates, p.pack(after, changes)...)
+		p.ifaces.Multicast().Updates = append(p.ifaces.Multicast().Updates, p.pack(after, changes)...)
 	}
 }
 
@@ -100,7 +100,7 @@ func (p *Plane) pack(after wire.Version, records []*record) []wire.Updates {
 	runs, used := []wire.Updates{{Stream: p.stream, After: after}}, 0
 	for i, r := range records {
 		size := wire.AdvertSize(r.advert)
-		if used += size; used > wire.UpdatesRoom(p.out.Room) {
+		if used += size; used > wire.UpdatesRoom(p.ifaces.Room()) {
 			used = size
 			runs[len(runs)-1].Through = records[i-1].version
 			runs = append(runs, wire.Updates{Stream: p.stream, After: records[i-1].version})
@@ -134,7 +134,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 	for sent < min(len(runs), maxRepairPackets) && p.repairs.Take(now) {
 		sent++
 	}
-	m := p.out.To(&n.Link)
+	m := p.ifaces.To(&n.Link)
 	m.Updates = append(m.Updates, runs[:sent]...)
 	if sync.Since == 0 {
 		p.counters.TablesSent++

@@ -29,12 +29,12 @@ func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
 }
 
 // heeds reports whether the neighbor's updates may be listed here. Networks cross the edge of an area, and nodes do not.
-func (p *Plane) heeds(n *neighbor.Neighbor) bool { return p.networks() || p.neighbors.SameArea(n) }
+func (p *Plane) heeds(n *neighbor.Neighbor) bool { return p.networks() || p.ifaces.SameArea(n) }
 
 // sources returns the neighbors to follow.
 func (p *Plane) sources() []*neighbor.Neighbor {
 	eligible := func(n *neighbor.Neighbor) bool { return n.Hello.PassesOn && p.heeds(n) }
-	usable := slices.DeleteFunc(slices.Clone(p.neighbors.All), func(n *neighbor.Neighbor) bool { return !n.Usable() })
+	usable := slices.DeleteFunc(slices.Clone(p.ifaces.Neighbors), func(n *neighbor.Neighbor) bool { return !n.Usable() })
 	switch {
 	case p.networks():
 		return usable
@@ -43,12 +43,5 @@ func (p *Plane) sources() []*neighbor.Neighbor {
 	case p.FullTables:
 		return slices.DeleteFunc(usable, func(n *neighbor.Neighbor) bool { return !eligible(n) })
 	}
-	return p.neighbors.Cover(eligible, func(n *neighbor.Neighbor) bool { return n.Essential })
-}
-
-// setEssential has neighbor lists say whom we follow for nodes. For networks that goes without saying.
-func (p *Plane) setEssential(n *neighbor.Neighbor, followed bool) {
-	if !p.networks() {
-		n.Essential = followed
-	}
+	return p.ifaces.Cover(eligible, p.Follows)
 }

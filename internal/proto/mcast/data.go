@@ -84,8 +84,8 @@ func (p *Plane) originate(now time.Duration, g *group, packet []byte) {
 	}
 }
 
-// Receive takes a frame from a neighbor, which is nil if it is unknown.
-func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, data []byte) {
+// ReceiveFrame takes a frame from a neighbor, which is nil if it is unknown.
+func (p *Plane) ReceiveFrame(now time.Duration, from *neighbor.Neighbor, data []byte) {
 	if from == nil || from.State == neighbor.New || from.State == neighbor.Lost {
 		p.Dropped[Stranger]++
 		return
@@ -115,8 +115,8 @@ func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, data []byte)
 		p.noteData(now, g, false)
 	}
 	if g != nil && g.joined {
-		p.Delivered = append(p.Delivered, packet)
-		p.Counts.Delivered++
+		p.delivered = append(p.delivered, packet)
+		p.Delivered++
 	}
 	if !p.forwards(now, g) {
 		return
@@ -129,7 +129,7 @@ func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, data []byte)
 }
 
 func (p *Plane) parts(packet []byte) int {
-	room := p.out.Room - wire.FrameOverhead
+	room := p.ifaces.Room() - wire.FrameOverhead
 	return (len(packet) + room - 1) / room
 }
 
@@ -142,7 +142,7 @@ func (p *Plane) transmit(now time.Duration, s *stream, f wire.Frame, packet []by
 	}
 	for i := range parts {
 		f.Part, f.Parts, f.Payload = uint16(i), uint16(parts), packet[i*len(packet)/parts:(i+1)*len(packet)/parts]
-		p.Frames = append(p.Frames, f.Encode())
+		p.frames = append(p.frames, f.Encode())
 	}
 	return true
 }

@@ -81,12 +81,12 @@ func (p *Plane) alike(n *neighbor.Neighbor) bool {
 // reviewPeers follows changes in the links. A new fellow is told all that it may have missed, which joins partitions.
 func (p *Plane) reviewPeers(now time.Duration) {
 	f := &p.flooder
-	if f.generation == p.neighbors.Generation && !f.stale {
+	if f.generation == p.ifaces.Generation && !f.stale {
 		return
 	}
 	before := f.fellows
-	f.generation, f.stale, f.relays, f.fellows = p.neighbors.Generation, false, nil, nil
-	for _, n := range p.neighbors.All {
+	f.generation, f.stale, f.relays, f.fellows = p.ifaces.Generation, false, nil, nil
+	for _, n := range p.ifaces.Neighbors {
 		if !n.Usable() || !p.alike(n) {
 			continue
 		}
@@ -148,14 +148,14 @@ func (p *Plane) flush(now time.Duration) {
 
 // everyone returns the multicast message, which names the relays.
 func (p *Plane) everyone(now time.Duration) *wire.Group {
-	m := &p.out.All.Group
+	m := &p.ifaces.Multicast().Group
 	if m.Relays = p.relays(); now < p.flooder.metAt+listLag {
 		m.Relays = &wire.Relays{All: true}
 	}
 	return m
 }
 
-func (p *Plane) to(n *neighbor.Neighbor) *wire.Group { return &p.out.To(&n.Link).Group }
+func (p *Plane) to(n *neighbor.Neighbor) *wire.Group { return &p.ifaces.To(&n.Link).Group }
 
 func (p *Plane) relays() *wire.Relays {
 	f := &p.flooder
@@ -164,7 +164,7 @@ func (p *Plane) relays() *wire.Relays {
 	}
 	f.relays = &wire.Relays{All: true}
 	if p.settings.Relays {
-		if cover := p.neighbors.Cover(p.alike, func(*neighbor.Neighbor) bool { return false }); len(cover) <= wire.MaxRelays {
+		if cover := p.ifaces.Cover(p.alike, func(*neighbor.Neighbor) bool { return false }); len(cover) <= wire.MaxRelays {
 			f.relays.All = false
 			for _, n := range cover {
 				f.relays.Nodes = append(f.relays.Nodes, n.Node)
@@ -195,7 +195,7 @@ func (p *Plane) routeTo(node netip.Addr) *route.Offer {
 // nextHop returns the fellow through which the route to a node leads, or nil.
 func (p *Plane) nextHop(node netip.Addr) *neighbor.Neighbor {
 	if offer := p.routeTo(node); offer != nil {
-		if n := p.neighbors.Find(offer.Via.LinkID); p.alike(n) {
+		if n := p.ifaces.Find(offer.Via.LinkID); p.alike(n) {
 			return n
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/iface"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
@@ -22,17 +23,14 @@ const (
 // Plane is one node's part in carrying groups.
 type Plane struct {
 	Counts
-	// Frames and Delivered gather until the engine takes them.
-	Frames, Delivered [][]byte
 	// NoGroupSocket says that no frame can be received. The node then keeps its kind to itself, so that no branch leads through it.
 	NoGroupSocket bool
 
-	settings  Settings
-	behavior  mode.Behavior
-	table     *route.Table
-	neighbors *neighbor.Set
-	out       *wire.Outbox
-	random    *rand.Rand
+	settings Settings
+	behavior mode.Behavior
+	table    *route.Table
+	ifaces   *iface.Set
+	random   *rand.Rand
 
 	groups         []*group // sorted
 	next           time.Duration
@@ -49,12 +47,14 @@ type Plane struct {
 	partials []*partial
 	limiter  limiter
 	sweepAt  time.Duration
+
+	frames, delivered [][]byte // until they are taken
 }
 
 // New returns a plane that knows of no group.
-func New(settings Settings, table *route.Table, neighbors *neighbor.Set, out *wire.Outbox, random *rand.Rand) *Plane {
+func New(settings Settings, table *route.Table, ifaces *iface.Set, random *rand.Rand) *Plane {
 	p := &Plane{
-		settings: settings, table: table, neighbors: neighbors, out: out, random: random,
+		settings: settings, table: table, ifaces: ifaces, random: random,
 		reluctance: pace.Between(random, 0, maxReluctance), flooder: newFlooder(),
 		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[sought]damper{},
 		windows: map[wire.Origin]*window{}, limiter: limiter{streams: map[streamID]*stream{}},
@@ -70,8 +70,9 @@ func (p *Plane) Reconfigure(now time.Duration, settings Settings) {
 	p.wakeAll(now)
 }
 
-// Hear takes a neighbor's records.
-func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Group) {
+// Receive takes a neighbor's records.
+func (p *Plane) Receive(now time.Duration, n *neighbor.Neighbor, message *wire.Message) {
+	m := &message.Group
 	if !p.hearPeer(n, m) || p.settings.Forwarding == Flood {
 		return
 	}
@@ -95,14 +96,32 @@ func (p *Plane) Hear(now time.Duration, n *neighbor.Neighbor, m *wire.Group) {
 	}
 }
 
-// Step does what is due.
-func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) {
-	if hello && !p.NoGroupSocket {
-		p.out.All.Group.Forwarding = uint8(slices.Index(kinds, p.settings.Forwarding))
+// Behave changes what the plane learns of its zone and passes on.
+func (p *Plane) Behave(now time.Duration, behavior mode.Behavior) {
+	p.behavior = behavior
+	p.wakeAll(now)
+}
+
+// TakeData hands over the frames to multicast, and the packets for this host's own sockets.
+func (p *Plane) TakeData() (frames, delivered [][]byte) {
+	frames, delivered = p.frames, p.delivered
+	p.frames, p.delivered = nil, nil
+	return frames, delivered
+}
+
+// RouteChanged does nothing: the plane looks up routes when it needs them.
+func (p *Plane) RouteChanged(time.Duration, *route.Entry) {}
+
+// Step does nothing: all of the plane's work waits for Publish, by when the routes are final.
+func (p *Plane) Step(time.Duration) {}
+
+// Publish does what is due. A node with no address does nothing.
+func (p *Plane) Publish(now time.Duration, hello bool) {
+	if !p.table.Self.Named() {
+		return
 	}
-	if behavior != p.behavior {
-		p.behavior = behavior
-		p.wakeAll(now)
+	if hello && !p.NoGroupSocket {
+		p.ifaces.Multicast().Group.Forwarding = uint8(slices.Index(kinds, p.settings.Forwarding))
 	}
 	if now >= p.sweepAt { // not a deadline: hellos wake the node often enough
 		p.sweep(now)
@@ -121,8 +140,11 @@ func (p *Plane) Step(now time.Duration, behavior mode.Behavior, hello bool) {
 	p.flush(now)
 }
 
-// Next is when Step has something to do.
+// Next is when Publish has something to do.
 func (p *Plane) Next() time.Duration {
+	if !p.table.Self.Named() {
+		return pace.Never
+	}
 	if len(p.flooder.waiting) > 0 {
 		return min(p.next, p.flooder.flushAt)
 	}
@@ -143,15 +165,15 @@ func (p *Plane) sweep(now time.Duration) {
 	p.zone.sweep(now)
 	maps.DeleteFunc(p.sought, func(_ sought, d damper) bool { return d.calm(now) })
 	maps.DeleteFunc(p.windows, func(_ wire.Origin, w *window) bool { return now >= w.usedAt+sourceMemory })
-	maps.DeleteFunc(p.flooder.peers, func(n *neighbor.Neighbor, _ *peer) bool { return p.neighbors.Find(n.LinkID) != n })
+	maps.DeleteFunc(p.flooder.peers, func(n *neighbor.Neighbor, _ *peer) bool { return p.ifaces.Find(n.LinkID) != n })
 	before := len(p.partials)
 	p.partials = slices.DeleteFunc(p.partials, func(q *partial) bool { return now >= q.begun+partialTime })
 	p.Dropped[Incomplete] += uint64(before - len(p.partials))
 }
 
-func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.neighbors.Boot} }
+func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.ifaces.Boot} }
 
 // mine reports whether the origin is this node, before a restart or a change of address too.
 func (p *Plane) mine(o wire.Origin) bool {
-	return o.Node == p.table.Self.ID || o.Boot == p.neighbors.Boot
+	return o.Node == p.table.Self.ID || o.Boot == p.ifaces.Boot
 }

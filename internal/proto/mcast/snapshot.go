@@ -57,7 +57,7 @@ func (p *Plane) Snapshot(now time.Duration) (snapshot Snapshot) {
 			snapshot.Groups = append(snapshot.Groups, status)
 		}
 	}
-	for _, n := range p.neighbors.All {
+	for _, n := range p.ifaces.Neighbors {
 		if peer := p.flooder.peers[n]; peer != nil && n.Usable() && !p.alike(n) {
 			snapshot.Mismatches = append(snapshot.Mismatches, Mismatch{n.Node, peer.forwarding})
 		}

@@ -110,7 +110,7 @@ func (p *Plane) announce(now time.Duration, g *group) {
 }
 
 func (p *Plane) hearMembership(now time.Duration, n *neighbor.Neighbor, m wire.Membership) {
-	if !p.settings.Zones || !p.behavior.Learn || !p.neighbors.SameArea(n) || m.Member == p.self() || !m.Member.Node.Is4() {
+	if !p.settings.Zones || !p.behavior.Learn || !p.ifaces.SameArea(n) || m.Member == p.self() || !m.Member.Node.Is4() {
 		return
 	}
 	passes := p.behavior.PassOn && p.asks(n, m.Spread)
@@ -135,7 +135,7 @@ func (p *Plane) floodMembership(now time.Duration, from *neighbor.Neighbor, memb
 
 // tellZone gives a new fellow the memberships whose zones reach it.
 func (p *Plane) tellZone(now time.Duration, n *neighbor.Neighbor) {
-	if !p.settings.Zones || !p.neighbors.SameArea(n) {
+	if !p.settings.Zones || !p.ifaces.SameArea(n) {
 		return
 	}
 	for _, group := range slices.SortedFunc(maps.Keys(p.zone.members), netip.Addr.Compare) {

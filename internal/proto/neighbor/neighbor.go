@@ -1,3 +1,10 @@
+// Package neighbor is the state of one link to another node: what that node has said, what the link delivers
+// in each direction, whether it is alive, and what it costs. Links are sensed as in Babel (RFC 8966, section 3.4),
+// by numbered multicast and by lists that say "I heard you", and those in use are probed as in BFD (RFC 5880).
+//
+//   - A link is used only once each end has heard the other in its present boot.
+//   - State and Cost change only in Update, which says what changed.
+//   - A node that restarts becomes a new Neighbor, and one that has said goodbye never comes back.
 package neighbor
 
 import (
@@ -10,10 +17,23 @@ import (
 	"meshd/internal/proto/wire"
 )
 
+const (
+	// Max bounds a node's neighbors.
+	Max = 256
+	// maxLines bounds a neighbor's list, which may have a line for each node and one for its radio.
+	maxLines = 2 * Max
+)
+
+// Settings say how links are judged.
+type Settings struct {
+	Predict bool
+	Floor   float64 // dBm at which links fail
+}
+
 // State says whether a link is used, and if not, why.
 type State uint8
 
-// The states. Only Up and Fading carry data.
+// The states.
 const (
 	New    State = iota // too little has been heard
 	OneWay              // it does not hear us, or one of us hears too little
@@ -28,54 +48,57 @@ func (s State) String() string {
 	return [States]string{"new", "one-way", "up", "fading", "dead", "lost"}[s]
 }
 
-// Lifetimes, in the neighbor's own hello intervals.
-const (
-	lostAfter   = 3 // unless it answers probes
-	silentAfter = 5 // with no packet at all, in case probes are short
-	forgetAfter = 16
+// Usable reports whether a link in this state may carry data.
+func (s State) Usable() bool { return s == Up || s == Fading }
 
-	assumedInterval = 4 * time.Second // until its first hello
-	minInterval     = time.Second
-	maxInterval     = 45 * time.Second
-)
-
-// A node at the edge of range is heard now and then, and must not be greeted as a newcomer each time.
-const lostMemory = 15 * time.Minute
-
-// Neighbor is another node as heard over one link. A node that restarts becomes a new Neighbor.
+// Neighbor is another node as heard over one link.
 type Neighbor struct {
 	route.Link
 	State State
-	MAC   [6]byte // zero until it has told us
-	Hello wire.Hello
-	Links []wire.Link // its own neighbors, sorted
-	Out   linkest.Quality
-	// Follows says that it follows our updates, and Essential that we follow its.
-	Follows, Essential bool
+	Boot  uint32
 
-	addresses     []netip.Addr // its own, other than Node
-	linkLocal     netip.Addr   // as it has told us
-	agenda        *agenda      // the set's
-	boot, oldBoot uint32
-	flips         int // times that the boot id has gone back to the one before
-	metAt         time.Duration
-	heardAt       time.Duration // by multicast
-	checkedAt     time.Duration
-	changedAt     time.Duration // when the link last came or went
-	sighting      motion.Sighting
-	number        uint16 // of its latest multicast packet
-	counting      bool
-	lost          bool
-	in            linkest.Delivery
-	listedIn      linkest.Quality
-	costBack      route.Cost // what it makes of the link
-	prober        linkest.Prober
-	probesHeard   uint16
-	predictor     linkest.Predictor
-	counters      Counters
+	// What it has told us.
+	MAC       [6]byte // zero until it has
+	Hello     wire.Hello
+	Links     []wire.Link     // its own neighbors, sorted
+	Addresses []netip.Addr    // its own, other than Node
+	Out       linkest.Quality // the share of our multicast that it hears
+	Follows   bool            // it follows our updates
+	perRadio  bool            // its list tells our radios apart
+	linkLocal netip.Addr
+	costBack  route.Cost // of the link in its direction
+	sighting  motion.Sighting
+
+	oldBoot   uint32
+	flips     int // times that the boot id has gone back to the one before
+	departed  bool
+	metAt     time.Duration
+	changedAt time.Duration // when the link last came or went
+
+	// Its multicast.
+	heardAt   time.Duration
+	checkedAt time.Duration // when its silence last caused a probe
+	number    uint16        // of its latest packet
+	counting  bool          // so number is known
+	lost      bool
+	in        linkest.Delivery
+	listedIn  linkest.Quality
+
+	prober      linkest.Prober
+	probesHeard uint16
+	predictor   linkest.Predictor
+	counters    Counters
 }
 
-// In is the share of its multicast that we hear. Out is the share of ours that it hears.
+// Meet returns a neighbor that has just been heard for the first time.
+func Meet(now time.Duration, link route.LinkID, node netip.Addr, boot uint32, settings Settings) *Neighbor {
+	return &Neighbor{
+		Link: route.Link{LinkID: link, Node: node, Cost: route.Infinite}, Boot: boot, costBack: route.Infinite,
+		metAt: now, heardAt: now, predictor: linkest.Predictor{Floor: settings.Floor},
+	}
+}
+
+// In is the share of its multicast that we hear.
 func (n *Neighbor) In() linkest.Quality {
 	if n.lost {
 		return 0
@@ -83,14 +106,8 @@ func (n *Neighbor) In() linkest.Quality {
 	return n.in.Quality()
 }
 
-// InUse reports whether the link carries data.
-func (n *Neighbor) InUse() bool { return n.prober.InUse() }
-
-// Trend is its fitted signal, if that is known.
-func (n *Neighbor) Trend(now time.Duration) (linkest.Fit, bool) { return n.predictor.Signal(now) }
-
-// Silence is how long ago its last multicast was heard.
-func (n *Neighbor) Silence(now time.Duration) time.Duration { return now - n.heardAt }
+// TwoWay reports whether each end hears enough of the other.
+func (n *Neighbor) TwoWay() bool { return min(n.In(), n.Out) >= linkest.MinQuality }
 
 // CostBoth is the link's cost in whichever direction is worse.
 func (n *Neighbor) CostBoth() route.Cost {
@@ -100,36 +117,58 @@ func (n *Neighbor) CostBoth() route.Cost {
 	return max(n.Cost, n.costBack)
 }
 
-// Overtook reports whether we have heard a multicast packet that was sent after the one with this header.
-func (n *Neighbor) Overtook(h wire.Header) bool { return n.counting && int16(n.number-h.Number) > 0 }
+// Lose gives the link up until the neighbor is heard again.
+func (n *Neighbor) Lose() { n.lost, n.Out, n.Links = true, 0, nil }
 
-func (n *Neighbor) interval() time.Duration {
-	if n.Hello.Interval == 0 {
-		return assumedInterval
+// Urgency says how soon neighbors must hear of a change.
+type Urgency uint8
+
+// The urgencies.
+const (
+	Unchanged Urgency = iota
+	Routine           // with the next hello
+	Urgent            // now
+)
+
+func urgency(urgent bool) Urgency {
+	if urgent {
+		return Urgent
 	}
-	return min(max(n.Hello.Interval, minInterval), maxInterval)
+	return Routine
 }
 
-// suspectAt is when silence has lasted long enough to be worth a probe.
-func (n *Neighbor) suspectAt() time.Duration {
-	return max(n.heardAt, n.checkedAt) + time.Duration(linkest.UsualSilence(n.In()))*n.interval() + n.interval()/4
+// Change is what an Update has done.
+type Change struct {
+	Delivery, Cost Urgency
+	Was            State
+	WasInUse       bool
 }
 
-func (n *Neighbor) lostAt() time.Duration {
-	if n.Usable() {
-		return n.prober.HeardAt() + silentAfter*n.interval()
+// Update brings what routing sees of the link up to date with its measurements.
+func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
+	change := Change{Was: n.State, WasInUse: n.Urgent()}
+	n.predictor.Floor = settings.Floor
+	n.Signal = 0
+	if fit, known := n.Trend(now); known {
+		n.Signal = int8(min(max(fit.Level, -127), -1))
 	}
-	return n.heardAt + lostAfter*n.interval()
-}
-
-func (n *Neighbor) forgetAt() time.Duration {
-	if n.lost {
-		return n.heardAt + lostMemory
+	if in := n.In(); in != n.listedIn {
+		// Send the list now if we have never reported this neighbor, or its delivery ratio has moved by over 25 points.
+		change.Delivery = urgency(n.listedIn == 0 || max(in, n.listedIn)-min(in, n.listedIn) > linkest.Perfect/4)
+		n.listedIn = in
 	}
-	return n.heardAt + forgetAfter*n.interval()
+	n.Suspect = n.prober.Suspect()
+	state, cost := n.judge(now, settings.Predict)
+	if cost != n.Cost {
+		// Send it now if the cost has doubled or halved, unless the link was fading and so is avoided already.
+		change.Cost = urgency(cost.Differs(n.Cost, 1) && (!n.Fading || state == Up))
+	}
+	if state.Usable() != n.State.Usable() && (now > startTime || n.State.Usable()) {
+		n.changedAt = now
+	}
+	n.State, n.Fading, n.Cost = state, state == Fading, cost
+	return change
 }
-
-func (n *Neighbor) twoWay() bool { return min(n.In(), n.Out) >= linkest.MinQuality }
 
 // judge works out the link's state and cost.
 func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
@@ -138,17 +177,17 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return Lost, route.Infinite
 	case n.In() == 0 || n.Hello.Interval == 0:
 		return New, route.Infinite
-	case !n.twoWay():
+	case !n.TwoWay():
 		return OneWay, route.Infinite
 	case n.prober.Dead():
 		return Dead, route.Infinite
 	}
-	cost := linkest.Cost(n.In(), n.Out, n.prober.Unicast(now)) + route.Cost(n.prober.Flaps(now))*linkest.FlapCost
+	cost := linkest.CostOf(n.In(), n.Out, n.prober.Unicast(now)) + linkest.Cost(n.prober.Flaps(now))*linkest.FlapCost
 	if n.Suspect {
 		cost += linkest.SuspectCost
 	}
 	if predict && n.predictor.Fading() {
-		return Fading, cost + n.predictor.Surcharge()
+		return Fading, route.Cost(cost + n.predictor.Surcharge())
 	}
-	return Up, cost
+	return Up, route.Cost(cost)
 }

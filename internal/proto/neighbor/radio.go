@@ -17,34 +17,19 @@ type Station struct {
 // Counters are a driver's running totals of unicast frames to one peer. They stay 0 if it does not count.
 type Counters struct{ Packets, Retries, Failed uint32 }
 
-const (
-	// While a signal rises, only this many of the newest frames describe the link.
-	risingFrames = 6
-	// So many lost links show movement. One may be a neighbor that was switched off.
-	waryChurn = 2
-)
+// While a signal rises, only this many of the newest frames describe the link.
+const risingFrames = 6
 
-// Read takes a radio's readings.
-func (s *Set) Read(now time.Duration, iface int, stations []Station) {
-	byMAC := make(map[[6]byte]*Station, len(stations))
-	for i := range stations {
-		byMAC[stations[i].MAC] = &stations[i]
-	}
-	for _, n := range s.All {
-		if n.Interface != iface || n.MAC == [6]byte{} {
-			continue
-		}
-		if station := byMAC[n.MAC]; station != nil {
-			n.predictor.Wary = s.Churn(now) >= waryChurn
-			n.read(now, station)
-		} else {
-			n.predictor.Unread()
-		}
-		s.refresh(now, n)
-	}
-}
+// Trend is its fitted signal, if that is known.
+func (n *Neighbor) Trend(now time.Duration) (linkest.Fit, bool) { return n.predictor.Signal(now) }
 
-func (n *Neighbor) read(now time.Duration, station *Station) {
+// ReadStation takes the radio's reading, which is nil if it has none. moving says that links have lately been breaking.
+func (n *Neighbor) ReadStation(now time.Duration, station *Station, moving bool) {
+	if station == nil {
+		n.predictor.Unread()
+		return
+	}
+	n.predictor.Wary = moving
 	if station.Signal < 0 {
 		n.predictor.Read(now-station.Age, station.Signal)
 	} else {

@@ -40,7 +40,7 @@ type precursor struct {
 // Grant sends a reply under a full lease. Until that ends, the neighbor is told of changes to the route.
 func (x *Exchange) Grant(now time.Duration, e *route.Entry, link *route.Link, reply wire.Reply) {
 	reply.Lease = fullLease
-	x.out.Reply(link, reply)
+	x.ifaces.Reply(link, reply)
 	x.table.Use(e, now+precursorUse)
 	others := slices.DeleteFunc(x.precursors[e.Prefix], func(t precursor) bool { return t.link == link || now >= t.end })
 	x.precursors[e.Prefix] = append(others[max(len(others)+1-maxPrecursors, 0):], precursor{link, now + fullLease, reply.Advert})
@@ -111,7 +111,7 @@ func (x *Exchange) notify(now time.Duration, prefix netip.Prefix) {
 		if now < t.end && t.misled(x.table.Preview(e)) {
 			precursors[i].told = x.table.Advertise(e)
 			if t.link.Usable() {
-				x.out.Reply(t.link, wire.Reply{Advert: precursors[i].told, Lease: t.end - now})
+				x.ifaces.Reply(t.link, wire.Reply{Advert: precursors[i].told, Lease: t.end - now})
 			}
 		}
 	}

@@ -43,7 +43,7 @@ func (x *Exchange) RequestOriginSwitch(now time.Duration, e *route.Entry, offer 
 	x.remember(now, e.Prefix)
 	earlier := x.moves[e.Prefix]
 	x.moves[e.Prefix] = append(earlier[max(len(earlier)+1-maxMoves, 0):], move{x.number, offer.Via, e.Selected == nil, now + waitTime})
-	m := x.out.To(offer.Via)
+	m := x.ifaces.To(offer.Via)
 	m.OriginSwitches = append(m.OriginSwitches, wire.OriginSwitch{
 		ID: wire.SearchID{Source: x.table.Self.ID, Number: x.number}, Prefix: e.Prefix, Origin: offer.Origin,
 		Seq: route.Newer(offer.Seq, e.NeededSeq(offer)), HopLimit: hopLimit(offer), HasTraffic: hasTraffic,
@@ -57,8 +57,8 @@ func (x *Exchange) reviewMoves(e *route.Entry) {
 	}
 }
 
-// HandleOriginSwitch answers a neighbor's move, if we are the origin, or passes it along the route in use.
-func (x *Exchange) HandleOriginSwitch(now time.Duration, from *route.Link, m wire.OriginSwitch) {
+// handleOriginSwitch answers a neighbor's move, if we are the origin, or passes it along the route in use.
+func (x *Exchange) handleOriginSwitch(now time.Duration, from *route.Link, m wire.OriginSwitch) {
 	e := x.table.Find(m.Prefix)
 	if e == nil || !e.Network {
 		return
@@ -84,12 +84,12 @@ func (x *Exchange) HandleOriginSwitch(now time.Duration, from *route.Link, m wir
 	x.passed[m.Prefix] = append(earlier[max(len(earlier)+1-maxWaiting, 0):], passed{m.ID, from})
 	m.HopLimit--
 	m.Seq = route.Newer(m.Seq, e.NeededSeq(next))
-	onward := x.out.To(next.Via)
+	onward := x.ifaces.To(next.Via)
 	onward.OriginSwitches = append(onward.OriginSwitches, m)
 }
 
-// HandleSwitchReply takes a reply that may answer a move. The table must already hold its offer.
-func (x *Exchange) HandleSwitchReply(now time.Duration, from *route.Link, reply wire.Reply) {
+// handleSwitchReply takes a reply that may answer a move. The table must already hold its offer.
+func (x *Exchange) handleSwitchReply(now time.Duration, from *route.Link, reply wire.Reply) {
 	e := x.table.Find(reply.Prefix)
 	if e == nil || !reply.Origin.IsValid() {
 		return
@@ -108,6 +108,6 @@ func (x *Exchange) HandleSwitchReply(now time.Duration, from *route.Link, reply 
 
 func (x *Exchange) clear(now time.Duration, e *route.Entry, p passed, origin netip.Addr, seq route.Seq) {
 	if advert, ok := x.table.Answer(now, e, origin, seq, p.from.Node); ok && p.from.Usable() {
-		x.out.Reply(p.from, wire.Reply{Advert: advert, Lease: route.ShortLease, Search: p.id})
+		x.ifaces.Reply(p.from, wire.Reply{Advert: advert, Lease: route.ShortLease, Search: p.id})
 	}
 }

@@ -30,11 +30,11 @@ type waiter struct {
 	busy   bool
 }
 
-// Request answers a neighbor's request, or passes it toward the origin, over an infeasible offer if need be.
-func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) {
+// handleRequest answers a neighbor's request, or passes it toward the origin, over an infeasible offer if need be.
+func (x *Exchange) handleRequest(now time.Duration, from *route.Link, q wire.Request) {
 	e, w := x.table.Find(q.Prefix), waiter{from, q.Origin, q.Seq, q.Busy}
 	if e == nil {
-		x.out.Reply(from, wire.Reply{Advert: route.Withdrawal(q.Prefix)})
+		x.ifaces.Reply(from, wire.Reply{Advert: route.Withdrawal(q.Prefix)})
 		return
 	}
 	if e.Own {
@@ -77,7 +77,7 @@ func (x *Exchange) Request(now time.Duration, from *route.Link, q wire.Request) 
 
 // correct tells a neighbor that has asked us for something else what we do offer.
 func (x *Exchange) correct(e *route.Entry, link *route.Link) {
-	x.out.Reply(link, wire.Reply{Advert: x.table.Advertise(e), Lease: route.ShortLease})
+	x.ifaces.Reply(link, wire.Reply{Advert: x.table.Advertise(e), Lease: route.ShortLease})
 }
 
 func (x *Exchange) passOn(now time.Duration, link *route.Link, q wire.Request, w waiter) {
@@ -119,7 +119,7 @@ func (x *Exchange) answer(now time.Duration, e *route.Entry, w waiter) bool {
 	case ok && w.busy:
 		x.Grant(now, e, w.link, wire.Reply{Advert: advert})
 	case ok:
-		x.out.Reply(w.link, wire.Reply{Advert: advert, Lease: route.ShortLease})
+		x.ifaces.Reply(w.link, wire.Reply{Advert: advert, Lease: route.ShortLease})
 	}
 	return ok
 }

@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/iface"
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -23,7 +25,7 @@ type Exchange struct {
 	Proactive bool
 
 	table    *route.Table
-	out      *wire.Outbox
+	ifaces   *iface.Set
 	counters *tally.Counters
 	random   *rand.Rand
 	budget   pace.Bucket
@@ -45,21 +47,40 @@ type Exchange struct {
 }
 
 // New returns an idle exchange.
-func New(table *route.Table, out *wire.Outbox, counters *tally.Counters, random *rand.Rand) *Exchange {
+func New(table *route.Table, ifaces *iface.Set, counters *tally.Counters, random *rand.Rand) *Exchange {
 	return &Exchange{
-		table: table, out: out, counters: counters, random: random,
+		table: table, ifaces: ifaces, counters: counters, random: random,
 		budget: pace.Bucket{Every: 5 * time.Millisecond, Burst: 1000},
 		asks:   map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, precursors: map[netip.Prefix][]precursor{},
 		moves: map[netip.Prefix][]move{}, passed: map[netip.Prefix][]passed{}, arrivals: pace.Bucket{Every: arrivalGap, Burst: 1},
 	}
 }
 
-// Changed takes note of a changed entry.
-func (x *Exchange) Changed(now time.Duration, e *route.Entry) {
+// RouteChanged takes note of a changed entry.
+func (x *Exchange) RouteChanged(now time.Duration, e *route.Entry) {
 	x.reviewMoves(e)
 	x.reviewNeed(now, e)
 	x.reviewPrecursors(now, e)
 }
+
+// Receive answers or passes on what a neighbor asks. The table must already hold the offers in its replies.
+func (x *Exchange) Receive(now time.Duration, from *neighbor.Neighbor, m *wire.Message) {
+	if !from.Usable() {
+		return
+	}
+	for _, reply := range m.Replies {
+		x.handleSwitchReply(now, &from.Link, reply)
+	}
+	for _, originSwitch := range m.OriginSwitches {
+		x.handleOriginSwitch(now, &from.Link, originSwitch)
+	}
+	for _, request := range m.Requests {
+		x.handleRequest(now, &from.Link, request)
+	}
+}
+
+// Publish does nothing: the exchange is all unicast.
+func (x *Exchange) Publish(time.Duration, bool) {}
 
 // Step sends what is due.
 func (x *Exchange) Step(now time.Duration) {
@@ -86,7 +107,7 @@ func (x *Exchange) Next() time.Duration {
 
 func (x *Exchange) send(now time.Duration, link *route.Link, request wire.Request) {
 	if x.afford(now, request.Busy) {
-		m := x.out.To(link)
+		m := x.ifaces.To(link)
 		m.Requests = append(m.Requests, request)
 	}
 }

@@ -22,12 +22,3 @@ func (t *Table) Carry(e *Entry, until time.Duration) {
 
 // Busy reports whether any destination is.
 func (t *Table) Busy(now time.Duration) bool { return now < t.idleAt }
-
-// TouchBusy has Settle report every busy entry.
-func (t *Table) TouchBusy(now time.Duration) {
-	for _, e := range t.entries {
-		if now < e.busyUntil {
-			t.touch(e)
-		}
-	}
-}

@@ -33,6 +33,9 @@ type Self struct {
 // Addresses are those that the node answers for. The first is its ID.
 func (s *Self) Addresses() []netip.Addr { return s.addresses }
 
+// Named reports whether the node has an address, and so ID is in force.
+func (s *Self) Named() bool { return len(s.addresses) > 0 }
+
 // SetAddresses says which addresses the node answers for, the first being its
 // identity, and which others the host has. No route to either kind is accepted.
 func (t *Table) SetAddresses(now time.Duration, own, local []netip.Addr) {
@@ -118,6 +121,22 @@ func (t *Table) ownNetwork(prefix netip.Prefix) Advert {
 		advert.Uplink = t.Self.uplink
 	}
 	return advert
+}
+
+// SetEnergy gives the node's charge in percent, which paths through it report.
+func (t *Table) SetEnergy(percent uint8) { t.Self.Path.Energy = percent }
+
+// SetBandwidth gives what the node's channel has left, which paths through it report.
+func (t *Table) SetBandwidth(spare Bandwidth) { t.Self.Path.Bandwidth = spare }
+
+// SetLoad gives the percentage of time that the node's channel is in use. Those who send through it may need to hear.
+func (t *Table) SetLoad(now time.Duration, percent uint8) {
+	t.Self.Path.Load = percent
+	for _, e := range t.entries {
+		if now < e.busyUntil {
+			t.touch(e)
+		}
+	}
 }
 
 // SetRole says whether the node wants to be known proactively, and whether as the border of an area.

@@ -103,13 +103,20 @@ type Notice struct {
 // Counters gathers counts and notices.
 type Counters struct {
 	Counts
-	Notices []Notice
+	notices []Notice
 }
 
 // Drop counts one discarded thing.
-func (s *Counters) Drop(reason Drop) { s.Dropped[reason]++ }
+func (c *Counters) Drop(reason Drop) { c.Dropped[reason]++ }
 
 // Note leaves a notice.
-func (s *Counters) Note(event Event, node netip.Addr, detail string) {
-	s.Notices = append(s.Notices, Notice{event, node, detail})
+func (c *Counters) Note(event Event, node netip.Addr, detail string) {
+	c.notices = append(c.notices, Notice{event, node, detail})
+}
+
+// TakeNotices hands over the notices that have been left since the last call.
+func (c *Counters) TakeNotices() []Notice {
+	notices := c.notices
+	c.notices = nil
+	return notices
 }

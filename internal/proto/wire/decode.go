@@ -126,7 +126,7 @@ func (r *reader) hello() *Hello {
 
 func (r *reader) links() (l Links) {
 	var usual, other, more bool
-	r.flags(&l.More, &usual, &other, &more)
+	r.flags(&l.More, &usual, &other, &more, &l.PerRadio)
 	if l.MAC = [6]byte(r.take(6)); other {
 		l.LinkLocal = linkLocal([8]byte(r.take(8)))
 	} else if usual {
@@ -140,7 +140,7 @@ func (r *reader) links() (l Links) {
 	l.Links = slices.Grow(l.Links, len(r.rest)/linkSize)
 	for last := l.After; r.more(); {
 		link := Link{Node: r.addr()}
-		r.flags(&link.Follows)
+		r.flags(&link.Follows, &link.Borrowed)
 		link.BootTag, link.Heard, link.Cost = r.u8(), r.u8(), route.Cost(r.u16())
 		r.require(last.Less(link.Node))
 		l.Links, last = append(l.Links, link), link.Node

@@ -136,7 +136,7 @@ func (w writer) hello(h *Hello) writer {
 func (w writer) links(l Links) writer {
 	usual := l.LinkLocal == usualLinkLocal(l.MAC)
 	other := l.LinkLocal.IsValid() && !usual
-	w = append(w.u8(flags(l.More, usual, other, len(l.Addresses) > 0)), l.MAC[:]...)
+	w = append(w.u8(flags(l.More, usual, other, len(l.Addresses) > 0, l.PerRadio)), l.MAC[:]...)
 	if other {
 		w = append(w, l.LinkLocal.AsSlice()[8:]...)
 	}
@@ -145,7 +145,7 @@ func (w writer) links(l Links) writer {
 	}
 	w = w.addr(l.After)
 	for _, link := range l.Links {
-		w = w.addr(link.Node).u8(flags(link.Follows)).u8(link.BootTag).u8(link.Heard).u16(uint16(link.Cost))
+		w = w.addr(link.Node).u8(flags(link.Follows, link.Borrowed)).u8(link.BootTag).u8(link.Heard).u16(uint16(link.Cost))
 	}
 	return w
 }

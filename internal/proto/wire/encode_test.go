@@ -117,15 +117,3 @@ func TestNothingToSayMakesNoPacket(t *testing.T) {
 		t.Errorf("got %v", packets)
 	}
 }
-
-func TestOutboxKeepsOneLetterForEachLink(t *testing.T) {
-	var out wire.Outbox
-	var first, second route.Link
-	second.Interface = 1
-	for _, link := range []*route.Link{&second, &first, &second} {
-		out.Reply(link, wire.Reply{})
-	}
-	if len(out.Letters) != 2 || out.Letters[0].To != second.LinkID || len(out.To(&second).Replies) != 2 || len(out.To(&first).Replies) != 1 {
-		t.Errorf("got %s", cmp.Diff([]*wire.Letter(nil), out.Letters, addresses))
-	}
-}

@@ -37,6 +37,11 @@ type Message struct {
 	Group     Group
 }
 
+// NeedsAnswer reports whether the message holds anything that is answered from the route table, or passed on along it.
+func (m *Message) NeedsAnswer() bool {
+	return len(m.Replies)+len(m.Requests)+len(m.OriginSwitches)+len(m.Searches) > 0
+}
+
 // Hello says that a node is there, and how it behaves.
 type Hello struct {
 	Interval     time.Duration // the longest wait for the next one; 0 says goodbye
@@ -78,7 +83,9 @@ type Links struct {
 	Addresses []netip.Addr // the node's, other than its identity
 	After     netip.Addr   // the stretch begins after this node; invalid at the start
 	More      bool         // another stretch begins after the last node here
-	Links     []Link
+	// PerRadio says that each radio is listed under its own address, so that Heard is of that radio alone.
+	PerRadio bool
+	Links    []Link
 }
 
 // Link is one line of a neighbor list.
@@ -88,6 +95,8 @@ type Link struct {
 	Heard   uint8 // the share of its multicast that arrives on this interface, out of 255
 	Cost    route.Cost
 	Follows bool // the sender follows that node's updates
+	// Borrowed says that the radio with this address is not heard. Heard is that of the node's best other one, for readers that know no better.
+	Borrowed bool
 }
 
 // Stream is one of a node's two series of updates.

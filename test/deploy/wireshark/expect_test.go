@@ -107,10 +107,10 @@ func (f fields) proactive(m wire.Message) {
 		f.movement(h)
 	}
 	for _, l := range m.Links {
-		f.add("links.", "more mac after", l.More, net.HardwareAddr(l.MAC[:]), l.After)
+		f.add("links.", "more per_radio mac after", l.More, l.PerRadio, net.HardwareAddr(l.MAC[:]), l.After)
 		f.addresses(l)
 		for _, k := range l.Links {
-			f.add("link.", "node followed boot heard cost", k.Node, k.Follows, inHex(k.BootTag, 2), k.Heard, uint16(k.Cost))
+			f.add("link.", "node followed borrowed boot heard cost", k.Node, k.Follows, k.Borrowed, inHex(k.BootTag, 2), k.Heard, uint16(k.Cost))
 		}
 	}
 	for _, s := range m.Syncs {

@@ -1,10 +1,11 @@
-package neighbor
+package iface
 
 import (
 	"encoding/binary"
 	"net/netip"
 	"slices"
 
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 )
 
@@ -14,7 +15,7 @@ const incumbentSlack = 16
 // Cover chooses few neighbors, from those that are eligible, through which every
 // node two hops away is reached at least cost. Whatever lies further on is then
 // reached at least cost too. It disturbs the incumbents as little as it can.
-func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
+func (s *Set) Cover(eligible, incumbent func(*neighbor.Neighbor) bool) []*neighbor.Neighbor {
 	reaches, peers := s.reaches(eligible, incumbent)
 	covered := make([]int32, peers)
 	var order []int
@@ -24,7 +25,7 @@ func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
 			covered[peer]++
 		}
 	}
-	for i, n := range s.All {
+	for i, n := range s.Neighbors {
 		if incumbent(n) {
 			choose(i)
 		}
@@ -34,10 +35,10 @@ func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
 	}
 
 	slices.SortStableFunc(order, func(a, b int) int { return len(reaches[a]) - len(reaches[b]) })
-	var chosen []*Neighbor
+	var chosen []*neighbor.Neighbor
 	for _, i := range order {
 		if slices.ContainsFunc(reaches[i], func(peer int32) bool { return covered[peer] == 1 }) {
-			chosen = append(chosen, s.All[i])
+			chosen = append(chosen, s.Neighbors[i])
 			continue
 		}
 		for _, peer := range reaches[i] {
@@ -47,22 +48,23 @@ func (s *Set) Cover(eligible, incumbent func(*Neighbor) bool) []*Neighbor {
 	return chosen
 }
 
-// reaches lists, for each of All, the peers to which it gives a least-cost path. It also says how many peers there are.
-func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) ([][]int32, int) {
+// reaches lists, for each neighbor, the peers to which it gives a least-cost path. It also says how many peers there are.
+func (s *Set) reaches(eligible, incumbent func(*neighbor.Neighbor) bool) ([][]int32, int) {
 	links, usable := 0, 0
-	for _, n := range s.All {
+	for _, n := range s.Neighbors {
 		if n.Usable() {
 			links, usable = links+len(n.Links), usable+1
 		}
 	}
 	peers := peerSet{numbers: make(map[uint64]int32, 3*usable), costs: make([]peerCosts, 0, 4*usable)}
 	peers.hear(s.table.Self.ID, uint8(s.Boot), 0)
-	reaches, room := make([][]int32, len(s.All)), make([]int32, links)
-	for i, n := range s.All {
+	reaches, room := make([][]int32, len(s.Neighbors)), make([]int32, links)
+	for i, n := range s.Neighbors {
 		if !n.Usable() {
 			continue
 		}
-		if peers.hear(n.Node, uint8(n.boot), n.Cost); !eligible(n) {
+		peers.hear(n.Node, uint8(n.Boot), n.Cost)
+		if !eligible(n) {
 			continue
 		}
 		reaches[i], room = room[:len(n.Links)], room[len(n.Links):]
@@ -72,7 +74,7 @@ func (s *Set) reaches(eligible, incumbent func(*Neighbor) bool) ([][]int32, int)
 			costs.relayed = min(costs.relayed, n.Reach(link.Cost))
 		}
 	}
-	for i, n := range s.All {
+	for i, n := range s.Neighbors {
 		kept, stays := reaches[i][:0], len(reaches[i]) > 0 && incumbent(n)
 		for j, peer := range reaches[i] {
 			cost, best := n.Reach(n.Links[j].Cost), peers.costs[peer].relayed

@@ -1,0 +1,94 @@
+// Package iface owns the node's mesh interfaces. Each has its own neighbors, hello timer, outbox, MTU and channel load,
+// as in Babel (RFC 8966, section 3.2.3). A Set joins them, and is how the planes see neighbors and send to them.
+//
+// The package keeps the route table in step with the links:
+//   - A neighbor that can be used has a direct offer in the table for each of its addresses.
+//   - A neighbor that is lost, or has restarted, has no offer there at all.
+//   - Whenever a link's cost changes, the table is told.
+package iface
+
+import (
+	"net/netip"
+	"time"
+
+	"meshd/internal/proto/mode/motion"
+	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/pace"
+	"meshd/internal/proto/wire"
+)
+
+// maxMTU bounds our packets. A neighbor's MTU may be no larger, whatever ours is.
+const maxMTU = 1500
+
+// Config is what the host says of an interface. The zero Config is an inactive one.
+type Config struct {
+	Address   netip.Addr
+	LinkLocal netip.Addr // invalid if it cannot carry IPv6
+	Address6  netip.Addr // if it has one, by which the node is reached too
+	MAC       [6]byte
+	MTU       int
+	Index     int // the kernel's; it changes when the interface is recreated
+}
+
+// Active reports whether the interface can be used.
+func (c Config) Active() bool { return c.Address.IsValid() }
+
+// sameLink reports whether neighbors can stay through a change from c to d.
+func (c Config) sameLink(d Config) bool {
+	return c.Address == d.Address && c.MAC == d.MAC && c.MTU == d.MTU && c.Index == d.Index
+}
+
+// room is the largest payload that the interface carries.
+func (c Config) room() int {
+	mtu := maxMTU
+	if c.Active() {
+		mtu = min(mtu, c.MTU)
+	}
+	return max(mtu-wire.IPAndUDP-wire.SealSize, wire.MinRoom)
+}
+
+// Interface is one of the node's mesh interfaces.
+type Interface struct {
+	Config
+	Neighbors []*neighbor.Neighbor // in the order in which they were met
+	Channel   Channel
+
+	place        int // in the configuration
+	hellos       helloTimer
+	toldPosition motion.Point
+	outbox       outbox
+	congested    bool
+	idleProbes   pace.Bucket
+}
+
+// Channel is how much of an interface's medium is in use.
+type Channel struct {
+	Busy  int    // percent of the time
+	Spare uint64 // bit/s that are left
+}
+
+// Configure gives the state of every interface, always in the same order. renamed says that the node's identity has changed.
+func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
+	for len(s.Interfaces) < len(configs) {
+		s.Interfaces = append(s.Interfaces, &Interface{
+			place: len(s.Interfaces), hellos: newHelloTimer(s.random), idleProbes: idleProbeShare,
+		})
+	}
+	first := s.room == 0
+	s.room = Config{}.room()
+	for place, config := range configs {
+		i := s.Interfaces[place]
+		was := i.Config
+		if renamed || !config.sameLink(was) {
+			s.remove(now, func(n *neighbor.Neighbor) bool { return n.Interface == place })
+			i.hellos.introduce(now)
+		}
+		i.Config, s.room = config, min(s.room, config.room())
+		if first || config.LinkLocal != was.LinkLocal {
+			i.hellos.listChanged(now, true)
+			for _, n := range i.Neighbors {
+				s.pairLinkLocals(n)
+			}
+		}
+	}
+}
