@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -49,7 +50,7 @@ func (n *Node) StateDir() string { return n.file(stateDir) }
 func (n *Node) Start(settings ...string) {
 	n.settings = settings
 	n.replaceFile(configFile, n.config())
-	n.Launch(n.lab.Meshd, "run", "--config", n.ConfigPath())
+	n.Launch(cmp.Or(n.Meshd, n.lab.Meshd), "run", "--config", n.ConfigPath())
 }
 
 // Launch runs any routing daemon in the place of meshd. It must stay in the foreground.
@@ -161,7 +162,7 @@ func (n *Node) Run(arguments ...string) (string, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	var stdout, stderr bytes.Buffer
-	cmd := exec.CommandContext(ctx, n.lab.Meshd, arguments...)
+	cmd := exec.CommandContext(ctx, cmp.Or(n.Meshd, n.lab.Meshd), arguments...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := n.Do(cmd.Run); err != nil {
 		return stdout.String(), fmt.Errorf("%v: meshd %s: %w: %q", n, strings.Join(arguments, " "), err, bytes.TrimSpace(stderr.Bytes()))

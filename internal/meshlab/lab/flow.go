@@ -67,7 +67,7 @@ func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
 	raw, err := sender.SyscallConn()
 	n.check("start a flow", err)
 
-	f := &Flow{name: fmt.Sprintf("flow from %v to %v", n, to), start: time.Now(), sockets: [2]*net.UDPConn{sender, receiver}, newest: -1}
+	f := &Flow{name: fmt.Sprintf("flow from %v to %v at %v", n, to, addr), start: time.Now(), sockets: [2]*net.UDPConn{sender, receiver}, newest: -1}
 	stop, stopped := make(chan struct{}), make(chan struct{})
 	f.stopSending = sync.OnceFunc(func() {
 		close(stop)
@@ -85,6 +85,8 @@ func (n *Node) FlowToAddr(to *Node, addr netip.Addr, perSecond int) *Flow {
 	}()
 	return f
 }
+
+func (f *Flow) String() string { return f.name }
 
 func (f *Flow) send(socket syscall.RawConn, to syscall.Sockaddr, period time.Duration, stop <-chan struct{}) {
 	ticker := time.NewTicker(period)

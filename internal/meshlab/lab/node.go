@@ -22,6 +22,8 @@ type Node struct {
 	Interfaces []*Interface
 	// Dir holds the node's config, socket, state, log and sensor files.
 	Dir string
+	// Meshd is the program that this node runs from now on, if not the lab's.
+	Meshd string
 
 	lab      *Lab
 	daemon   *daemon
