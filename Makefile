@@ -5,7 +5,7 @@ BUILD = CGO_ENABLED=0 $(GO) build -trimpath -ldflags '$(LDFLAGS)'
 # The race detector needs a C compiler.
 RACE = $(shell command -v "$$($(GO) env CC)" >/dev/null 2>&1 && echo -race)
 
-.PHONY: build test test-radio test-deploy lint dist
+.PHONY: build test test-radio test-deploy test-release lint dist
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -24,10 +24,14 @@ test-deploy:
 	test/deploy/install.sh
 	$(GO) test -tags deploy -count=1 -p 4 -timeout 20m ./test/deploy/...
 
+# These tests mostly wait, so more of them run at once than there are cores.
+test-release:
+	$(GO) test -tags release -count=1 -parallel 8 ./test/release
+
 lint:
 	@unformatted=$$(gofmt -l cmd internal test); test -z "$$unformatted" || { echo "gofmt: $$unformatted"; exit 1; }
-	golangci-lint run --build-tags radio,deploy ./...
-	$(GO) vet -tags radio,deploy ./...
+	golangci-lint run --build-tags radio,deploy,release ./...
+	$(GO) vet -tags radio,deploy,release ./...
 
 # ARCHES picks some of the packages; deploy/dist.sh lists them.
 dist:
