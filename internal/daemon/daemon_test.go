@@ -80,29 +80,31 @@ func runBusyDaemon(t *testing.T) {
 	kerneltest.Must(t, <-ended)
 }
 
+// idleDaemon has no sockets, and no loop.
+func idleDaemon(cfg config.Config, log io.Writer) *daemon {
+	engine := proto.New(cfg.Engine(), 1)
+	return assemble(newEnv(cfg, logging.New(cfg.Log, log), engine), engine, nil, nil)
+}
+
 func TestHungBatteryIsReportedOnceAndNotReadAgain(t *testing.T) {
 	cfg := settings(t)
 	var log strings.Builder
-	d := &daemon{
-		config: cfg, log: logging.New(cfg.Log, &log), start: time.Now(),
-		engine: proto.New(cfg.Engine(), 1), guard: auth.NewGuard(1), problems: map[topic]string{},
-	}
-	d.sensors.power.results, d.sensors.radios.busy = make(chan power, 1), true
+	d := idleDaemon(cfg, &log)
 	release := make(chan struct{})
-	d.sensors.power.begin(-hungAfter, func() power {
+	d.battery.begin(-hungAfter, func() batteryReading {
 		<-release
-		return power{Reading: energy.Reading{Source: energy.Battery, Ratio: 0.4}}
+		return batteryReading{Reading: energy.Reading{Source: energy.Battery, Ratio: 0.4}}
 	})
 
-	d.pollSensors()
-	d.pollSensors()
+	d.battery.poll()
+	d.battery.poll()
 	kerneltest.Must(t, d.log.Sync())
 	problems := d.status(0).Problems
 	if len(problems) != 1 || !strings.Contains(problems[0], errHung.Error()) || strings.Count(log.String(), "\n") != 1 {
 		t.Errorf("problems %q, log %q", problems, log.String())
 	}
 	close(release)
-	d.takePower(<-d.sensors.power.results)
+	d.battery.take(<-d.battery.results)
 	if s := d.status(0); len(s.Problems) != 0 || s.Power.Source != "battery" {
 		t.Errorf("once the read returns: %+v", s)
 	}
@@ -156,21 +158,21 @@ func TestAFriendAtTheEdgeOfRangeDoesNotUseUpTheWarning(t *testing.T) {
 	keys, err := auth.ReadKeys([]string{path})
 	kerneltest.Must(t, err)
 	var log strings.Builder
-	d, friend := &daemon{log: logging.New(cfg.Log, &log), guard: auth.NewGuard(1)}, auth.NewGuard(1)
-	d.guard.SetKeys(keys, true)
+	ours, friend := idleDaemon(cfg, &log).socket.auth, auth.NewGuard(cfg.Control.Port)
+	ours.guard.SetKeys(keys, true)
 	friend.SetKeys(keys, true)
 	hear := func(now time.Duration, sender *auth.Guard, from netip.Addr) string {
 		packet := sender.Seal(from, cfg.Control.Group, []byte("\x6d\x01 a packet"))
-		d.guard.Open(now, route.LinkID{Address: from}, cfg.Control.Group, packet)
-		d.logStrangers(now)
-		kerneltest.Must(t, d.log.Sync())
+		ours.guard.Open(now, route.LinkID{Address: from}, cfg.Control.Group, packet)
+		ours.logStrangers(now)
+		kerneltest.Must(t, ours.log.Sync())
 		return log.String()
 	}
 	hear(0, friend, netip.MustParseAddr("10.77.0.2"))
-	if text := hear(10*time.Second, friend, netip.MustParseAddr("10.77.0.2")); text != "" || len(d.guard.Strangers(10*time.Second)) != 1 {
+	if text := hear(10*time.Second, friend, netip.MustParseAddr("10.77.0.2")); text != "" || len(ours.guard.Strangers(10*time.Second)) != 1 {
 		t.Errorf("want it listed and not logged, got %q", text)
 	}
-	if text := hear(11*time.Second, auth.NewGuard(1), netip.MustParseAddr("10.77.0.3")); !strings.Contains(text, "10.77.0.3") {
+	if text := hear(11*time.Second, auth.NewGuard(cfg.Control.Port), netip.MustParseAddr("10.77.0.3")); !strings.Contains(text, "10.77.0.3") {
 		t.Errorf("of a node with no key, got %q", text)
 	}
 }

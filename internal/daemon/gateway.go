@@ -22,8 +22,16 @@ const (
 	rateEvery = time.Second
 )
 
-// gateway is the node's own uplink. It is zero unless gateway.uplink is set.
+// gateway watches the host's own ways out of the mesh: the uplink that it shares, if any, and other programs' default routes.
 type gateway struct {
+	*env
+	interfaces *interfaces
+	forwarding *forwarding
+	uplinkState
+}
+
+// uplinkState is zero unless gateway.uplink is set.
+type uplinkState struct {
 	monitor *uplink.Monitor
 	link    links.Interface
 	failure error // why it cannot be probed
@@ -34,19 +42,6 @@ type gateway struct {
 	sent, received uint64 // bytes
 }
 
-func (d *daemon) describeUplink() *report.Uplink {
-	if d.gateway.monitor == nil {
-		return nil
-	}
-	described := &report.Uplink{Interface: d.gateway.link.Name, Offered: []string{}}
-	for f := range route.Families {
-		if d.gateway.Offered[f] {
-			described.Offered = append(described.Offered, f.String())
-		}
-	}
-	return described
-}
-
 func (g *gateway) replies() <-chan route.Family {
 	if g.monitor == nil {
 		return nil
@@ -54,47 +49,46 @@ func (g *gateway) replies() <-chan route.Family {
 	return g.monitor.Replies
 }
 
-func (g *gateway) close() {
-	if g.monitor != nil {
-		g.monitor.Close()
-	}
-}
+func (g *gateway) answered(f route.Family) { g.monitor.Answered(g.now(), f) }
 
-// reconcileUplink follows the configuration, the link and its default routes.
-func (d *daemon) reconcileUplink(link links.Interface) {
-	g := &d.gateway
+// reconcile follows the configuration, the link and its default routes.
+func (g *gateway) reconcile() {
+	link := g.interfaces.uplink
 	if link.Name != g.link.Name {
-		d.problem(d.uplinkTopic(), nil)
+		g.health.set(g.topic(), nil)
 		g.close()
-		if *g = (gateway{}); link.Name != "" {
+		g.uplinkState = uplinkState{}
+		if link.Name != "" {
 			g.monitor = uplink.NewMonitor()
 		}
-		d.engine.Handle(d.now(), proto.UplinkChanged{Uplink: g.Uplink})
+		g.emit(proto.UplinkChanged{Uplink: g.Uplink})
 	}
 	if link.Index != g.link.Index {
 		g.countedAt = 0
 	}
-	if g.link = link; g.monitor != nil {
-		g.failure = g.monitor.Look(d.now(), link, d.routes.Defaults(), d.config.Gateway.Probe)
-		g.monitor.Advance(d.now())
-		d.takeVerdict()
+	g.link = link
+	if g.monitor != nil {
+		g.failure = g.monitor.Update(g.now(), link, g.forwarding.routes.Defaults(), g.config.Gateway.Probe)
+		g.monitor.Advance(g.now())
+		g.updateOffer()
 	}
+	g.followDefaults()
 }
 
-// watchUplink does what is due, and returns when it must be called again.
-func (d *daemon) watchUplink() time.Duration {
-	g, now := &d.gateway, d.now()
+// poll does what is due, and returns when it must be called again.
+func (g *gateway) poll() time.Duration {
+	now := g.now()
 	if g.monitor == nil {
 		return pace.Never
 	}
 	next := g.monitor.Advance(now)
 	if g.monitor.States() != g.states {
-		d.takeVerdict()
-		d.surround()
+		g.updateOffer()
+		g.followDefaults()
 	}
 	if now >= g.countedAt+rateEvery {
-		g.count(now)
-		d.engine.Handle(now, proto.UplinkChanged{Uplink: g.Uplink})
+		g.measureRates(now)
+		g.emit(proto.UplinkChanged{Uplink: g.Uplink})
 	}
 	if max(g.Sent, g.Received) >= quietRate {
 		next = min(next, g.countedAt+rateEvery)
@@ -102,7 +96,7 @@ func (d *daemon) watchUplink() time.Duration {
 	return next
 }
 
-func (g *gateway) count(now time.Duration) {
+func (g *gateway) measureRates(now time.Duration) {
 	sent, received, _ := links.Counters(g.link.Index) // an interface that has gone carries nothing
 	rate := func(before, after uint64) uint64 {
 		if g.countedAt == 0 || after < before {
@@ -114,31 +108,29 @@ func (g *gateway) count(now time.Duration) {
 	g.countedAt, g.sent, g.received = now, sent, received
 }
 
-func (d *daemon) takeVerdict() {
-	g := &d.gateway
+func (g *gateway) updateOffer() {
 	g.states = g.monitor.States()
-	offered := [route.Families]bool{g.states[route.IPv4] == uplink.Offered, g.states[route.IPv6] == uplink.Offered && d.config.IPv6}
+	offered := [route.Families]bool{g.states[route.IPv4] == uplink.Offered, g.states[route.IPv6] == uplink.Offered && g.config.IPv6}
 	if offered != g.Offered {
 		if offered[route.IPv6] {
-			d.useIPv6()
+			g.forwarding.useIPv6()
 		}
 		g.Offered = offered
-		d.engine.Handle(d.now(), proto.UplinkChanged{Uplink: g.Uplink})
-		d.log.Info("uplink changed", zap.String("interface", g.link.Name), zap.Bool("ipv4", offered[route.IPv4]), zap.Bool("ipv6", offered[route.IPv6]))
+		g.emit(proto.UplinkChanged{Uplink: g.Uplink})
+		g.log.Info("uplink changed", zap.String("interface", g.link.Name), zap.Bool("ipv4", offered[route.IPv4]), zap.Bool("ipv6", offered[route.IPv6]))
 	}
-	d.problem(d.uplinkTopic(), d.uplinkFault())
+	g.health.set(g.topic(), g.fault())
 }
 
-func (d *daemon) uplinkTopic() topic { return topic{"uplink not offered", d.gateway.link.Name} }
+func (g *gateway) topic() topic { return topic{"uplink not offered", g.link.Name} }
 
-// uplinkFault does not mind a family that has neither a default route nor a target, if the other has a route.
-func (d *daemon) uplinkFault() error {
-	g := &d.gateway
+// fault does not mind a family that has neither a default route nor a target, if the other has a route.
+func (g *gateway) fault() error {
 	if g.failure != nil {
 		return g.failure
 	}
 	states := g.states[:]
-	if !d.config.IPv6 {
+	if !g.config.IPv6 {
 		states = states[:route.IPv6]
 	}
 	routed := slices.Max(states) > uplink.NoRoute
@@ -157,4 +149,49 @@ func (d *daemon) uplinkFault() error {
 		return errors.New(states[route.IPv4].String())
 	}
 	return errors.New(strings.Join(faults, "; "))
+}
+
+// followDefaults tells the engine what subnets and default routes the host has of its own, and keeps the routes that depend on that.
+func (g *gateway) followDefaults() {
+	host := route.Surroundings{Subnets: g.interfaces.subnets}
+	working, ownDefault := g.Offered, [route.Families]bool{}
+	for _, found := range g.forwarding.routes.Defaults() {
+		f := found.Family
+		if g.link.Index != 0 && found.Interface == g.link.Index {
+			ownDefault[f] = ownDefault[f] || !found.Selective
+			// Halves cannot be overridden by halves.
+			host.Preempted[f] = host.Preempted[f] || found.Preempts && found.Half && !g.Offered[f]
+			continue
+		}
+		host.Preempted[f] = host.Preempted[f] || found.Preempts
+		if found.Main && found.Interface != 0 {
+			host.Uplinked[f], working[f] = true, working[f] || !found.Selective
+		}
+	}
+	var overriding [route.Families]bool
+	for f := range route.Families {
+		host.Uplinked[f] = host.Uplinked[f] || g.monitor != nil
+		overriding[f] = ownDefault[f] && !g.Offered[f]
+	}
+	g.emit(proto.HostChanged{Surroundings: host})
+	g.forwarding.setDefaults(overriding, working)
+}
+
+func (g *gateway) describe() *report.Uplink {
+	if g.monitor == nil {
+		return nil
+	}
+	described := &report.Uplink{Interface: g.link.Name, Offered: []string{}}
+	for f := range route.Families {
+		if g.Offered[f] {
+			described.Offered = append(described.Offered, f.String())
+		}
+	}
+	return described
+}
+
+func (g *gateway) close() {
+	if g.monitor != nil {
+		g.monitor.Close()
+	}
 }

@@ -17,41 +17,76 @@ var (
 	meterTopic  = topic{summary: "cannot meter traffic with nftables, so this node stays proactive and notices breaks slowly"}
 )
 
-// reconcileMeter keeps trying, since the kernel's module may be loaded late.
-func (d *daemon) reconcileMeter() {
-	if d.meter == nil {
-		var err error
-		d.meter, err = meter.Open(d.config.Interfaces, d.config.Control.Port)
-		d.meterAt = d.now()
-		d.problem(meterTopic, err)
-	}
-	if d.meter != nil {
-		d.mend(report.PartMeter, "cannot restore the nftables table", d.meter.Reconcile)
-		if d.ipv6 {
-			d.problem(meter6Topic, d.meter.UseIPv6())
-		}
-	}
+// traffic tells the engine where data is going. At rest it waits for the kernel to announce a flow.
+type traffic struct {
+	*env
+	meter      *meter.Table  // nil while there is none
+	last, next time.Duration // readings
 }
 
-// readMeter tells the engine where data is going. At rest it waits for the kernel to announce a flow.
-func (d *daemon) readMeter() {
-	d.meteredAt, d.meterAt = d.now(), pace.Never
-	if d.meter == nil {
+func (t *traffic) flowBegan() <-chan struct{} {
+	if t.meter == nil {
+		return nil
+	}
+	return t.meter.Wake()
+}
+
+// dirty delivers when the nftables ruleset has changed.
+func (t *traffic) dirty() <-chan struct{} {
+	if t.meter == nil {
+		return nil
+	}
+	return t.meter.Dirty()
+}
+
+func (t *traffic) readSoon() { t.next = min(t.next, t.last+meterGap) }
+
+// reconcile reports whether there is a meter. It keeps trying, since the kernel's module may be loaded late.
+func (t *traffic) reconcile(ipv6 bool) bool {
+	if t.meter == nil {
+		var err error
+		t.meter, err = meter.Open(t.config.Interfaces, t.config.Control.Port)
+		t.next = t.now()
+		t.health.set(meterTopic, err)
+	}
+	if t.meter != nil {
+		t.health.repair(report.PartMeter, "cannot restore the nftables table", t.meter.Reconcile)
+		if ipv6 {
+			t.health.set(meter6Topic, t.meter.UseIPv6())
+		}
+	}
+	return t.meter != nil
+}
+
+// poll reads the meter, if that is due.
+func (t *traffic) poll() {
+	if t.now() < t.next {
 		return
 	}
-	flows, err := d.meter.Read()
+	t.last, t.next = t.now(), pace.Never
+	if t.meter == nil {
+		return
+	}
+	flows, err := t.meter.Read()
 	if err != nil {
-		d.failed(report.PartMeter, err)
-		d.reconcileSoon()
+		t.health.failed(report.PartMeter, err)
+		t.schedule.soon(t.now())
 	}
-	if err != nil || len(flows) > 0 || d.meter.Wake() == nil {
-		d.meterAt = d.meteredAt + proto.MeterInterval
+	if err != nil || len(flows) > 0 || t.meter.Wake() == nil {
+		t.next = t.last + proto.MeterInterval
 	}
-	traffic := make([]proto.Traffic, len(flows))
+	metered := make([]proto.Traffic, len(flows))
 	for i, flow := range flows {
-		traffic[i] = proto.Traffic{
+		metered[i] = proto.Traffic{
 			Destination: flow.Destination, Packets: int(min(flow.Packets, math.MaxInt32)), Bytes: int(min(flow.Bytes, math.MaxInt32)),
 		}
 	}
-	d.engine.Handle(d.now(), proto.TrafficMetered{Traffic: traffic})
+	t.emit(proto.TrafficMetered{Traffic: metered})
+}
+
+func (t *traffic) close() error {
+	if t.meter == nil {
+		return nil
+	}
+	return t.meter.Close()
 }

@@ -128,7 +128,8 @@ func parse(line []byte) (fix Fix, device string, isReport bool) {
 	case tpv.Mode < 2 || tpv.Lat == nil || tpv.Lon == nil:
 		fix.Err = errNoFix
 	default:
-		if fix.Point = motion.At(*tpv.Lat, *tpv.Lon); !fix.Point.Known() {
+		fix.Point = motion.At(*tpv.Lat, *tpv.Lon)
+		if !fix.Point.Known() {
 			fix.Err = errImpossible
 		}
 	}

@@ -93,12 +93,14 @@ func (r *Radio) useSurvey(now time.Time) *Change {
 	}
 	before := r.survey
 	var err error
-	if r.survey, err = r.readSurvey(now); err == nil {
+	r.survey, err = r.readSurvey(now)
+	if err == nil {
 		if before.at.IsZero() || before.frequency != r.survey.frequency {
 			return nil
 		}
 		var busy float64
-		if busy, err = busyShare(before, r.survey); err == nil {
+		busy, err = busyShare(before, r.survey)
+		if err == nil {
 			r.channel.Source, r.channel.Busy = FromSurvey, busy
 			r.surveyRetry = backoff{}
 			return r.surveyHealth.observe(Working, nil)

@@ -90,7 +90,8 @@ func (d replayDriver) StationInfo(ifi *wifi.Interface) ([]*wifi.StationInfo, err
 		if err != nil {
 			return nil, err
 		}
-		if infos[i], err = wifi.ParseStationInfo(data); err != nil {
+		infos[i], err = wifi.ParseStationInfo(data)
+		if err != nil {
 			return nil, err
 		}
 	}

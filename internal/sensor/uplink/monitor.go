@@ -14,7 +14,7 @@ import (
 
 // Monitor watches one uplink. Its methods are for one goroutine, and never block.
 type Monitor struct {
-	Judge
+	Detector
 	// Replies are to be passed to Answered.
 	Replies chan route.Family
 
@@ -23,12 +23,12 @@ type Monitor struct {
 	echoes  [route.Families]*echo.Prober
 }
 
-// NewMonitor offers nothing and sends nothing before the first Look.
+// NewMonitor offers nothing and sends nothing before the first Update.
 func NewMonitor() *Monitor { return &Monitor{Replies: make(chan route.Family, 16)} }
 
-// Look takes the state of the uplink, the host's default routes and the targets.
-// After an error the uplink counts as silent, and the next Look tries again.
-func (m *Monitor) Look(now time.Duration, link links.Interface, defaults []routes.Default, targets []netip.Addr) (err error) {
+// Update takes the state of the uplink, the host's default routes and the targets.
+// After an error the uplink counts as silent, and the next Update tries again.
+func (m *Monitor) Update(now time.Duration, link links.Interface, defaults []routes.Default, targets []netip.Addr) (err error) {
 	if link.Index != m.index {
 		m.Close()
 	}

@@ -12,7 +12,7 @@ import (
 func TestADefaultRouteForOtherSourcesIsNotOffered(t *testing.T) {
 	m := NewMonitor()
 	defaults := []routes.Default{{Family: route.IPv4, Interface: 2}, {Family: route.IPv6, Interface: 2, Selective: true}}
-	if err := m.Look(0, links.Interface{Index: 2, State: links.Active}, defaults, nil); err != nil {
+	if err := m.Update(0, links.Interface{Index: 2, State: links.Active}, defaults, nil); err != nil {
 		t.Fatal(err)
 	}
 	if m.Advance(0); m.States() != [route.Families]State{Offered, NoRoute} {

@@ -16,9 +16,9 @@ var (
 	onlyIPv4      = [route.Families]bool{route.IPv4: true}
 )
 
-// bench is a Judge, and an uplink under virtual time.
+// bench is a Detector, and an uplink under virtual time.
 type bench struct {
-	Judge
+	Detector
 	t           *testing.T
 	now         time.Duration
 	loss        [route.Families]float64
@@ -63,7 +63,8 @@ func (b *bench) run(limit time.Duration, done func() bool) time.Duration {
 		if done != nil && done() || b.now >= start+limit {
 			return b.now - start
 		}
-		if b.now = min(next, start+limit); len(b.replies) > 0 {
+		b.now = min(next, start+limit)
+		if len(b.replies) > 0 {
 			b.now = min(b.now, b.replies[0].at)
 		}
 	}
@@ -142,7 +143,7 @@ func TestSteadyTimeGrowsAndIsForgiven(t *testing.T) {
 	for _, steady := range []time.Duration{10, 20, 40, 80, 160, 160} {
 		flap(steady * second)
 	}
-	b.run(forgiveAfter, nil)
+	b.run(resetAfter, nil)
 	flap(10 * second)
 }
 
@@ -177,7 +178,7 @@ func TestWithNoTargetsLinkAndRouteDecide(t *testing.T) {
 	b.Set(b.now, Facts{Up: true})
 	b.becomes(NoRoute, 0, 0)
 	b.Set(b.now, Facts{Up: true, Routed: both})
-	b.becomes(Offered, leastSteady, leastSteady)
+	b.becomes(Offered, minHoldDown, minHoldDown)
 	if b.probes > 0 {
 		t.Errorf("%d probes", b.probes)
 	}

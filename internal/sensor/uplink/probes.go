@@ -13,11 +13,11 @@ const (
 	slowRetry   = 100 * time.Millisecond
 	fastRetry   = 25 * time.Millisecond
 	// Fewer misses than this mean that we were not running, rather than the uplink.
-	leastMisses = 100
+	minMisses = 100
 )
 
-// pulse times one family's probes, and says whether they are answered.
-type pulse struct {
+// probeTimer times one family's probes, and says whether they are answered.
+type probeTimer struct {
 	heardAt time.Duration // or when probing began
 	nextAt  time.Duration
 	missed  int
@@ -25,23 +25,23 @@ type pulse struct {
 	dead    bool
 }
 
-func newPulse(now time.Duration) *pulse { return &pulse{heardAt: now, nextAt: now} }
+func newProbeTimer(now time.Duration) *probeTimer { return &probeTimer{heardAt: now, nextAt: now} }
 
-// answered takes any reply, however late: a long queue is no more death than a full one.
-func (p *pulse) answered(now time.Duration) {
-	*p = pulse{heardAt: now, nextAt: now + probeEvery, heard: true}
+// answered takes any reply, however late: an uplink with a long queue is still alive.
+func (p *probeTimer) answered(now time.Duration) {
+	*p = probeTimer{heardAt: now, nextAt: now + probeEvery, heard: true}
 }
 
 // fresh reports whether the latest probe was answered.
-func (p *pulse) fresh() bool { return p.heard && p.missed == 0 }
+func (p *probeTimer) fresh() bool { return p.heard && p.missed == 0 }
 
 // step reports whether to probe now.
-func (p *pulse) step(now time.Duration) bool {
+func (p *probeTimer) step(now time.Duration) bool {
 	if now < p.nextAt {
 		return false
 	}
-	p.dead = now-p.heardAt >= deadAfter && p.missed >= leastMisses
-	p.missed = min(p.missed+1, leastMisses)
+	p.dead = now-p.heardAt >= deadAfter && p.missed >= minMisses
+	p.missed = min(p.missed+1, minMisses)
 	switch {
 	case p.dead:
 		p.nextAt = now + probeEvery

@@ -1,0 +1,228 @@
+package daemon
+
+import (
+	"errors"
+	"fmt"
+
+	"meshd/internal/kernel/groups"
+	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/routes"
+	"meshd/internal/ops/report"
+	"meshd/internal/proto"
+	"meshd/internal/proto/mcast"
+	"meshd/internal/transport"
+)
+
+// The loop takes no more inputs than this before it looks at control packets and deadlines again.
+const groupBatch = 16
+
+var (
+	framesTopic = topic{summary: "cannot listen on multicast.port, so no group is carried"}
+	hostTopic   = topic{summary: "cannot reach this host's sockets, so group traffic is only relayed"}
+)
+
+// multicast carries group traffic between the engine, the neighbors and this host's sockets.
+// A node that has only frames still relays for others.
+type multicast struct {
+	*env
+	interfaces *interfaces
+	auth       *authenticator
+	routes     *routes.Table
+
+	inputs chan groupInput   // nil if no groups are configured
+	frames *transport.Frames // nil while there is none, as is host
+	host   *groups.Host
+	swept  bool // an earlier run's ruleset has been removed
+
+	sent, received report.Volume
+	malformed      uint64 // packets that could not be given to the host
+}
+
+// groupInput is what the readers bring. All kinds share a channel, which keeps them in order.
+type groupInput struct {
+	kind groupInputKind
+	datagram
+}
+
+type groupInputKind uint8
+
+const (
+	neighborFrame groupInputKind = iota
+	hostPacket
+	membershipChange
+)
+
+func newMulticast(e *env, interfaces *interfaces, auth *authenticator, table *routes.Table) *multicast {
+	return &multicast{env: e, interfaces: interfaces, auth: auth, routes: table}
+}
+
+// reconcile keeps trying, since a port may come free or a module be loaded late.
+func (m *multicast) reconcile() {
+	settings := m.config.Multicast
+	if m.inputs == nil && len(settings.Groups) > 0 {
+		m.inputs = make(chan groupInput, backlog)
+	}
+	if m.inputs != nil {
+		m.open()
+		m.emit(proto.GroupSocketChanged{Missing: m.frames == nil})
+	}
+	if m.frames != nil {
+		m.frames.SetInterfaces(m.interfaces.activeIndexes())
+	}
+	if m.host != nil {
+		m.health.repair(report.PartGroups, hostTopic.summary, func() (int, error) {
+			return m.host.Reconcile(m.interfaces.mesh, settings.MaxPacketsPerSecond)
+		})
+		m.readMemberships()
+	} else if !m.swept {
+		m.swept = true
+		m.health.failed(report.PartGroups, groups.Sweep())
+	}
+}
+
+func (m *multicast) open() {
+	var err error
+	if m.frames == nil {
+		m.frames, err = transport.ListenFrames(m.config.Control.Group, m.config.Multicast.Port)
+		m.health.set(framesTopic, err)
+		if err != nil {
+			return
+		}
+		m.readers.Go(m.readFrames)
+	}
+	if m.host == nil {
+		m.host, err = groups.Open(m.routes, m.config.Multicast.Groups, m.config.Control.Group)
+		m.health.set(hostTopic, err)
+		if err != nil {
+			return
+		}
+		m.readers.Go(m.readHost)
+		m.readers.Go(m.watchMemberships)
+	}
+}
+
+func (m *multicast) readFrames() {
+	readDatagrams(m.frames.Read, m.log, "cannot receive group data", func(frame datagram) bool {
+		return post(m.env, m.inputs, groupInput{neighborFrame, frame})
+	})
+}
+
+func (m *multicast) readHost() {
+	for {
+		packet, err := m.host.Read()
+		if err != nil || !post(m.env, m.inputs, groupInput{hostPacket, datagram{data: packet}}) {
+			return
+		}
+	}
+}
+
+func (m *multicast) watchMemberships() {
+	for {
+		select {
+		case <-m.host.Changed():
+			post(m.env, m.inputs, groupInput{kind: membershipChange})
+		case <-m.stopped:
+			return
+		}
+	}
+}
+
+// receive takes the inputs behind this one too, and reports whether the engine has something to do.
+func (m *multicast) receive(input groupInput) bool {
+	busy := m.receiveOne(input)
+	for range min(len(m.inputs), groupBatch-1) {
+		busy = m.receiveOne(<-m.inputs) || busy
+	}
+	return busy
+}
+
+func (m *multicast) receiveOne(input groupInput) bool {
+	switch input.kind {
+	case neighborFrame:
+		return m.receiveFrame(input.datagram)
+	case hostPacket:
+		m.emit(proto.GroupPacketSent{Packet: input.data})
+	case membershipChange:
+		m.readMemberships()
+	}
+	return true
+}
+
+func (m *multicast) readMemberships() {
+	joined, err := m.host.Joined()
+	m.health.set(topic{summary: "cannot learn of joins and leaves"}, err)
+	if err == nil {
+		m.emit(proto.GroupsJoined{Groups: joined})
+	}
+}
+
+func (m *multicast) receiveFrame(packet datagram) bool {
+	from, ok := m.interfaces.sender(packet.Datagram)
+	if !ok {
+		return false
+	}
+	now := m.now()
+	frame, deliver := m.auth.guard.OpenFrame(now, from, packet.Destination, packet.data)
+	if !deliver {
+		m.auth.logStrangers(now)
+		return false
+	}
+	count(&m.received, packet.data)
+	m.emit(proto.GroupFrameReceived{From: from, Frame: frame})
+	return true
+}
+
+func (m *multicast) apply(effects proto.GroupEffects) {
+	for _, frame := range effects.Frames {
+		for _, iface := range m.interfaces.mesh {
+			if from := iface.Address.Addr(); iface.State == links.Active {
+				data := m.auth.guard.SealFrame(from, m.config.Control.Group, frame)
+				m.frames.Send(iface.Index, from, data)
+				count(&m.sent, data)
+			}
+		}
+	}
+	for _, packet := range effects.Delivered {
+		if err := m.host.Deliver(packet); errors.Is(err, groups.ErrUnfit) {
+			m.malformed++
+		} else {
+			m.health.failed(report.PartGroups, err)
+		}
+	}
+}
+
+func (m *multicast) close() (err error) {
+	if m.frames != nil {
+		err = m.frames.Close()
+	}
+	if m.host != nil {
+		err = errors.Join(err, m.host.Close())
+	}
+	return err
+}
+
+func (m *multicast) checkMismatches(mismatches []mcast.Mismatch) {
+	var cause error
+	if len(mismatches) > 0 {
+		cause = fmt.Errorf("%v has %q and this node %q; give multicast.forwarding one value on every node",
+			mismatches[0].Node, mismatches[0].Forwarding, m.config.Multicast.Forwarding)
+	}
+	m.health.set(topic{summary: "a neighbor forwards groups in another way"}, cause)
+}
+
+// addTotals adds what the engine cannot count to what it has.
+func (m *multicast) addTotals(totals *report.Totals) {
+	t := &totals.Groups
+	t.FramesSent, t.FramesReceived = m.sent, m.received
+	t.Dropped[mcast.Malformed] += m.malformed
+	if m.host != nil {
+		lost := m.host.Losses()
+		t.Dropped[mcast.OverRate] += lost.OverRate
+		t.TooBig, t.CaptureFull = lost.TooLong, lost.Overflow
+	}
+	if m.frames != nil {
+		late, failed := m.frames.Losses()
+		t.RadioFull = late
+		totals.Errors[report.PartGroups] += failed
+	}
+}

@@ -1,0 +1,93 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"meshd/internal/ops/control"
+	"meshd/internal/ops/metrics"
+	"meshd/internal/ops/report"
+)
+
+var (
+	metricsTopic = topic{summary: "cannot serve metrics"}
+	errStopping  = errors.New("meshd is stopping")
+)
+
+// operator brings the loop the requests of the control socket, the metrics server and signals.
+// They get values back, and so can be as slow as they like.
+type operator struct {
+	*env
+	metrics *metrics.Server // nil while there is none
+	queries chan chan report.Report
+	reloads chan reloadRequest
+
+	reloadOrder sync.Mutex // so that what is read last is applied last
+}
+
+func newOperator(e *env) *operator {
+	return &operator{env: e, queries: make(chan chan report.Report), reloads: make(chan reloadRequest)}
+}
+
+// listen serves until the server is closed and the loop has ended.
+func (o *operator) listen(server *control.Server, reloader Reloader) {
+	reload := func(ctx context.Context) error { return o.reload(ctx, reloader.Read) }
+	o.readers.Go(func() { server.Serve(control.Daemon{Report: o.ask, Reload: reload}) })
+	o.readers.Go(func() {
+		for {
+			select {
+			case <-reloader.Signals:
+				_ = reload(context.Background()) // the loop has logged it
+			case <-o.stopped:
+				return
+			}
+		}
+	})
+}
+
+// ask has the loop make a report. It is for other goroutines.
+func (o *operator) ask(ctx context.Context) (report.Report, error) {
+	answer := make(chan report.Report, 1)
+	select {
+	case o.queries <- answer:
+		return <-answer, nil
+	case <-o.stopped:
+		return report.Report{}, errStopping
+	case <-ctx.Done():
+		return report.Report{}, ctx.Err()
+	}
+}
+
+// reload reads the files away from the loop, and has the loop apply them. It is for other goroutines.
+func (o *operator) reload(ctx context.Context, read func() (Settings, error)) error {
+	o.reloadOrder.Lock()
+	defer o.reloadOrder.Unlock()
+	r := reloadRequest{done: make(chan error, 1)}
+	r.Settings, r.err = read()
+	select {
+	case o.reloads <- r:
+		return <-r.done
+	case <-o.stopped:
+		return errStopping
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (o *operator) serveMetrics() {
+	var err error
+	if o.metrics == nil && o.config.Metrics.Listen != "" {
+		o.metrics, err = metrics.Serve(o.config.Metrics.Listen, o.ask)
+	}
+	o.health.set(metricsTopic, err)
+}
+
+func (o *operator) closeMetrics() error {
+	if o.metrics == nil {
+		return nil
+	}
+	err := o.metrics.Close()
+	o.metrics = nil
+	return err
+}

@@ -1,0 +1,89 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+
+	systemd "github.com/coreos/go-systemd/v22/daemon"
+	"go.uber.org/zap"
+
+	"meshd/internal/kernel"
+	"meshd/internal/ops/control"
+	"meshd/internal/ops/logging"
+	"meshd/internal/ops/report"
+	"meshd/internal/proto"
+	"meshd/internal/transport"
+)
+
+// Run routes until the context ends, and then takes back all that it put into the kernel.
+func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.Logger) error {
+	defer func() { _ = log.Sync() }() // a stuck reader loses the last lines
+	cfg := settings.Config
+	if err := kernel.CheckCapabilities(); err != nil {
+		return err
+	}
+	engine := proto.New(cfg.Engine(), rand.Uint64())
+	e := newEnv(cfg, log, engine)
+	defer e.readers.Wait()
+
+	// The socket and the port come first: a second daemon must stop before it touches the first one's routes.
+	server, err := control.Listen(cfg.Socket)
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+	udp, err := transport.Listen(cfg.Control.Group, cfg.Control.Port)
+	if err != nil {
+		return err
+	}
+	defer udp.Close()
+	conn, err := kernel.Open(kernel.Options{Protocol: cfg.Kernel.Protocol, Table: cfg.Kernel.Table, Metric: cfg.Kernel.Metric})
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+
+	log.Info("starting", zap.String("version", report.Version()), zap.Strings("interfaces", cfg.Interfaces))
+	d := assemble(e, engine, udp, conn)
+	d.forwarding.openSysctls()
+	d.supervisor = findSupervisor()
+	defer d.supervisor.close()
+	d.configure(settings)
+	d.battery.readFirst()
+	d.gps.follow(ctx)
+	d.reconcile()
+	d.socket.listen()
+	d.operator.listen(server, reloader)
+	d.supervisor.notify(systemd.SdNotifyReady)
+	d.loop(ctx)
+	return d.stop()
+}
+
+// assemble starts nothing. A part knows only parts that are made before it.
+func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Conn) *daemon {
+	d := &daemon{env: e, engine: engine, interfaces: &interfaces{env: e}}
+	d.socket = newSocket(e, d.interfaces, udp)
+	d.forwarding = newForwarding(e, d.interfaces, conn)
+	d.catcher = newCatcher(e, d.interfaces, d.forwarding)
+	d.traffic = &traffic{env: e}
+	d.multicast = newMulticast(e, d.interfaces, d.socket.auth, d.forwarding.routes)
+	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding}
+	d.battery, d.radios, d.gps = newBattery(e), newRadios(e), newGPS(e)
+	d.operator = newOperator(e)
+	return d
+}
+
+func (d *daemon) stop() error {
+	d.log.Info("stopping")
+	d.supervisor.notify(systemd.SdNotifyStopping)
+	close(d.stopped)
+	d.radios.close()
+	// Multicast is sent only once, and a neighbor that misses this must find out the slow way.
+	d.emit(proto.Shutdown{})
+	for range 3 {
+		d.socket.send(d.engine.Advance(d.now()).Packets)
+	}
+	d.gateway.close()
+	return errors.Join(d.multicast.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close())
+}
