@@ -38,7 +38,8 @@ func Open(f route.Family, name string, index int, replies chan<- route.Family) (
 		domain, protocol = unix.AF_INET6, unix.IPPROTO_ICMPV6
 	}
 	var err error
-	if p.sender, err = sock.OpenRaw(domain, protocol, "probe the uplink"); err != nil {
+	p.sender, err = sock.OpenRaw(domain, protocol, "probe the uplink")
+	if err != nil {
 		return nil, err
 	}
 	if err := p.listen(p.sender, replies, func() error { return unix.BindToDevice(p.sender, name) }); err != nil {
@@ -111,7 +112,8 @@ func (p *Prober) Send(target netip.Addr) error {
 	binary.BigEndian.PutUint16(request[4:], p.id)
 	binary.BigEndian.PutUint16(request[6:], p.number)
 	binary.BigEndian.PutUint32(request[inet.ICMPHeaderSize:], p.token)
-	if request[0] = inet.ICMP6FirstQuery; p.family == route.IPv4 { // the kernel sums up only ICMPv6
+	request[0] = inet.ICMP6FirstQuery
+	if p.family == route.IPv4 { // the kernel sums up only ICMPv6
 		request[0] = 8
 		binary.BigEndian.PutUint16(request[2:], inet.Checksum(request))
 	}

@@ -50,8 +50,10 @@ func Open(table *routes.Table, ranges []netip.Prefix, control netip.Addr) (*Host
 	}
 	h := &Host{raw: raw, routes: table, ranges: carve(ranges, linkLocalGroups, netip.PrefixFrom(control, 32))}
 	h.rules.ranges = h.ranges
-	if h.sent, h.rules.dataLog, err = nft.OpenPacketLog(); err == nil {
-		if h.reports, h.rules.reportLog, err = nft.WatchLog(); err == nil {
+	h.sent, h.rules.dataLog, err = nft.OpenPacketLog()
+	if err == nil {
+		h.reports, h.rules.reportLog, err = nft.WatchLog()
+		if err == nil {
 			return h, nil
 		}
 		_ = h.sent.Close()

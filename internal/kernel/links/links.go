@@ -57,7 +57,8 @@ func Lookup(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 	var links []netlink.Link
 	var addresses []netlink.Addr
 	err = sock.Dump("interfaces", func() (err error) {
-		if links, err = netlink.LinkList(); err == nil {
+		links, err = netlink.LinkList()
+		if err == nil {
 			addresses, err = netlink.AddrList(nil, unix.AF_UNSPEC)
 		}
 		return err

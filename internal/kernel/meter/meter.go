@@ -59,7 +59,8 @@ func Open(interfaces []string, controlPort uint16) (*Table, error) {
 }
 
 func (t *Table) open(interfaces []string, controlPort uint16) (err error) {
-	if t.conn, err = nftables.New(nftables.AsLasting()); err != nil {
+	t.conn, err = nftables.New(nftables.AsLasting())
+	if err != nil {
 		return err
 	}
 	// Without nftables a listing fails at once, while a batch waits for
@@ -73,7 +74,8 @@ func (t *Table) open(interfaces []string, controlPort uint16) (err error) {
 	}
 	options := ruleOptions{interfaces: interfaces, controlPort: controlPort}
 	if log, group, err := nft.WatchLog(); err == nil {
-		if options.wakeGroup = group; t.installBest(options) == nil {
+		options.wakeGroup = group
+		if t.installBest(options) == nil {
 			t.log = log
 			return nil
 		}
@@ -85,7 +87,8 @@ func (t *Table) open(interfaces []string, controlPort uint16) (err error) {
 
 // installBest does without connection tracking if the kernel does.
 func (t *Table) installBest(options ruleOptions) error {
-	if options.untrack = true; t.install(options) == nil {
+	options.untrack = true
+	if t.install(options) == nil {
 		return nil
 	}
 	options.untrack = false

@@ -42,7 +42,8 @@ func (t *Table) noteForeign(others *foreign, found listed) {
 	d.Selective = found.tos != 0 || found.from.IsValid() && !found.from.Contains(t.source6)
 	d.Preempts = found.table == t.conn.Table && !d.Selective && (d.Half || found.from.IsValid() || found.metric <= t.conn.Metric)
 	for _, hop := range found.hops {
-		if d.Interface = hop.index; !hop.dead {
+		d.Interface = hop.index
+		if !hop.dead {
 			others.defaults = append(others.defaults, d)
 		}
 	}

@@ -21,7 +21,8 @@ func (t *Table) Guard(uplinked [route.Families]bool) error {
 	for _, prefix := range t.announced {
 		guard := Entry{Prefix: prefix, Kind: throw}
 		if t.conn.Table == unix.RT_TABLE_MAIN {
-			if guard.Kind = Unreachable; uplinked[route.FamilyOf(prefix.Addr())] || t.wouldHide(prefix) {
+			guard.Kind = Unreachable
+			if uplinked[route.FamilyOf(prefix.Addr())] || t.wouldHide(prefix) {
 				continue
 			}
 		}

@@ -21,7 +21,8 @@ func (t *Table) Reconcile() (repaired int, err error) {
 	var errs outcome.Tally
 	touched := map[netip.Prefix]bool{}
 	note := func(prefix netip.Prefix, err error) {
-		if errs.Note(err); err == nil {
+		errs.Note(err)
+		if err == nil {
 			touched[prefix] = true
 		}
 	}

@@ -28,7 +28,8 @@ type Manager struct {
 func Open(stateDir string) (*Manager, error) {
 	m := &Manager{file: newStateFile(stateDir), held: map[setting]bool{}}
 	var err error
-	if m.originals, err = m.file.load(); m.originals == nil {
+	m.originals, err = m.file.load()
+	if m.originals == nil {
 		m.originals = map[setting]int{}
 	}
 	return m, err
@@ -66,7 +67,8 @@ func (m *Manager) commit(group []change, changes *outcome.Tally) {
 	var changed bool
 	for _, c := range group {
 		var err error
-		if changed, err = c.setting.write(c.value); err != nil {
+		changed, err = c.setting.write(c.value)
+		if err != nil {
 			changes.Note(err)
 			return
 		}

@@ -52,7 +52,8 @@ func expectMeshSettings(t *testing.T) {
 		// The others keep what "all" gave them.
 		"conf/eth0.5/rp_filter": 1, "conf/eth0.5/send_redirects": 1, "conf/default/rp_filter": 1,
 	} {
-		if name = "net/ipv4/" + name; got[name] != want {
+		name = "net/ipv4/" + name
+		if got[name] != want {
 			t.Errorf("%s is %d, want %d", name, got[name], want)
 		}
 	}

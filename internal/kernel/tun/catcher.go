@@ -66,7 +66,8 @@ func (c *Catcher) Reconcile(mtu int, catches Catches) (repaired int, err error) 
 	}
 	var noIPv6 error
 	if catches[route.IPv6].Mesh.IsValid() {
-		if noIPv6 = c.senders.open(route.IPv6); noIPv6 != nil {
+		noIPv6 = c.senders.open(route.IPv6)
+		if noIPv6 != nil {
 			catches[route.IPv6] = Catch{}
 		}
 	}
@@ -76,7 +77,8 @@ func (c *Catcher) Reconcile(mtu int, catches Catches) (repaired int, err error) 
 	ipv6 := catches[route.IPv6].Mesh.IsValid()
 	wasDown, err := device.configure(mtu, ipv6)
 	if errors.Is(err, errGone) {
-		if device, err = c.replace(device); err == nil {
+		device, err = c.replace(device)
+		if err == nil {
 			wasDown, err = device.configure(mtu, ipv6)
 		}
 	}

@@ -25,7 +25,8 @@ func (s *senders) open(f route.Family) (err error) {
 			*fd, err = openSender(domain, protocol)
 		}
 	}
-	if open(&s.raw, unix.AF_INET, unix.IPPROTO_RAW); f == route.IPv6 {
+	open(&s.raw, unix.AF_INET, unix.IPPROTO_RAW)
+	if f == route.IPv6 {
 		open(&s.raw6, unix.AF_INET6, unix.IPPROTO_RAW)
 		open(&s.icmp6, unix.AF_INET6, unix.IPPROTO_ICMPV6)
 	}

@@ -148,7 +148,8 @@ func exchange[Answer report.Report | outcome](path, request string) (r Answer, e
 	}
 	defer conn.Close()
 	_ = conn.SetDeadline(time.Now().Add(2 * timeout)) // fails only once closed
-	if _, err = io.WriteString(conn, request); err == nil {
+	_, err = io.WriteString(conn, request)
+	if err == nil {
 		err = json.NewDecoder(io.LimitReader(conn, maxAnswer)).Decode(&r)
 	}
 	if err != nil {

@@ -61,7 +61,7 @@ func (j *judge) daemon() {
 func (j *judge) problem(text string) {
 	for _, r := range remedies {
 		if strings.HasPrefix(text, r.prefix) {
-			seen := r.check != "daemon" && j.complained(r.check)
+			seen := r.check != "daemon" && j.hasFault(r.check)
 			if r.check == "interface" {
 				seen = slices.ContainsFunc(j.Config.Interfaces, func(name string) bool { return strings.Contains(text, "("+name+")") })
 			}

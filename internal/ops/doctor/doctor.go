@@ -116,8 +116,8 @@ func (j *judge) failed(err error, level Level, check, cure string) bool {
 	return err != nil
 }
 
-// complained reports whether a check has found fault already.
-func (j *judge) complained(check string) bool {
+// hasFault reports whether a check has found fault already.
+func (j *judge) hasFault(check string) bool {
 	return slices.ContainsFunc(j.found, func(f Finding) bool { return f.Check == check && (f.Level == Warning || f.Level == Error) })
 }
 

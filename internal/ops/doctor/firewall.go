@@ -15,8 +15,8 @@ import (
 // dataPort stands for any traffic. No firewall is likely to have a rule for it.
 const dataPort = 47077
 
-// passage is traffic that a firewall must let through.
-type passage struct {
+// flow is traffic that a firewall must let through.
+type flow struct {
 	what  string
 	level Level
 	hooks []nftables.ChainHook
@@ -35,9 +35,9 @@ func (j *judge) firewall() {
 	addressed := slices.DeleteFunc(slices.Clone(j.Interfaces.Value), func(i Interface) bool { return !i.Address.IsValid() })
 	for _, i := range addressed {
 		before := len(j.found)
-		for _, alike := range j.passages(i.Interface, addressed) {
+		for _, alike := range j.requiredFlows(i.Interface, addressed) {
 			for _, p := range alike {
-				if j.obstructed(i.Name, p) {
+				if j.blocks(i.Name, p) {
 					break
 				}
 			}
@@ -48,8 +48,8 @@ func (j *judge) firewall() {
 	}
 }
 
-// passages come in groups that have one cure, and so need one finding.
-func (j *judge) passages(i links.Interface, all []Interface) [][]passage {
+// requiredFlows come in groups that have one cure, and so need one finding.
+func (j *judge) requiredFlows(i links.Interface, all []Interface) [][]flow {
 	var (
 		none     links.Interface
 		in       = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
@@ -61,12 +61,12 @@ func (j *judge) passages(i links.Interface, all []Interface) [][]passage {
 		service  = fmt.Sprint(" to UDP port ", port)
 	)
 	// Unicast may still pass as a reply, once the other side has sent some too.
-	groups := [][]passage{
+	groups := [][]flow{
 		{{"incoming multicast" + service, Error, in, packet{i, none, peer, group, port}}, {"incoming unicast" + service, Warning, in, packet{i, none, peer, us, port}}},
 		{{"outgoing multicast" + service, Error, out, packet{none, i, us, group, port}}, {"outgoing unicast" + service, Warning, out, packet{none, i, us, peer, port}}},
 	}
 	for _, next := range all {
-		groups = append(groups, []passage{{"traffic forwarded to " + next.Name, Error, across, packet{i, next.Interface, peer, nearby(next.Address, 2), dataPort}}})
+		groups = append(groups, []flow{{"traffic forwarded to " + next.Name, Error, across, packet{i, next.Interface, peer, nearby(next.Address, 2), dataPort}}})
 	}
 	return groups
 }
@@ -82,8 +82,8 @@ func nearby(ours netip.Prefix, distance byte) netip.Addr {
 	return netip.AddrFrom4(address)
 }
 
-// obstructed adds a finding for each base chain that may drop the packet, since each has a veto.
-func (j *judge) obstructed(name string, p passage) bool {
+// blocks adds a finding for each base chain that may drop the packet, since each has a veto.
+func (j *judge) blocks(name string, p flow) bool {
 	before := len(j.found)
 	for _, t := range j.Ruleset.Value {
 		for _, hook := range t.hooks {
@@ -97,17 +97,17 @@ func (j *judge) obstructed(name string, p passage) bool {
 			where := fmt.Sprintf("chain %s of table %s %s", hook.Name, t.family, t.name)
 			switch t.through(hook, seen) {
 			case dropped:
-				j.add(p.level, "firewall", name, where+" drops "+p.what, t.opening(hook.Name, seen))
+				j.add(p.level, "firewall", name, where+" drops "+p.what, t.acceptCommand(hook.Name, seen))
 			case dropped | accepted:
-				j.add(Unchecked, "firewall", name, "cannot tell whether "+where+" drops "+p.what, "if it does: "+t.opening(hook.Name, seen))
+				j.add(Unchecked, "firewall", name, "cannot tell whether "+where+" drops "+p.what, "if it does: "+t.acceptCommand(hook.Name, seen))
 			}
 		}
 	}
 	return len(j.found) > before
 }
 
-// opening is the way to let a packet through, in the terms of the program that owns the table.
-func (t *table) opening(chain string, p packet) string {
+// acceptCommand is the way to let a packet through, in the terms of the program that owns the table.
+func (t *table) acceptCommand(chain string, p packet) string {
 	nft := fmt.Sprintf("insert rule %s %s %s", t.family, t.name, chain)
 	iptables := fmt.Sprintf("iptables -t %s -I %s", t.name, chain)
 	if p.in.Name != "" {

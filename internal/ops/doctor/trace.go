@@ -10,77 +10,77 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// fates is the set of what may become of a packet. A rule that is not understood may match or not.
-type fates uint8
+// verdicts is the set of what may become of a packet. A rule that is not understood may match or not.
+type verdicts uint8
 
 const (
-	accepted fates = 1 << iota
+	accepted verdicts = 1 << iota
 	dropped
-	returned // from its chain
-	goesOn   // to the next rule
-	anyFate  = accepted | dropped | returned | goesOn
+	returned   // from its chain
+	continues  // to the next rule
+	anyVerdict = accepted | dropped | returned | continues
 )
 
-// then replaces one fate, if it is possible, with what follows from it.
-func (f fates) then(one, next fates) fates {
+// then replaces one verdict, if it is possible, with what follows from it.
+func (f verdicts) then(one, next verdicts) verdicts {
 	if f&one == 0 {
 		return f
 	}
 	return f&^one | next
 }
 
-// trace follows one packet through one table, on paper.
+// trace follows one packet through one table, without sending it.
 type trace struct {
 	*table
 	packet
-	known map[string]fates // by chain, so that each is walked once
+	known map[string]verdicts // by chain, so that each is walked once
 }
 
 // through says whether a base chain accepts the packet, drops it, or may do either.
-func (t *table) through(hook *nftables.Chain, p packet) fates {
+func (t *table) through(hook *nftables.Chain, p packet) verdicts {
 	policy := accepted
 	if hook.Policy != nil && *hook.Policy == nftables.ChainPolicyDrop {
 		policy = dropped
 	}
-	return trace{t, p, map[string]fates{}}.chain(hook.Name).then(returned, policy)
+	return trace{t, p, map[string]verdicts{}}.chain(hook.Name).then(returned, policy)
 }
 
-func (t trace) chain(name string) fates {
+func (t trace) chain(name string) verdicts {
 	if f, walked := t.known[name]; walked {
 		return f
 	}
-	t.known[name] = anyFate &^ goesOn
+	t.known[name] = anyVerdict &^ continues
 	if rules, read := t.chains[name]; read {
-		f := goesOn
+		f := continues
 		for _, rule := range rules {
-			if f&goesOn != 0 {
-				f = f.then(goesOn, t.rule(rule.Exprs))
+			if f&continues != 0 {
+				f = f.then(continues, t.rule(rule.Exprs))
 			}
 		}
-		t.known[name] = f.then(goesOn, returned)
+		t.known[name] = f.then(continues, returned)
 	}
 	return t.known[name]
 }
 
-func (t trace) rule(expressions []expr.Any) fates {
-	var doubt fates // goesOn, once a condition may have failed
+func (t trace) rule(expressions []expr.Any) verdicts {
+	var mayContinue verdicts // continues, once a condition may have failed
 	values := registers{}
 	for _, e := range expressions {
-		if f := t.ending(e, values); f != 0 {
-			return f | doubt
+		if f := t.terminal(e, values); f != 0 {
+			return f | mayContinue
 		}
 		switch holds, sure := t.step(e, values); {
 		case !sure:
-			doubt = goesOn
+			mayContinue = continues
 		case !holds:
-			return goesOn
+			return continues
 		}
 	}
-	return goesOn
+	return continues
 }
 
-// ending is 0 for an expression that gives no verdict.
-func (t trace) ending(e expr.Any, values registers) fates {
+// terminal is 0 for an expression that gives no verdict.
+func (t trace) terminal(e expr.Any, values registers) verdicts {
 	switch e := e.(type) {
 	case *expr.Verdict:
 		return t.verdict(*e)
@@ -89,16 +89,16 @@ func (t trace) ending(e expr.Any, values registers) fates {
 	case *expr.Queue:
 		return accepted | dropped
 	case *expr.Target:
-		return map[string]fates{"REJECT": dropped, "NFQUEUE": accepted | dropped}[e.Name]
+		return map[string]verdicts{"REJECT": dropped, "NFQUEUE": accepted | dropped}[e.Name]
 	case *expr.Lookup:
 		if !e.IsDestRegSet || e.DestRegister != unix.NFT_REG_VERDICT {
 			return 0
 		}
 		switch element, sure := t.find(e.SetName, values.take(e.SourceRegister)); {
 		case !sure:
-			return anyFate
+			return anyVerdict
 		case element == nil:
-			return goesOn
+			return continues
 		default:
 			return t.verdict(parseVerdict(element.Val))
 		}
@@ -106,7 +106,7 @@ func (t trace) ending(e expr.Any, values registers) fates {
 	return 0
 }
 
-func (t trace) verdict(v expr.Verdict) fates {
+func (t trace) verdict(v expr.Verdict) verdicts {
 	switch v.Kind {
 	case expr.VerdictAccept:
 		return accepted
@@ -115,13 +115,13 @@ func (t trace) verdict(v expr.Verdict) fates {
 	case expr.VerdictReturn:
 		return returned
 	case expr.VerdictContinue:
-		return goesOn
+		return continues
 	case expr.VerdictJump:
-		return t.chain(v.Chain).then(returned, goesOn)
+		return t.chain(v.Chain).then(returned, continues)
 	case expr.VerdictGoto:
 		return t.chain(v.Chain)
 	}
-	return anyFate
+	return anyVerdict
 }
 
 // parseVerdict reads the value of a verdict map, which the library leaves raw.

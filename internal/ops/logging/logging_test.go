@@ -128,7 +128,8 @@ func TestAStuckReaderCostsOnlyLinesAndTheyAreCounted(t *testing.T) {
 		decoder := json.NewDecoder(reader)
 		for i := range lines - dropped + 1 {
 			var got, want struct{ Number, Dropped int }
-			if want.Number = i; i == lines-dropped {
+			want.Number = i
+			if i == lines-dropped {
 				want.Number, want.Dropped = 0, dropped
 			}
 			if must(t, decoder.Decode(&got)); got != want {

@@ -12,7 +12,8 @@ import (
 func expect[T NetworkGraph | NetworkRoutes](t *testing.T, object T, want string) {
 	t.Helper()
 	got, err := json.Marshal(object)
-	if want = strings.Join(strings.Fields(want), ""); err != nil || string(got) != want {
+	want = strings.Join(strings.Fields(want), "")
+	if err != nil || string(got) != want {
 		t.Errorf("%v\n got %s\nwant %s", err, got, want)
 	}
 }

@@ -35,7 +35,8 @@ func bindLog(fd int) (group uint16, err error) {
 		request.AddRawData(binary.BigEndian.AppendUint16([]byte{unix.AF_UNSPEC, unix.NFNETLINK_V0}, group))
 		request.AddRawData(nl.NewRtAttr(nflogCommand, []byte{nflogBind}).Serialize())
 		request.AddRawData(nl.NewRtAttr(nflogFlags, []byte{0, nflogNumbered}).Serialize())
-		if err = sock.Exchange(fd, request); err == nil {
+		err = sock.Exchange(fd, request)
+		if err == nil {
 			break
 		}
 	}
