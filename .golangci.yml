@@ -56,6 +56,15 @@ linters:
           deny:
             - pkg: meshd/internal/proto
               desc: the engine rests on linkest, and not the reverse
+        kernel-knows-no-policy:
+          list-mode: lax
+          files: ["**/internal/kernel/**", "!**/kerneltest/**", "!$test"]
+          allow:
+            - meshd/internal/kernel
+            - meshd/internal/proto/route$
+          deny:
+            - pkg: meshd/internal
+              desc: the kernel packages keep what the daemon asks for, and take only address families from the engine
         daemon-stays-small:
           files: ["**/cmd/meshd/**", "**/internal/daemon/**", "!$test"]
           deny:

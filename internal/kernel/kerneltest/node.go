@@ -21,9 +21,11 @@ const (
 
 // The addresses of a Node and its peer.
 var (
-	Mesh             = netip.MustParsePrefix("10.77.0.0/16")
-	Self, Neighbor   = netip.MustParseAddr("10.77.0.1"), netip.MustParseAddr("10.77.0.2")
-	Self6, Neighbor6 = netip.MustParseAddr("fd77::1"), netip.MustParseAddr("fe80::2")
+	Mesh      = netip.MustParsePrefix("10.77.0.0/16")
+	Self      = netip.MustParseAddr("10.77.0.1")
+	Neighbor  = netip.MustParseAddr("10.77.0.2")
+	Self6     = netip.MustParseAddr("fd77::1")
+	Neighbor6 = netip.MustParseAddr("fe80::2")
 )
 
 // Node is Self on wlan0. Its peer is Neighbor, and also answers for
