@@ -1,8 +1,16 @@
-// Package aomdv is the on-demand plane: AOMDV, with the choice by energy and
-// bandwidth from Dawit Milkiyas's IP-AOMDV.
+// Package aomdv is the on-demand plane. It extends AODV's route discovery (RFC 3561, section 6) to several
+// link-disjoint paths, as AOMDV does, and chooses among them by energy and bandwidth, after Dawit Milkiyas, "Optimal
+// Path Selection for AOMDV Routing Protocol with Efficient Energy and Bandwidth in Mobile Ad hoc Network".
 //
-// A search leaves only a trail, never a route. Routes come from the replies,
-// which follow the trail back and pass the table's admission rule like any other.
+// A packet with no route is held while its node floods a search (AODV's route request) in expanding rings. These
+// invariants hold:
+//
+//   - A search leaves only a reverse path, never a route. Routes come from replies, and are subject to the table's
+//     feasibility condition like any other.
+//   - A relay forwards each search once, however many copies it hears.
+//   - Only the target replies, or the border of its area, so a reply's metrics describe the whole path.
+//   - A relay sends each reply to a search back over a different link, so the source's paths share no link.
+//   - Held packets, searches and reverse paths are all limited in number.
 package aomdv
 
 import (
@@ -39,15 +47,15 @@ type Plane struct {
 	released, refused [][]byte // held packets whose search has ended
 	detours           map[netip.Prefix]backoff
 	searchRate        pace.Bucket // of the copies of searches that are heard
-	gate              gate
+	limiter           searchLimiter
 	refusals          pace.Bucket
-	bounces           pace.Bucket
+	reinjections      pace.Bucket
 
 	// As a relay or a target.
-	trails  []*trail // oldest first
-	byID    map[wire.SearchID]*trail
-	due     []*trail
-	relayed pace.Bucket
+	reversePaths []*reversePath // oldest first
+	byID         map[wire.SearchID]*reversePath
+	due          []*reversePath
+	relayed      pace.Bucket
 }
 
 // New returns an idle plane.
@@ -58,12 +66,12 @@ func New(
 	return &Plane{
 		table: table, exchange: exchange, ifaces: ifaces, counters: counters, random: random,
 		number:   uint16(random.Uint32()),
-		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*trail{},
-		gate:       newGate(),
-		searchRate: pace.Bucket{Every: 25 * time.Millisecond, Burst: 120},
-		refusals:   pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
-		bounces:    pace.Bucket{Every: time.Millisecond, Burst: 512},
-		relayed:    pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
+		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*reversePath{},
+		limiter:      newSearchLimiter(),
+		searchRate:   pace.Bucket{Every: 25 * time.Millisecond, Burst: 120},
+		refusals:     pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
+		reinjections: pace.Bucket{Every: time.Millisecond, Burst: 512},
+		relayed:      pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 	}
 }
 
@@ -95,19 +103,20 @@ func (p *Plane) Step(now time.Duration) {
 	for _, prefix := range p.searchAt.Take(now) {
 		p.try(now, prefix)
 	}
-	p.due = slices.DeleteFunc(p.due, func(t *trail) bool {
+	p.due = slices.DeleteFunc(p.due, func(t *reversePath) bool {
 		if now < t.dueAt {
 			return false
 		}
-		if t.dueAt = pace.Never; t.arrived {
+		t.dueAt = pace.Never
+		if t.isTarget {
 			p.answerBest(now, t)
 		} else {
 			p.relay(now, t)
 		}
 		return true
 	})
-	p.forgetTrails(now)
-	p.gate.tidy(now)
+	p.expireReversePaths(now)
+	p.limiter.tidy(now)
 }
 
 // Next is when Step has something to do.
@@ -128,13 +137,13 @@ func (p *Plane) send(search wire.Search, next *route.Link, relays []*neighbor.Ne
 		return
 	}
 	if e := p.table.Find(route.Host(search.Target)); e != nil {
-		search.Seq = route.Newer(search.Seq, e.FreshSeq()) // so that we can admit the reply
+		search.Seq = route.Newer(search.Seq, e.FreshSeq()) // so that the reply is feasible for us
 	}
 	if !search.LastResort {
 		for _, n := range relays[:min(len(relays), wire.MaxRelays)] {
 			search.Relays = append(search.Relays, n.Node)
 		}
-		if len(relays) == 0 { // an empty list would invite everyone
+		if len(relays) == 0 { // an empty list would ask every neighbor to relay
 			search.Relays = []netip.Addr{search.Target}
 		}
 	}

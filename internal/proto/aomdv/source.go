@@ -10,7 +10,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// rings are the tries of one search. The first is wide, since waiting costs more than flooding a little further.
+// rings are the steps of an expanding ring search (RFC 3561, section 6.4). The first is wide, since a retry costs more
+// time than a wider flood costs airtime.
 var rings = [...]struct {
 	hops       uint8
 	lastResort bool
@@ -23,7 +24,7 @@ var rings = [...]struct {
 }
 
 const (
-	// A request along the offers at hand is cheaper than a flood, and gets this long to succeed.
+	// A sequence number request along known offers is cheaper than a flood, so it gets this long to succeed first.
 	requestFirst = 60 * time.Millisecond
 
 	maxHeld      = 64 // packets for one destination
@@ -33,7 +34,7 @@ const (
 
 // search is a destination for which packets are waiting.
 type search struct {
-	standing standing
+	priority priority
 	tries    int
 	floods   int
 	beganAt  time.Duration
@@ -46,26 +47,27 @@ func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
 	e, s := p.table.Find(prefix), p.searches[prefix]
 	switch {
 	case s != nil:
-		s.standing = min(s.standing, repeated)
+		s.priority = min(s.priority, repeated)
 	case e != nil && e.Selected != nil:
 		// The route came while the packet was on its way here. If the kernel
 		// lacks it all the same, the packet will keep coming back.
-		if p.bounces.Take(now) {
+		if p.reinjections.Take(now) {
 			p.released = append(p.released, packet)
 		} else {
 			p.counters.Drop(tally.NoRoute)
 		}
 		return
-	case !p.table.Routable(prefix) || p.gate.failedLately(now, target):
+	case !p.table.Routable(prefix) || p.limiter.failedLately(now, target):
 		p.refuse(now, packet)
 		return
 	default:
-		if s = p.begin(now, target, e); s == nil {
+		s = p.begin(now, target, e)
+		if s == nil {
 			p.counters.Drop(tally.SearchBudget) // no ICMP: the sender's next try stands a better chance
 			return
 		}
 	}
-	// Each search may hold its first packet, whatever the others have taken.
+	// A search always holds its first packet, even if the others have used up maxHeldBytes.
 	if len(s.held) >= maxHeld || len(s.held) > 0 && p.heldBytes+len(packet) > maxHeldBytes {
 		p.counters.Drop(tally.QueueFull)
 		return
@@ -74,11 +76,11 @@ func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
 }
 
 func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *search {
-	s := &search{standing: p.gate.standing(now, target, e != nil || p.trailFrom(target) != nil), beganAt: now}
-	if len(p.searches) >= maxSearches || !p.gate.admit(now, s.standing) {
+	s := &search{priority: p.limiter.classify(now, target, e != nil || p.reverseHop(target) != nil), beganAt: now}
+	if len(p.searches) >= maxSearches || !p.limiter.admit(now, s.priority) {
 		return nil
 	}
-	if p.gate.failedBefore(target) { // one flood at a time is enough to notice that it is back
+	if p.limiter.failedBefore(target) { // one flood at a time is enough to notice that it is back
 		s.tries = len(rings) - 1
 	}
 	at := now
@@ -104,23 +106,25 @@ func (p *Plane) try(now time.Duration, prefix netip.Prefix) {
 		for _, packet := range p.end(prefix) {
 			p.refuse(now, packet)
 		}
-		p.gate.fail(now, target)
+		p.limiter.fail(now, target)
 		p.counters.SearchesFailed++
 		p.counters.Note(tally.SearchFailed, target, "")
 		return
 	}
 	ring := rings[s.tries]
 	p.searchAt.By(prefix, now+ring.wait)
-	if s.tries++; s.floods > 0 && !p.gate.admit(now, s.standing) { // the first was paid for at the start
+	s.tries++
+	if s.floods > 0 && !p.limiter.admit(now, s.priority) { // begin has already charged the first flood
 		p.counters.Drop(tally.SearchBudget)
 		return
 	}
-	if s.floods++; s.floods == 1 {
+	s.floods++
+	if s.floods == 1 {
 		p.counters.Searches++
 	}
 	var next *route.Link
 	if !ring.lastResort {
-		next = p.trailFrom(target)
+		next = p.reverseHop(target)
 	}
 	p.originate(target, ring.hops, ring.lastResort, next)
 }
@@ -136,7 +140,7 @@ func (p *Plane) originate(target netip.Addr, hops uint8, lastResort bool, next *
 		search.Seq = e.FreshSeq()
 	}
 	if next == nil && (e == nil || !e.Zoned()) {
-		if _, crossed := p.cross(search, nil, true); crossed {
+		if _, crossed := p.crossArea(search, nil, true); crossed {
 			return
 		}
 	}
@@ -156,7 +160,7 @@ func (p *Plane) end(prefix netip.Prefix) [][]byte {
 
 // RouteChanged releases the packets that were waiting for the entry's route, whichever plane found it.
 func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
-	if !e.Busy || !troubled(e) {
+	if !e.Busy || !degraded(e) {
 		delete(p.detours, e.Prefix)
 	}
 	s := p.searches[e.Prefix]
@@ -167,6 +171,6 @@ func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 		p.counters.Found(now - s.beganAt)
 	}
 	p.table.Use(e, now+route.ShortLease)
-	p.gate.succeed(e.Prefix.Addr())
+	p.limiter.succeed(e.Prefix.Addr())
 	p.released = append(p.released, p.end(e.Prefix)...)
 }

@@ -13,11 +13,11 @@ const (
 	collectTime = 40 * time.Millisecond
 	maxAnswers  = 3
 	// A copy that costs this much more than the cheapest is no candidate, whatever its energy.
-	maxDetour = 4 * route.Hop
+	maxExtraCost = 4 * route.Hop
 )
 
-// arrive takes a copy of a search for us.
-func (p *Plane) arrive(now time.Duration, t *trail, c *arrival) {
+// hearAsTarget takes a copy of a search for us.
+func (p *Plane) hearAsTarget(now time.Duration, t *reversePath, c *searchCopy) {
 	if !c.from.Fading && t.answers() == 0 {
 		p.answerCopy(now, t, c)
 	}
@@ -26,36 +26,36 @@ func (p *Plane) arrive(now time.Duration, t *trail, c *arrival) {
 
 // answerBest answers IP-AOMDV's two choices: the main path has the best bottleneck energy among
 // those with enough bandwidth, and the spare has the best mean bandwidth among those disjoint from it.
-func (p *Plane) answerBest(now time.Duration, t *trail) {
-	limit := t.copies[0].Cost.Plus(maxDetour)
-	candidates := slices.DeleteFunc(slices.Clone(t.copies), func(c *arrival) bool { return c.Cost > limit })
-	narrow := func(c *arrival) int {
+func (p *Plane) answerBest(now time.Duration, t *reversePath) {
+	limit := t.copies[0].Cost.Plus(maxExtraCost)
+	candidates := slices.DeleteFunc(slices.Clone(t.copies), func(c *searchCopy) bool { return c.Cost > limit })
+	narrow := func(c *searchCopy) int {
 		if c.Path.Narrow(p.table.MinBandwidth) {
 			return 1
 		}
 		return 0
 	}
-	main := slices.MinFunc(candidates, func(a, b *arrival) int {
+	main := slices.MinFunc(candidates, func(a, b *searchCopy) int {
 		return cmp.Or(narrow(a)-narrow(b), a.Path.Drained()-b.Path.Drained())
 	})
 	p.answerCopy(now, t, main)
 
 	// Each copy came over a different last hop, so a different first hop makes it link-disjoint.
-	candidates = slices.DeleteFunc(candidates, func(c *arrival) bool { return c.FirstHop == main.FirstHop })
+	candidates = slices.DeleteFunc(candidates, func(c *searchCopy) bool { return c.FirstHop == main.FirstHop })
 	if len(candidates) > 0 {
-		p.answerCopy(now, t, slices.MaxFunc(candidates, func(a, b *arrival) int {
+		p.answerCopy(now, t, slices.MaxFunc(candidates, func(a, b *searchCopy) int {
 			return cmp.Compare(a.Path.MeanBandwidth, b.Path.MeanBandwidth)
 		}))
 	}
 }
 
-func (p *Plane) answerCopy(now time.Duration, t *trail, c *arrival) {
+func (p *Plane) answerCopy(now time.Duration, t *reversePath, c *searchCopy) {
 	if e := p.table.Find(route.Host(t.target)); e != nil && e.Own && !c.answered && t.answers() < maxAnswers {
 		p.answer(now, e, c, c.Seq)
 	}
 }
 
-func (t *trail) answers() (count int) {
+func (t *reversePath) answers() (count int) {
 	for _, c := range t.copies {
 		if c.answered {
 			count++

@@ -11,44 +11,44 @@ const (
 	// A route stays listed for this long while its source is being replaced.
 	unlistDelay = 2 * time.Second
 
-	// A cost that moves by more than the first fraction goes in the next period.
-	// One that moves by more than the second goes if it stays there for minorDelay.
-	majorChange = 8
-	minorChange = 50
-	minorDelay  = 30 * time.Second
+	// A cost that changes by more than 1/majorCostDivisor is sent in the next period. One that changes by more than
+	// 1/minorCostDivisor is sent if the change lasts for minorDelay.
+	majorCostDivisor = 8
+	minorCostDivisor = 50
+	minorDelay       = 30 * time.Second
 
-	networkChange = 3  // one origin may have thousands, which all change together
-	uplinkChange  = 20 // points of load; the uplink's users hear of less, by unicast
+	networkCostDivisor = 3  // coarser, since one origin may have thousands of networks that change together
+	uplinkLoadPoints   = 20 // precursors hear of smaller changes, by unicast
 )
 
-// RouteChanged works out when, if at all, the entry must be told.
+// RouteChanged schedules the entry for a triggered update, for a routine one, or for neither.
 func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
-	was := p.records[e.Prefix]
-	if was == nil && !p.carries(e) {
+	previous := p.records[e.Prefix]
+	if previous == nil && !p.carries(e) {
 		return
 	}
-	is := p.table.Preview(e)
-	listable, listed := p.listable(e, is), was != nil && was.advert.Zoned
+	current := p.table.Preview(e)
+	listable, listed := p.listable(e, current), previous != nil && previous.advert.Zoned
 	agenda, at := &p.routine, now
 	switch {
 	case !listed && !listable:
 		agenda = nil
 	case !listed:
 		agenda = &p.urgent
-	case is.Withdrawn():
+	case current.Withdrawn():
 		agenda, at = &p.urgent, max(now, e.WithdrawAt())
-	case p.behavior.Area.IsValid() && (!is.Zoned || is.Border != was.advert.Border): // members count each other
+	case p.behavior.Area.IsValid() && (!current.Zoned || current.Border != previous.advert.Border): // members count each other
 		agenda = &p.urgent
 	case !listable:
 		at += unlistDelay
-	case is.Seq.Epoch() != was.advert.Seq.Epoch(), is.Origin != was.advert.Origin:
+	case current.Seq.Epoch() != previous.advert.Seq.Epoch(), current.Origin != previous.advert.Origin:
 		agenda = &p.urgent
-	case e.Revision != was.revision: // someone was told otherwise by unicast
-	case is.Uplink.Differs(was.advert.Uplink, uplinkChange):
-	case e.Network && e.Prefix.Bits() > 0 && !is.Cost.Differs(was.advert.Cost, networkChange):
+	case e.Revision != previous.revision: // a unicast reply has advertised a different cost or origin
+	case current.Uplink.Differs(previous.advert.Uplink, uplinkLoadPoints):
+	case e.Network && e.Prefix.Bits() > 0 && !current.Cost.Differs(previous.advert.Cost, networkCostDivisor):
 		agenda = nil
-	case is.Cost.Differs(was.advert.Cost, majorChange):
-	case is.Cost.Differs(was.advert.Cost, minorChange), is.Hops != was.advert.Hops:
+	case current.Cost.Differs(previous.advert.Cost, majorCostDivisor):
+	case current.Cost.Differs(previous.advert.Cost, minorCostDivisor), current.Hops != previous.advert.Hops:
 		at += minorDelay
 	default:
 		agenda = nil

@@ -1,10 +1,20 @@
-// Package erbor is the proactive plane, after ERBOR in Ilyas Bambrik's thesis.
+// Package erbor is the proactive plane, after ERBOR in Ilyas Bambrik, "Etude de la QoS dans les réseaux MANET et WMN".
 //
-// A node multicasts only the changes to its routes, and numbers them. It follows
-// only its essential neighbors, and asks them by unicast for whatever it has missed.
+// A node multicasts only the changes to its routes, and numbers them. It follows only its essential neighbors, which
+// cover every node two hops away as OLSR's multipoint relays do (RFC 3626, section 8.3), and asks them by unicast for
+// whatever it has missed. These invariants hold:
 //
-// Announced networks travel in the same way, in a stream of their own. Since no search
-// would find them, every node takes part in that one, and follows all of its neighbors.
+//   - A stream's changes are numbered consecutively. A gap, or a hello with a later number, is fetched until it is
+//     filled.
+//   - Only the latest record of each destination is kept, so a repair sends each destination at most once.
+//   - A listed offer has no timer of its own. It stays while its neighbor is followed and hellos confirm that no change
+//     is missing.
+//   - A route that is known only from a search is never listed in updates.
+//
+// Announced networks travel in the same way, in a second stream. No search would find them, so every node takes part in
+// that stream and follows all of its neighbors.
+//
+// The protocol constants that this plane relies on are in package route. Those here are local tuning.
 package erbor
 
 import (
@@ -35,10 +45,10 @@ type Plane struct {
 	random   *rand.Rand
 	behavior mode.Behavior
 
-	// What we tell.
+	// The stream that we send.
 	records    map[netip.Prefix]*record
 	head       wire.Version
-	urgent     pace.Agenda // reachability, which goes at once
+	urgent     pace.Agenda // triggered updates: changes in reachability
 	routine    pace.Agenda // the paper's next-update table
 	delayed    pace.Agenda // the paper's delayed-update table
 	tombstones pace.Agenda
@@ -47,13 +57,13 @@ type Plane struct {
 	triggers   pace.Bucket
 	repairs    pace.Bucket
 
-	// Whom we follow.
+	// The streams that we follow.
 	feeds      []*feed
 	generation uint64 // of the neighbors, when the feeds were chosen
-	reopened   uint64 // likewise, of the table
+	reopened   uint64 // the table's Reopened, when it was last checked
 	chosenAt   time.Duration
 
-	upkeep upkeep
+	overhead overheadMeter
 }
 
 // New returns a plane. The one for nodes does nothing until it has a behavior.
@@ -65,7 +75,7 @@ func New(
 		records:  map[netip.Prefix]*record{},
 		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
 		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},
-		upkeep:   newUpkeep(),
+		overhead: newOverheadMeter(),
 	}
 }
 

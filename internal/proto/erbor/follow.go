@@ -12,13 +12,13 @@ import (
 
 const (
 	chooseGap = 100 * time.Millisecond
-	// What seems lost may only be late.
+	// A missing update may only be reordered, so a sync waits this long.
 	reorderWait = 20 * time.Millisecond
 	firstRetry  = 100 * time.Millisecond
 	lastRetry   = 4 * time.Second
 )
 
-// feed is our place in the stream of a neighbor whom we follow.
+// feed is our position in the stream of a neighbor that we follow.
 type feed struct {
 	from        *neighbor.Neighbor
 	have        wire.Version // we hold every change up to this one
@@ -39,15 +39,16 @@ func (p *Plane) Step(now time.Duration) {
 	for _, f := range p.feeds {
 		if now >= f.confirmedAt+route.MaxUnconfirmed {
 			p.unlist(now, f)
-			p.restart(now, f)
+			p.resync(now, f)
 		} else if reopened {
-			p.restart(now, f)
+			p.resync(now, f)
 		}
 		if now >= f.askAt {
 			m := p.ifaces.To(&f.from.Link)
 			m.Syncs = append(m.Syncs, wire.Sync{Stream: p.stream, Since: f.have})
 			f.askAt = now + pace.Backoff(firstRetry, f.tries, lastRetry)
-			if f.tries++; f.tries == 3 {
+			f.tries++
+			if f.tries == 3 {
 				p.ifaces.Check(f.from)
 			}
 		}
@@ -66,7 +67,7 @@ func (p *Plane) choose(now time.Duration) {
 	for _, n := range sources {
 		if p.feedFrom(n) == nil {
 			f := &feed{from: n}
-			p.restart(now, f)
+			p.resync(now, f)
 			p.feeds = append(p.feeds, f)
 		}
 	}
@@ -90,18 +91,20 @@ func (p *Plane) unlist(now time.Duration, f *feed) {
 	}
 }
 
-// restart asks for the whole table. The neighbor's last hello may be too old to say whether
-// it has one, but most meshes have no networks, and are not asked for them on the off chance.
-func (p *Plane) restart(now time.Duration, f *feed) {
+// resync asks for the neighbor's whole table. For nodes it always asks, since the last hello may be too old to show
+// that there is one. For networks it waits for a hello that shows one, since most meshes have none.
+func (p *Plane) resync(now time.Duration, f *feed) {
 	*f = feed{from: f.from, head: max(f.head, f.from.Hello.Heads[p.stream]), confirmedAt: now, askAt: now}
 	if p.networks() && f.head == 0 {
 		f.askAt = pace.Never
 	}
 }
 
-// reach takes note that the neighbor's updates go at least as far as head.
-func (f *feed) reach(now time.Duration, head wire.Version) {
-	if f.head = max(f.head, head); f.have >= f.head {
+// noteHead records that the neighbor's stream has reached head. That confirms the feed if we hold every change, and
+// otherwise schedules a sync.
+func (f *feed) noteHead(now time.Duration, head wire.Version) {
+	f.head = max(f.head, head)
+	if f.have >= f.head {
 		f.confirmedAt, f.askAt, f.tries = now, pace.Never, 0
 	} else if f.tries == 0 {
 		f.askAt = min(f.askAt, now+reorderWait)

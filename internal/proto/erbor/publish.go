@@ -63,12 +63,14 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 	var changes []*record
 	for _, prefix := range due {
 		if r := p.records[prefix]; r == nil || r.version <= after {
-			if r = p.rewrite(now, prefix); r != nil {
+			r = p.rewrite(now, prefix)
+			if r != nil {
 				changes = append(changes, r)
 			}
 		}
 	}
-	if p.upkeep.spend(now, len(changes)); len(changes) > 0 {
+	p.overhead.spend(now, len(changes))
+	if len(changes) > 0 {
 		p.ifaces.Multicast().Updates = append(p.ifaces.Multicast().Updates, p.pack(after, changes)...)
 	}
 }
@@ -76,9 +78,9 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 // rewrite gives the destination a new record, or returns nil if there is nothing to say.
 func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) *record {
 	r := &record{advert: route.Withdrawal(prefix)}
-	e, was := p.table.Find(prefix), p.records[prefix]
+	e, previous := p.table.Find(prefix), p.records[prefix]
 	listable := e != nil && p.listable(e, p.table.Preview(e))
-	if !listable && (was == nil || !was.advert.Zoned) {
+	if !listable && (previous == nil || !previous.advert.Zoned) {
 		return nil
 	}
 	if e != nil && p.carries(e) {
@@ -100,7 +102,8 @@ func (p *Plane) pack(after wire.Version, records []*record) []wire.Updates {
 	runs, used := []wire.Updates{{Stream: p.stream, After: after}}, 0
 	for i, r := range records {
 		size := wire.AdvertSize(r.advert)
-		if used += size; used > wire.UpdatesRoom(p.ifaces.Room()) {
+		used += size
+		if used > wire.UpdatesRoom(p.ifaces.Room()) {
 			used = size
 			runs[len(runs)-1].Through = records[i-1].version
 			runs = append(runs, wire.Updates{Stream: p.stream, After: records[i-1].version})
@@ -128,7 +131,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 		}
 	}
 	slices.SortFunc(missed, func(a, b *record) int { return cmp.Compare(a.version, b.version) })
-	p.upkeep.spend(now, len(missed))
+	p.overhead.spend(now, len(missed))
 	runs := p.pack(sync.Since, missed)
 	sent := 0
 	for sent < min(len(runs), maxRepairPackets) && p.repairs.Take(now) {

@@ -8,7 +8,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// The two streams work alike, and differ in which routes they list and whom they follow.
+// networks reports whether this is the stream of networks. The two streams differ only in which routes they list and
+// which neighbors they follow.
 func (p *Plane) networks() bool { return p.stream == wire.Networks }
 
 // carries reports whether the destination belongs in this stream.
@@ -21,19 +22,19 @@ func (p *Plane) listable(e *route.Entry, advert route.Advert) bool {
 		return false
 	case e.Network:
 		return !advert.Withdrawn()
-	case e.Own: // hellos and neighbor lists speak for these
+	case e.Own: // hellos and neighbor lists advertise our own addresses
 		return false
 	}
 	// A route known only from a search stays out, so that it does not ripple through every table.
 	return p.behavior.PassOn && advert.Zoned && advert.Hops < p.behavior.Radius && e.Zoned()
 }
 
-// heeds reports whether the neighbor's updates may be listed here. Networks cross the edge of an area, and nodes do not.
-func (p *Plane) heeds(n *neighbor.Neighbor) bool { return p.networks() || p.ifaces.SameArea(n) }
+// accepts reports whether the neighbor's updates may be listed here. Networks cross the edge of an area, and nodes do not.
+func (p *Plane) accepts(n *neighbor.Neighbor) bool { return p.networks() || p.ifaces.SameArea(n) }
 
 // sources returns the neighbors to follow.
 func (p *Plane) sources() []*neighbor.Neighbor {
-	eligible := func(n *neighbor.Neighbor) bool { return n.Hello.PassesOn && p.heeds(n) }
+	eligible := func(n *neighbor.Neighbor) bool { return n.Hello.PassesOn && p.accepts(n) }
 	usable := slices.DeleteFunc(slices.Clone(p.ifaces.Neighbors), func(n *neighbor.Neighbor) bool { return !n.Usable() })
 	switch {
 	case p.networks():

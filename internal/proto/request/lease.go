@@ -10,53 +10,46 @@ import (
 )
 
 const (
-	fullLease = 30 * time.Second
-	// A node with data renews a lease when this much is left. A relay that is asked renews
-	// sooner, so that its own lease always outlasts the time for which it counts as busy.
-	userMargin   = 15 * time.Second
-	precursorUse = 20 * time.Second
-	relayMargin  = 25 * time.Second
-
 	maxSpares     = 2
 	maxRivals     = 3
 	maxPrecursors = 32 // for each destination
 
-	// Precursors hear of a cost that moves by this fraction, or of this many points of energy or load.
-	costNews   = 8
-	energyNews = 10
-	loadNews   = 10
-	uplinkNews = 8
-	// The old route still works, so there is time to find a better one first, and then there may be no news.
+	// Precursors are notified when the cost changes by 1/notifyCostDivisor, or a percentage by this many points.
+	notifyCostDivisor  = 8
+	notifyEnergyPoints = 10
+	notifyLoadPoints   = 10
+	notifyUplinkPoints = 8
+	// A change to a working route is reported after this delay, in which a better route may make the notice unnecessary.
 	noticeDelay = 400 * time.Millisecond
 )
 
-// precursor is a neighbor that holds a full lease from us: AODV's precursor.
+// precursor is a neighbor that holds a full lease from us, and so may be sending data through us.
 type precursor struct {
-	link *route.Link
-	end  time.Duration
-	told route.Advert
+	link       *route.Link
+	end        time.Duration
+	advertised route.Advert
 }
 
 // Grant sends a reply under a full lease. Until that ends, the neighbor is told of changes to the route.
 func (x *Exchange) Grant(now time.Duration, e *route.Entry, link *route.Link, reply wire.Reply) {
 	reply.Lease = fullLease
 	x.ifaces.Reply(link, reply)
-	x.table.Use(e, now+precursorUse)
-	others := slices.DeleteFunc(x.precursors[e.Prefix], func(t precursor) bool { return t.link == link || now >= t.end })
+	x.table.Use(e, now+precursorBusyTime)
+	others := slices.DeleteFunc(x.precursors[e.Prefix], func(p precursor) bool { return p.link == link || now >= p.end })
 	x.precursors[e.Prefix] = append(others[max(len(others)+1-maxPrecursors, 0):], precursor{link, now + fullLease, reply.Advert})
 }
 
-// Keep renews the leases on a route that carries data, its best spares and other origins.
-// Listed offers need none to last, but a lease has warnings come by unicast, which is surer.
+// Keep renews the leases on a route that carries data, on its best spares and on other origins' offers. A listed offer
+// lasts without a lease, but a lease has changes reported by unicast, which is more reliable than multicast.
 func (x *Exchange) Keep(now time.Duration, e *route.Entry) {
-	x.renew(now, e, e.Selected, userMargin)
+	x.renew(now, e, e.Selected, sourceMargin)
 	spares := x.table.Spares(e)
 	for _, spare := range spares[:min(len(spares), maxSpares)] {
-		x.renew(now, e, spare, userMargin)
+		x.renew(now, e, spare, sourceMargin)
 	}
 	rivals := x.table.Rivals(e)
 	for _, rival := range rivals[:min(len(rivals), maxRivals)] {
-		x.renew(now, e, rival, userMargin)
+		x.renew(now, e, rival, sourceMargin)
 	}
 }
 
@@ -71,14 +64,16 @@ func (x *Exchange) renew(now time.Duration, e *route.Entry, offer *route.Offer, 
 	}
 }
 
-func (t precursor) misled(advert route.Advert) bool {
-	drained, load := advert.Path.Drained()-t.told.Path.Drained(), int(advert.Path.Load)-int(t.told.Path.Load)
-	return advert.Cost.Differs(t.told.Cost, costNews) || max(drained, -drained) >= energyNews || max(load, -load) >= loadNews ||
-		advert.Origin != t.told.Origin || advert.Uplink.Differs(t.told.Uplink, uplinkNews)
+// outdated reports whether the advert differs enough from the last one sent to the precursor to notify it.
+func (p precursor) outdated(advert route.Advert) bool {
+	drained, load := advert.Path.Drained()-p.advertised.Path.Drained(), int(advert.Path.Load)-int(p.advertised.Path.Load)
+	return advert.Cost.Differs(p.advertised.Cost, notifyCostDivisor) || max(drained, -drained) >= notifyEnergyPoints || max(load, -load) >= notifyLoadPoints ||
+		advert.Origin != p.advertised.Origin || advert.Uplink.Differs(p.advertised.Uplink, notifyUplinkPoints)
 }
 
+// reviewPrecursors drops expired precursors, and schedules the next notice or expiry.
 func (x *Exchange) reviewPrecursors(now time.Duration, e *route.Entry) {
-	precursors := slices.DeleteFunc(x.precursors[e.Prefix], func(t precursor) bool { return now >= t.end })
+	precursors := slices.DeleteFunc(x.precursors[e.Prefix], func(p precursor) bool { return now >= p.end })
 	if len(precursors) == 0 {
 		delete(x.precursors, e.Prefix)
 		x.noticeAt.Cancel(e.Prefix)
@@ -86,12 +81,12 @@ func (x *Exchange) reviewPrecursors(now time.Duration, e *route.Entry) {
 	}
 	x.precursors[e.Prefix] = precursors
 	at, advert := precursors[len(precursors)-1].end, x.table.Preview(e)
-	for _, t := range precursors {
+	for _, p := range precursors {
 		switch {
-		case !t.misled(advert):
+		case !p.outdated(advert):
 		case advert.Withdrawn():
 			at = min(at, max(now, e.WithdrawAt()))
-		case t.told.Withdrawn(), advert.Origin != t.told.Origin:
+		case p.advertised.Withdrawn(), advert.Origin != p.advertised.Origin:
 			at = now
 		default:
 			at = min(at, aligned(now, noticeDelay))
@@ -107,11 +102,11 @@ func (x *Exchange) notify(now time.Duration, prefix netip.Prefix) {
 		delete(x.precursors, prefix)
 		return
 	}
-	for i, t := range precursors {
-		if now < t.end && t.misled(x.table.Preview(e)) {
-			precursors[i].told = x.table.Advertise(e)
-			if t.link.Usable() {
-				x.ifaces.Reply(t.link, wire.Reply{Advert: precursors[i].told, Lease: t.end - now})
+	for i, p := range precursors {
+		if now < p.end && p.outdated(x.table.Preview(e)) {
+			precursors[i].advertised = x.table.Advertise(e)
+			if p.link.Usable() {
+				x.ifaces.Reply(p.link, wire.Reply{Advert: precursors[i].advertised, Lease: p.end - now})
 			}
 		}
 	}

@@ -12,7 +12,6 @@ import (
 const (
 	// Requests that come this close together are passed on as one. It is less than any retry.
 	mergeTime  = 20 * time.Millisecond
-	waitTime   = 2 * time.Second
 	maxWaiting = 16
 )
 
@@ -23,6 +22,7 @@ type relayed struct {
 	waiting []waiter
 }
 
+// waiter is a neighbor whose request we have forwarded and not yet answered.
 type waiter struct {
 	link   *route.Link
 	origin netip.Addr
@@ -42,7 +42,7 @@ func (x *Exchange) handleRequest(now time.Duration, from *route.Link, q wire.Req
 		return
 	}
 	if !e.Serves(q.Origin) {
-		x.correct(e, from)
+		x.sendCurrent(e, from)
 		return
 	}
 	onward := func(offer *route.Offer) bool {
@@ -50,20 +50,21 @@ func (x *Exchange) handleRequest(now time.Duration, from *route.Link, q wire.Req
 	}
 	next := e.Selected
 	if next != nil && !onward(next) && !q.Busy && !q.Starved {
-		return // it is chasing its own route, and our next update will show it so
+		return // our route leads through the asker, as our next update will show it
 	}
 	if next == nil || !onward(next) || !next.Via.Usable() {
 		next = x.table.Best(e, onward)
 	}
 	if next == nil {
 		if !e.Reachable() {
-			x.correct(e, from)
+			x.sendCurrent(e, from)
 		}
 		return
 	}
 	if q.Busy {
-		x.table.Use(e, now+precursorUse)
+		x.table.Use(e, now+precursorBusyTime)
 	}
+	// If the next hop is infeasible for us too, ask for a number that is new enough for both nodes.
 	if !x.table.Feasible(e, next) {
 		q.Seq = route.Newer(q.Seq, e.NeededSeq(next))
 	} else if next.Seq.AtLeast(q.Seq) && x.answer(now, e, w) {
@@ -75,11 +76,14 @@ func (x *Exchange) handleRequest(now time.Duration, from *route.Link, q wire.Req
 	x.passOn(now, next.Via, q, w)
 }
 
-// correct tells a neighbor that has asked us for something else what we do offer.
-func (x *Exchange) correct(e *route.Entry, link *route.Link) {
+// sendCurrent replies with our current advert, or a withdrawal, to a neighbor that has asked for a route that we do not
+// have.
+func (x *Exchange) sendCurrent(e *route.Entry, link *route.Link) {
 	x.ifaces.Reply(link, wire.Reply{Advert: x.table.Advertise(e), Lease: route.ShortLease})
 }
 
+// passOn forwards a request and records who waits for the reply. Equivalent requests within mergeTime are forwarded
+// once.
 func (x *Exchange) passOn(now time.Duration, link *route.Link, q wire.Request, w waiter) {
 	if q.HopLimit <= 1 {
 		return
@@ -89,7 +93,7 @@ func (x *Exchange) passOn(now time.Duration, link *route.Link, q wire.Request, w
 		r = &relayed{sentAt: -mergeTime}
 		x.relayed[q.Prefix] = r
 	}
-	x.remember(now, q.Prefix)
+	x.extendPending(now, q.Prefix)
 	r.waiting = slices.DeleteFunc(r.waiting, func(old waiter) bool { return old.link == w.link })
 	r.waiting = append(r.waiting[max(len(r.waiting)+1-maxWaiting, 0):], w)
 	if now >= r.sentAt+mergeTime || q.Seq.After(r.sent.Seq) || q.Origin != r.sent.Origin || q.Busy && !r.sent.Busy {

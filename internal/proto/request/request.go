@@ -1,6 +1,16 @@
-// Package request is the unicast exchange of routes that both planes rely on:
-// asking for a newer sequence number, passing such requests toward the origin,
-// the leases under which answers are given, and moves from one origin to another.
+// Package request is the unicast exchange of routes on which both planes rely.
+//
+// A node whose only offers, or much better ones, are infeasible sends a sequence number request, as in Babel (RFC 8966,
+// section 3.8). The request travels toward the origin until a node has a new enough route, and the reply retraces its
+// path. A reply is a lease. Until a full lease ends, its holder is a precursor as in AODV (RFC 3561, section 6.2), and
+// is notified by unicast if the route is lost or changes much. An origin switch is a request to take a network from
+// another origin. These invariants hold:
+//
+//   - A request may follow an infeasible offer, because it carries no data. Its hop limit ends any loop.
+//   - Every route in a reply comes from the table's Advertise or Answer, and is subject to the receiver's feasibility
+//     condition.
+//   - A new sequence number spreads only along the path of the request, so a repair stays local.
+//   - Only the origin answers an origin switch, and a node that relays one abandons its own.
 package request
 
 import (
@@ -40,10 +50,10 @@ type Exchange struct {
 	precursors map[netip.Prefix][]precursor
 	noticeAt   pace.Agenda
 
-	number   uint16
-	moves    map[netip.Prefix][]move
-	passed   map[netip.Prefix][]passed
-	arrivals pace.Bucket // of hasTraffic nodes
+	number          uint16
+	switches        map[netip.Prefix][]pendingSwitch
+	relayedSwitches map[netip.Prefix][]relayedSwitch
+	admissions      pace.Bucket // of nodes that switch to this origin and bring traffic
 }
 
 // New returns an idle exchange.
@@ -52,13 +62,14 @@ func New(table *route.Table, ifaces *iface.Set, counters *tally.Counters, random
 		table: table, ifaces: ifaces, counters: counters, random: random,
 		budget: pace.Bucket{Every: 5 * time.Millisecond, Burst: 1000},
 		asks:   map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, precursors: map[netip.Prefix][]precursor{},
-		moves: map[netip.Prefix][]move{}, passed: map[netip.Prefix][]passed{}, arrivals: pace.Bucket{Every: arrivalGap, Burst: 1},
+		switches:        map[netip.Prefix][]pendingSwitch{},
+		relayedSwitches: map[netip.Prefix][]relayedSwitch{}, admissions: pace.Bucket{Every: admissionGap, Burst: 1},
 	}
 }
 
 // RouteChanged takes note of a changed entry.
 func (x *Exchange) RouteChanged(now time.Duration, e *route.Entry) {
-	x.reviewMoves(e)
+	x.reviewSwitches(e)
 	x.reviewNeed(now, e)
 	x.reviewPrecursors(now, e)
 }
@@ -89,8 +100,8 @@ func (x *Exchange) Step(now time.Duration) {
 	}
 	for _, prefix := range x.giveUpAt.Take(now) {
 		delete(x.relayed, prefix)
-		delete(x.passed, prefix)
-		delete(x.moves, prefix)
+		delete(x.relayedSwitches, prefix)
+		delete(x.switches, prefix)
 	}
 	for _, prefix := range x.noticeAt.Take(now) {
 		x.notify(now, prefix)
@@ -106,13 +117,13 @@ func (x *Exchange) Next() time.Duration {
 }
 
 func (x *Exchange) send(now time.Duration, link *route.Link, request wire.Request) {
-	if x.afford(now, request.Busy) {
+	if x.spendBudget(now, request.Busy) {
 		m := x.ifaces.To(link)
 		m.Requests = append(m.Requests, request)
 	}
 }
 
-func (x *Exchange) afford(now time.Duration, busy bool) bool {
+func (x *Exchange) spendBudget(now time.Duration, busy bool) bool {
 	reserve := busyReserve
 	if busy {
 		reserve = 0
@@ -124,15 +135,16 @@ func (x *Exchange) afford(now time.Duration, busy bool) bool {
 	return ok
 }
 
-// remember keeps what is known of the prefix's requests and moves until they must have been answered.
-func (x *Exchange) remember(now time.Duration, prefix netip.Prefix) {
+// extendPending keeps what is known of the prefix's requests and origin switches until they must have been answered.
+func (x *Exchange) extendPending(now time.Duration, prefix netip.Prefix) {
 	x.giveUpAt.Cancel(prefix)
-	x.giveUpAt.By(prefix, now+waitTime)
+	x.giveUpAt.By(prefix, now+replyTimeout)
 }
 
+// hopLimit allows a request twice the offer's length, and a margin for detours.
 func hopLimit(offer *route.Offer) uint8 { return uint8(min(2*int(offer.Hops)+8, 255)) }
 
-// request is one of our own, for the neighbor that made the offer.
+// request builds a request of our own, for the neighbor that made the offer.
 func (x *Exchange) request(e *route.Entry, offer *route.Offer, seq route.Seq) wire.Request {
 	return wire.Request{
 		Prefix: e.Prefix, Origin: offer.Origin, Seq: seq, Asker: x.table.Self.ID, HopLimit: hopLimit(offer),

@@ -4,8 +4,8 @@ import "net/netip"
 
 // Seq is an origin's sequence number. It wraps around, and 0 stands for none.
 //
-// The upper half is the epoch. A step within an epoch travels only to those who ask
-// for it. A new epoch, which follows a restart, is told to everyone.
+// The upper half is the epoch. An increment within an epoch reaches only the nodes that request it. A new epoch, which
+// follows a restart, is sent to every node in triggered updates.
 type Seq uint32
 
 // After reports whether s is newer than t.
@@ -41,8 +41,8 @@ const (
 // Plus adds costs, saturating at Infinite.
 func (c Cost) Plus(d Cost) Cost { return Cost(min(int(c)+int(d), int(Infinite))) }
 
-// Differs reports whether d is further from c than the given fraction of the lower one.
-func (c Cost) Differs(d Cost, oneIn Cost) bool { return max(c, d)-min(c, d) > min(c, d)/oneIn }
+// Differs reports whether c and d differ by more than the lower one divided by divisor.
+func (c Cost) Differs(d Cost, divisor Cost) bool { return max(c, d)-min(c, d) > min(c, d)/divisor }
 
 // Advert is what one node tells another about its route to a destination.
 type Advert struct {

@@ -14,11 +14,12 @@ func (t *Table) Use(e *Entry, until time.Duration) {
 // Carry marks the destination as one to which data goes, until the given moment.
 func (t *Table) Carry(e *Entry, until time.Duration) {
 	t.Use(e, until)
-	if e.dataUntil = until; !e.Carrying {
+	e.dataUntil = until
+	if !e.Carrying {
 		e.Carrying = true
 		t.touch(e)
 	}
 }
 
-// Busy reports whether any destination is.
+// Busy reports whether any destination is busy.
 func (t *Table) Busy(now time.Duration) bool { return now < t.idleAt }

@@ -6,10 +6,11 @@ import (
 	"time"
 )
 
+// repairGrace is how long a withdrawal is delayed while a local repair may still succeed.
 const repairGrace = 100 * time.Millisecond
 
-// Offer is a neighbor's latest advert for a destination. It lasts while it is
-// Direct, while it is Listed, or until its lease ends, whichever is longest.
+// Offer is a neighbor's latest advert for a destination: a route, in Babel's terms. It is kept while it is Direct,
+// while it is Listed, or until its lease ends, whichever is longest.
 type Offer struct {
 	Advert
 	Via      *Link
@@ -17,7 +18,7 @@ type Offer struct {
 	Listed   bool // the neighbor's updates will tell us of any change
 	LeaseEnd time.Duration
 
-	floor Cost // the least that the neighbor has advertised under Seq
+	minCost Cost // the lowest cost that the neighbor has advertised under Seq
 }
 
 // Total is the cost from this node.
@@ -41,8 +42,8 @@ func (d distance) better(than distance) bool {
 	return d.seq.After(than.seq) || d.seq == than.seq && d.cost < than.cost
 }
 
-// bound is the best that we have ever advertised for one origin.
-type bound struct {
+// feasibilityDistance is the best distance that we have ever advertised for one origin. Its seq is 0 if there is none.
+type feasibilityDistance struct {
 	origin netip.Addr
 	distance
 }
@@ -54,20 +55,21 @@ type Entry struct {
 	Own      bool // one of this node's addresses, or a network that it announces
 	Offers   []*Offer
 	Selected *Offer // nil if there is no route
-	// Carrying says that data is going there. Busy says that too, or that a neighbor counts on us for it.
+	// Carrying says that we forward data to the destination. Busy says that either we do, or a neighbor holds a full lease
+	// on our route.
 	Carrying, Busy bool
 	// Revision grows whenever an advert gives a different cost or origin than the one before.
 	Revision uint32
 
-	bound     bound   // for the origin that we advertised last
-	former    []bound // for those before it, the latest first
-	told      Cost    // the last that we advertised
-	preferred *Link
-	dataUntil time.Duration
-	busyUntil time.Duration
-	lostAt    time.Duration
-	cut       bool // the route was lost to a failure of our own link
-	dirty     bool
+	fd             feasibilityDistance   // for the origin that we advertised last
+	formerFDs      []feasibilityDistance // for earlier origins, the most recent first
+	advertisedCost Cost                  // in our latest advert
+	preferred      *Link
+	dataUntil      time.Duration
+	busyUntil      time.Duration
+	lostAt         time.Duration
+	linkFailed     bool // the route was lost to a failure of our own link
+	dirty          bool
 }
 
 // Reachable reports whether the node has something to advertise.
@@ -99,11 +101,11 @@ func (e *Entry) From(link *Link) *Offer {
 	return nil
 }
 
-// Repairing reports whether our own link took the route with it and others might replace it.
-func (e *Entry) Repairing() bool { return e.Selected == nil && e.cut }
+// Repairing reports whether the route was lost to a failure of our own link, while other offers remained.
+func (e *Entry) Repairing() bool { return e.Selected == nil && e.linkFailed }
 
-// WithdrawAt is when to tell others of a lost route. A repair that succeeds
-// in time spares every node upstream from making its own.
+// WithdrawAt is when to withdraw a lost route. The delay allows for a local repair (RFC 3561, section 6.12), which
+// spares the nodes upstream from making their own.
 func (e *Entry) WithdrawAt() time.Duration {
 	if e.Repairing() {
 		return e.lostAt + repairGrace
@@ -111,19 +113,20 @@ func (e *Entry) WithdrawAt() time.Duration {
 	return e.lostAt
 }
 
-// FreshSeq is the lowest number under which any offer is feasible, or 0 if all are.
+// FreshSeq is the lowest sequence number that makes an offer feasible at any cost. It is 0 if we have never advertised
+// the route.
 func (e *Entry) FreshSeq() Seq {
-	if e.bound.seq == 0 {
+	if e.fd.seq == 0 {
 		return 0
 	}
-	return e.bound.seq.Next()
+	return e.fd.seq.Next()
 }
 
-// NeededSeq is the lowest number under which the offer would be within our bound at its present cost.
+// NeededSeq is the lowest sequence number that would make the offer feasible at its present cost.
 func (e *Entry) NeededSeq(offer *Offer) Seq {
-	b := e.feasibilityDistanceFor(offer.Origin)
-	if b.seq == 0 || b.seq.After(offer.Seq) && offer.Cost < b.cost {
-		return b.seq
+	fd := e.feasibilityDistanceFor(offer.Origin)
+	if fd.seq == 0 || fd.seq.After(offer.Seq) && offer.Cost < fd.cost {
+		return fd.seq
 	}
-	return b.seq.Next()
+	return fd.seq.Next()
 }

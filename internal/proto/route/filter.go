@@ -8,13 +8,13 @@ import (
 	"meshd/internal/proto/tally"
 )
 
-// Filter is the operator's say on which networks are accepted.
+// Filter is the operator's import policy for networks.
 type Filter struct {
 	Allow, Deny []netip.Prefix
 	NoDefault   bool
 }
 
-// Surroundings are what the host has of its own, which no neighbor may capture.
+// Surroundings are the host's own subnets and default routes, which a neighbor's advert must not override.
 type Surroundings struct {
 	Subnets []netip.Prefix // attached to any of its interfaces
 	// Uplinked says that it has a default route that is not the mesh's.
@@ -32,7 +32,7 @@ var private = []netip.Prefix{
 	netip.MustParsePrefix("198.18.0.0/15"), netip.MustParsePrefix("2001:db8::/32"),
 }
 
-// SetFilter changes the filter, for the networks that are held too.
+// SetFilter changes the import policy, and removes the offers that it now rejects.
 func (t *Table) SetFilter(now time.Duration, f Filter) {
 	if old := t.Filter; !slices.Equal(f.Allow, old.Allow) || !slices.Equal(f.Deny, old.Deny) || f.NoDefault != old.NoDefault {
 		t.Filter = f
@@ -40,7 +40,8 @@ func (t *Table) SetFilter(now time.Duration, f Filter) {
 	}
 }
 
-// SetSurroundings does the same for what the host has.
+// SetSurroundings records the host's own subnets and default routes, and removes the offers that now conflict with
+// them.
 func (t *Table) SetSurroundings(now time.Duration, s Surroundings) {
 	if old := t.host; !slices.Equal(s.Subnets, old.Subnets) || s.Uplinked != old.Uplinked || s.Preempted != old.Preempted {
 		t.host = s
@@ -101,11 +102,11 @@ func (t *Table) imports(prefix netip.Prefix) bool {
 		return !t.Filter.NoDefault && !t.host.Preempted[family]
 	}
 	allowed, denied := longest(prefix, t.Filter.Allow...), longest(prefix, t.Filter.Deny...)
-	guarded := max(longest(prefix, t.host.Subnets...), longest(prefix, t.Mesh[family]))
+	protected := max(longest(prefix, t.host.Subnets...), longest(prefix, t.Mesh[family]))
 	if len(t.Filter.Allow) > 0 {
-		return allowed > denied && allowed >= guarded
+		return allowed > denied && allowed >= protected
 	}
-	return max(denied, guarded) < 0 && !t.takesFromUplink(prefix)
+	return max(denied, protected) < 0 && !t.takesFromUplink(prefix)
 }
 
 // refuses says why an advert cannot be stored, if that is so. A first one needs room, and must pass the filters.

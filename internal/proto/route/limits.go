@@ -6,13 +6,13 @@ const (
 	maxOffers  = 8 * MaxEntries
 )
 
-// shelf counts one kind of entry, so that networks cannot crowd out nodes.
-type shelf struct {
+// quota counts the entries and offers of one kind, so that networks cannot crowd out nodes.
+type quota struct {
 	entries, offers           int
 	outOfEntries, outOfOffers bool
 }
 
-func (t *Table) shelf(network bool) *shelf {
+func (t *Table) quota(network bool) *quota {
 	if network {
 		return &t.networks
 	}
@@ -20,29 +20,30 @@ func (t *Table) shelf(network bool) *shelf {
 }
 
 // refuses reports whether there is no room for one more offer, which may need a new entry too.
-func (s *shelf) refuses(newEntry bool) bool {
+func (s *quota) refuses(newEntry bool) bool {
 	noEntry, noOffer := newEntry && s.entries >= MaxEntries, s.offers >= maxOffers
 	s.outOfEntries, s.outOfOffers = s.outOfEntries || noEntry, s.outOfOffers || noOffer
 	return noEntry || noOffer
 }
 
-// shelve counts an entry in, with +1, or out.
-func (t *Table) shelve(e *Entry, count int) {
-	if t.shelf(e.Network).entries += count; e.Network {
+// countEntry adds count, which is +1 or -1, to the number of entries of e's kind.
+func (t *Table) countEntry(e *Entry, count int) {
+	t.quota(e.Network).entries += count
+	if e.Network {
 		t.lengths[FamilyOf(e.Prefix.Addr())][e.Prefix.Bits()] += uint16(count)
-		t.reopen()
+		t.retryRefused()
 	}
 }
 
-// recast makes a network of a node's address, or the reverse. The entry must have no offers.
-func (t *Table) recast(e *Entry, network bool) {
-	t.shelve(e, -1)
+// changeKind turns the entry for a node's address into one for a network, or the reverse. It must have no offers.
+func (t *Table) changeKind(e *Entry, network bool) {
+	t.countEntry(e, -1)
 	e.Network, e.Own = network, false
-	t.shelve(e, +1)
+	t.countEntry(e, +1)
 }
 
-// reopen has refused networks fetched again, once a quarter of the room that ran out is free.
-func (t *Table) reopen() {
+// retryRefused signals that refused networks can be fetched again, once a quarter of the exhausted quota is free.
+func (t *Table) retryRefused() {
 	s := &t.networks
 	if s.outOfEntries && s.entries <= MaxEntries/4*3 || s.outOfOffers && s.offers <= maxOffers/4*3 {
 		s.outOfEntries, s.outOfOffers = false, false

@@ -11,7 +11,7 @@ func (t *Table) AddDirect(now time.Duration, via *Link, addr netip.Addr, seq Seq
 	if o := t.offer(via, Host(addr)); o != nil && o.Direct && o.Seq == seq && o.Zoned == zoned && o.Border == border {
 		return
 	}
-	if offer := t.hear(now, via, Advert{Prefix: Host(addr), Seq: seq}); offer != nil {
+	if offer := t.store(now, via, Advert{Prefix: Host(addr), Seq: seq}); offer != nil {
 		offer.Direct, offer.Zoned, offer.Border = true, zoned, border
 	}
 }
@@ -23,13 +23,13 @@ func (t *Table) RemoveDirect(now time.Duration, via *Link, addr netip.Addr) {
 	}
 }
 
-// ApplyUpdate takes an advert from the updates of a neighbor whom we follow. One
-// that is not Zoned says that the route works but will no longer be reported on.
+// ApplyUpdate stores an advert from the updates of a neighbor that we follow. An advert that is not Zoned means that
+// the route still works, but that the neighbor's updates will no longer cover it.
 func (t *Table) ApplyUpdate(now time.Duration, via *Link, advert Advert) {
 	if !advert.Zoned && t.offer(via, advert.Prefix) == nil {
 		return
 	}
-	switch offer := t.hearRelayed(now, via, advert); {
+	switch offer := t.storeRelayed(now, via, advert); {
 	case offer == nil:
 	case advert.Zoned:
 		offer.Listed, offer.Zoned = true, true
@@ -40,7 +40,7 @@ func (t *Table) ApplyUpdate(now time.Duration, via *Link, advert Advert) {
 
 // Lease takes an advert that holds for the given time.
 func (t *Table) Lease(now time.Duration, via *Link, advert Advert, lease time.Duration) {
-	if offer := t.hearRelayed(now, via, advert); offer != nil {
+	if offer := t.storeRelayed(now, via, advert); offer != nil {
 		offer.LeaseEnd = max(offer.LeaseEnd, now+min(lease, maxLease))
 	}
 }
@@ -92,13 +92,14 @@ func (t *Table) offer(via *Link, prefix netip.Prefix) *Offer {
 	return nil
 }
 
-// hearRelayed is hear for what does not come in a hello.
-func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer {
+// storeRelayed stores an advert from an update or a reply, and handles withdrawals. It returns nil for a Direct offer,
+// whose lifetime depends only on the neighbor's hellos.
+func (t *Table) storeRelayed(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
-	if advert.Origin.IsValid() && advert.Origin == t.Self.ID { // it leads back here
-		t.overhear(now, advert.Seq)
+	if advert.Origin.IsValid() && advert.Origin == t.Self.ID { // our own network, so the route leads back here
+		t.noteOwnSeq(now, advert.Seq)
 	} else if !advert.Withdrawn() {
-		offer := t.hear(now, via, advert)
+		offer := t.store(now, via, advert)
 		if offer != nil && offer.Direct {
 			return nil
 		}
@@ -110,11 +111,11 @@ func (t *Table) hearRelayed(now time.Duration, via *Link, advert Advert) *Offer 
 	return nil
 }
 
-// hear stores an advert and returns its offer, or nil if it is refused.
-func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
+// store stores an advert and returns its offer, or nil if it is refused.
+func (t *Table) store(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
 	if e != nil && e.Own && !e.Network && !advert.Origin.IsValid() {
-		t.overhear(now, advert.Seq)
+		t.noteOwnSeq(now, advert.Seq)
 		return nil
 	}
 	offer := t.offer(via, advert.Prefix)
@@ -123,13 +124,13 @@ func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 		return nil
 	}
 	if e != nil && e.Network != advert.Origin.IsValid() {
-		t.recast(e, !e.Network)
-		e.turnTo(advert.Origin)
+		t.changeKind(e, !e.Network)
+		e.setOrigin(advert.Origin)
 	}
 	if offer == nil {
 		e, offer = t.entry(advert.Prefix, advert.Origin.IsValid()), &Offer{Via: via}
 		e.Offers = append(e.Offers, offer)
-		t.shelf(e.Network).offers++
+		t.quota(e.Network).offers++
 	}
 	if advert.Origin != offer.Origin {
 		t.keepOrigin(e, offer)
@@ -141,24 +142,25 @@ func (t *Table) hear(now time.Duration, via *Link, advert Advert) *Offer {
 	if offer.Direct { // only its hellos say whether a neighbor is in our zone
 		advert.Zoned, advert.Border = offer.Zoned, offer.Border
 	}
-	// An advert under an older number was overtaken on its way here.
+	// An advert with an older sequence number was reordered in transit, and is ignored.
 	if advert.Seq == offer.Seq {
-		offer.Advert, offer.floor = advert, min(offer.floor, advert.Cost)
+		offer.Advert, offer.minCost = advert, min(offer.minCost, advert.Cost)
 	} else if advert.Seq.After(offer.Seq) {
-		offer.Advert, offer.floor = advert, advert.Cost
+		offer.Advert, offer.minCost = advert, advert.Cost
 	}
 	t.touch(e)
 	return offer
 }
 
-func (t *Table) removeOffers(now time.Duration, e *Entry, doomed func(*Offer) bool) {
-	if e.Selected != nil && doomed(e.Selected) {
+func (t *Table) removeOffers(now time.Duration, e *Entry, match func(*Offer) bool) {
+	if e.Selected != nil && match(e.Selected) {
 		t.lose(now, e)
 	}
 	before := len(e.Offers)
-	if e.Offers = slices.DeleteFunc(e.Offers, doomed); len(e.Offers) < before {
-		t.shelf(e.Network).offers -= before - len(e.Offers)
-		t.reopen()
+	e.Offers = slices.DeleteFunc(e.Offers, match)
+	if len(e.Offers) < before {
+		t.quota(e.Network).offers -= before - len(e.Offers)
+		t.retryRefused()
 		t.touch(e)
 	}
 }

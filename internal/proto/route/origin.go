@@ -7,12 +7,7 @@ import (
 )
 
 const (
-	// MaxUplinkLoad is the highest percentage that is believed of an uplink. More than 100 is what it has to drop.
-	MaxUplinkLoad = 200
-
-	maxFormer = 7
-	// By then every neighbor has had the withdrawal, or two hellos that show it missed one.
-	holdTime = 10 * time.Second
+	maxFormerOrigins = 7
 )
 
 // Uplink describes a gateway's way out. With no Capacity, nothing is known.
@@ -30,7 +25,7 @@ func (u Uplink) Differs(v Uplink, points uint8) bool {
 func (u Uplink) Free() Bandwidth { return Bandwidth(int(u.Capacity) * max(100-int(u.Load), 0) / 100) }
 
 // Foreign reports whether the offer is from another origin than the one that we advertised last.
-func (e *Entry) Foreign(offer *Offer) bool { return e.bound.seq != 0 && offer.Origin != e.bound.origin }
+func (e *Entry) Foreign(offer *Offer) bool { return e.fd.seq != 0 && offer.Origin != e.fd.origin }
 
 // Serves reports whether the origin is that of the route in use, or there is no such route.
 func (e *Entry) Serves(origin netip.Addr) bool {
@@ -38,10 +33,10 @@ func (e *Entry) Serves(origin netip.Addr) bool {
 }
 
 func (e *Entry) feasibilityDistanceFor(origin netip.Addr) distance {
-	if e.bound.origin == origin {
-		return e.bound.distance
+	if e.fd.origin == origin {
+		return e.fd.distance
 	}
-	for _, b := range e.former {
+	for _, b := range e.formerFDs {
 		if b.origin == origin {
 			return b.distance
 		}
@@ -49,16 +44,17 @@ func (e *Entry) feasibilityDistanceFor(origin netip.Addr) distance {
 	return distance{}
 }
 
-// turnTo makes the origin's bound the present one, and reports whether it was not.
-func (e *Entry) turnTo(origin netip.Addr) bool {
-	if e.bound.origin == origin {
+// setOrigin makes the origin's feasibility distance the current one, and reports whether the origin changed. The
+// previous one is kept, so that returning to an origin cannot revive its stale offers.
+func (e *Entry) setOrigin(origin netip.Addr) bool {
+	if e.fd.origin == origin {
 		return false
 	}
-	was := e.bound
-	e.bound = bound{origin, e.feasibilityDistanceFor(origin)}
-	e.former = slices.DeleteFunc(e.former, func(b bound) bool { return b.origin == origin })
+	was := e.fd
+	e.fd = feasibilityDistance{origin, e.feasibilityDistanceFor(origin)}
+	e.formerFDs = slices.DeleteFunc(e.formerFDs, func(b feasibilityDistance) bool { return b.origin == origin })
 	if was.seq != 0 {
-		e.former = slices.Insert(e.former[:min(len(e.former), maxFormer-1)], 0, was)
+		e.formerFDs = slices.Insert(e.formerFDs[:min(len(e.formerFDs), maxFormerOrigins-1)], 0, was)
 	}
 	return true
 }
@@ -78,8 +74,8 @@ func (t *Table) Rivals(e *Entry) []*Offer {
 		})
 }
 
-// SwitchOrigin takes another origin's offer into use, if it is within our bound for that origin.
-// The caller must have made sure that its path does not lead back to this node.
+// SwitchOrigin selects another origin's offer, if it beats our feasibility distance for that origin. The caller must
+// have verified that its path does not lead back to this node.
 func (t *Table) SwitchOrigin(e *Entry, offer *Offer) {
 	if !e.Own && offer.Total() != Infinite && t.beatsFeasibilityDistance(e, offer) {
 		e.Selected = offer
@@ -87,7 +83,8 @@ func (t *Table) SwitchOrigin(e *Entry, offer *Offer) {
 	}
 }
 
-// keepOrigin moves to a spare, if there is one, before the offer in use changes origin and takes the node along.
+// keepOrigin is called before an offer changes origin. If that offer is selected, it selects a feasible spare from the
+// old origin instead, so that this node's connections survive.
 func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
 	if leaving != e.Selected {
 		return
@@ -100,7 +97,7 @@ func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
 	}
 }
 
-// Held reports whether the entry is a network that was lost so lately that neighbors may still send us its packets.
+// Held reports whether the entry is a network that was lost within holdTime. Neighbors may still send us its packets.
 func (t *Table) Held(now time.Duration, e *Entry) bool {
-	return e.Network && e.Prefix.Bits() > 0 && !e.Reachable() && e.bound.seq != 0 && now < e.lostAt+holdTime && t.imports(e.Prefix)
+	return e.Network && e.Prefix.Bits() > 0 && !e.Reachable() && e.fd.seq != 0 && now < e.lostAt+holdTime && t.imports(e.Prefix)
 }

@@ -7,14 +7,15 @@ import (
 
 // Ranking is in units of Cost, and never decides what is feasible.
 const (
-	// A path with too little bandwidth loses to any like it that has enough, however drained.
+	// This exceeds the largest energy penalty, so a path with enough bandwidth beats an otherwise equal one without.
 	narrowPenalty = 6 * int(Hop)
-	// A hop more is worth 20 points of bottleneck energy.
+	// One extra hop costs as much as 20 points of bottleneck energy.
 	pointsPerCost = 2
-	// An idle destination should not rest on a lease that is about to end.
-	lapsingPenalty = int(Infinite)
+	// Leases on idle destinations are not renewed, so any lasting offer ranks before them.
+	expiringPenalty = int(Infinite)
 
-	// A better offer is taken at once if it gains this fraction. Smaller gains wait for the sweep.
+	// Hysteresis: an offer that is better by 1/promptGain is selected at once, and one better by 1/sweepGain at the next
+	// sweep.
 	promptGain = 16
 	sweepGain  = 50
 )
@@ -29,7 +30,7 @@ func (t *Table) rank(e *Entry, offer *Offer) int {
 		rank += narrowPenalty
 	}
 	if !e.Busy {
-		rank += lapsingPenalty
+		rank += expiringPenalty
 	}
 	return rank
 }
@@ -43,8 +44,8 @@ func (t *Table) compare(e *Entry, a, b *Offer) int {
 }
 
 // gains reports whether a is better than b by more than the given fraction.
-func (t *Table) gains(e *Entry, a, b *Offer, oneIn int) bool {
-	return t.rank(e, a)+int(a.Total())/oneIn < t.rank(e, b)
+func (t *Table) gains(e *Entry, a, b *Offer, divisor int) bool {
+	return t.rank(e, a)+int(a.Total())/divisor < t.rank(e, b)
 }
 
 // Best returns the best of the offers over usable links that fit, or nil.
@@ -75,8 +76,8 @@ func (t *Table) Spares(e *Entry) []*Offer {
 	return t.Ranked(e, func(offer *Offer) bool { return offer != e.Selected && t.Feasible(e, offer) })
 }
 
-// Blocked returns the offers that we would rather use, if only they were feasible, best first.
-// Another origin's count only while there is no route.
+// Blocked returns the infeasible offers that would be selected if they were feasible, best first. Offers from other
+// origins count only while there is no route.
 func (t *Table) Blocked(e *Entry) []*Offer {
 	gain := sweepGain
 	if e.Busy {
@@ -87,13 +88,13 @@ func (t *Table) Blocked(e *Entry) []*Offer {
 	})
 }
 
-// Prefer has the link carry a busy destination for as long as its offer stays feasible and Fair.
+// Prefer selects the link's offer for a busy destination, for as long as that offer stays feasible and Fair.
 func (t *Table) Prefer(e *Entry, link *Link) {
 	e.preferred = link
 	t.touch(e)
 }
 
-// Fair reports whether an offer is near enough to the best one to be worth taking for its load.
+// Fair reports whether an offer's cost is close enough to the best one's for load balancing to use it.
 func Fair(offer, best *Offer) bool {
 	return !offer.Via.Fading && offer.Total() <= best.Total().Plus(max(2*Hop, best.Total()/2))
 }
@@ -103,11 +104,13 @@ func (t *Table) choose(e *Entry, gain int) *Offer {
 	if e.Own {
 		return nil
 	}
-	held := e.Selected
-	if held != nil && !t.Feasible(e, held) {
-		held = nil
+	current := e.Selected
+	if current != nil && !t.Feasible(e, current) {
+		current = nil
 	}
-	fits := func(offer *Offer) bool { return t.Feasible(e, offer) && (held == nil || offer.Origin == held.Origin) }
+	fits := func(offer *Offer) bool {
+		return t.Feasible(e, offer) && (current == nil || offer.Origin == current.Origin)
+	}
 	best := t.Best(e, fits)
 	if e.preferred != nil {
 		if offer := e.From(e.preferred); e.Busy && offer != nil && fits(offer) && Fair(offer, best) {
@@ -115,8 +118,8 @@ func (t *Table) choose(e *Entry, gain int) *Offer {
 		}
 		e.preferred = nil
 	}
-	if held != nil && !t.gains(e, best, held, gain) {
-		return held
+	if current != nil && !t.gains(e, best, current, gain) {
+		return current
 	}
 	return best
 }

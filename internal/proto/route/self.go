@@ -9,7 +9,8 @@ import (
 	"meshd/internal/proto/tally"
 )
 
-// A restart explains a jump or two of our own number. Twins outbid each other until both run out of jumps.
+// A restart makes our sequence number jump once or twice. Two nodes that share an address keep overtaking each other's
+// numbers, so exceeding this rate is reported as a duplicate address.
 const (
 	jumpBurst = 4
 	jumpEvery = 2 * time.Minute
@@ -72,7 +73,7 @@ func (t *Table) SetNetworks(now time.Duration, networks []netip.Prefix) {
 	t.Self.networks = networks
 	for _, prefix := range networks {
 		if e := t.entries[prefix]; e == nil || !e.Own {
-			t.Self.Seq = t.Self.Seq.Next() // or a neighbor that remembers us from before could not follow
+			t.Self.Seq = t.Self.Seq.Next() // an old feasibility distance at a neighbor must not reject the new announcement
 			break
 		}
 	}
@@ -86,7 +87,7 @@ func (t *Table) SetNetworks(now time.Duration, networks []netip.Prefix) {
 func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 	if e := t.entries[prefix]; e != nil && e.Network != network {
 		t.removeOffers(now, e, func(*Offer) bool { return true })
-		t.recast(e, network)
+		t.changeKind(e, network)
 	}
 	if e := t.entry(prefix, network); !e.Own {
 		e.Own, e.Selected = true, nil
@@ -96,9 +97,9 @@ func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 
 func (t *Table) disown(now time.Duration, prefix netip.Prefix) {
 	if e := t.entries[prefix]; e != nil && e.Own {
-		e.Own, e.lostAt, e.cut = false, now, false
-		if !e.Network { // hellos have advertised it, and all that others still offer leads back here
-			e.bound = bound{distance: distance{t.Self.Seq, 0}}
+		e.Own, e.lostAt, e.linkFailed = false, now, false
+		if !e.Network { // hellos advertised it at cost 0, so every remaining offer leads back here
+			e.fd = feasibilityDistance{distance: distance{t.Self.Seq, 0}}
 		}
 		t.touch(e)
 	}
@@ -129,7 +130,8 @@ func (t *Table) SetEnergy(percent uint8) { t.Self.Path.Energy = percent }
 // SetBandwidth gives what the node's channel has left, which paths through it report.
 func (t *Table) SetBandwidth(spare Bandwidth) { t.Self.Path.Bandwidth = spare }
 
-// SetLoad gives the percentage of time that the node's channel is in use. Those who send through it may need to hear.
+// SetLoad gives the percentage of time that the node's channel is in use. Busy entries are marked dirty, so that
+// precursors can be notified.
 func (t *Table) SetLoad(now time.Duration, percent uint8) {
 	t.Self.Path.Load = percent
 	for _, e := range t.entries {
@@ -145,17 +147,17 @@ func (t *Table) SetRole(originates, border bool) {
 	t.touchOwn()
 }
 
-// renew makes the node's own number at least seq, which someone has asked for.
-func (t *Table) renew(now time.Duration, seq Seq) {
+// raiseSeq raises the node's own sequence number to at least seq, in answer to a request.
+func (t *Table) raiseSeq(now time.Duration, seq Seq) {
 	if seq == t.Self.Seq.Next() {
 		t.Self.Seq = seq
 	}
-	t.overhear(now, seq)
+	t.noteOwnSeq(now, seq)
 }
 
-// overhear takes note of a number that others hold for this node. A number
-// that it has not issued is from before a restart, or from a twin.
-func (t *Table) overhear(now time.Duration, seq Seq) {
+// noteOwnSeq checks a sequence number that another node holds for this one. A number that we have not issued dates from
+// before a restart, or comes from a node with the same address. We then jump to the epoch after it.
+func (t *Table) noteOwnSeq(now time.Duration, seq Seq) {
 	if !seq.After(t.Self.Seq) {
 		return
 	}

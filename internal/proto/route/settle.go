@@ -8,6 +8,7 @@ import (
 
 const sweepEvery = 30 * time.Second
 
+// touch marks the entry as dirty, so that the next Settle reviews it and returns it.
 func (t *Table) touch(e *Entry) {
 	if !e.dirty {
 		e.dirty = true
@@ -62,6 +63,7 @@ func (t *Table) Settle(now time.Duration) []*Entry {
 	return changed
 }
 
+// review expires the entry's leases, selects its route, and schedules its next review.
 func (t *Table) review(now time.Duration, e *Entry) {
 	e.Carrying, e.Busy = now < e.dataUntil, now < e.busyUntil
 	t.removeOffers(now, e, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
@@ -74,14 +76,15 @@ func (t *Table) review(now time.Duration, e *Entry) {
 	t.reviews.Cancel(e.Prefix)
 	switch {
 	case e.Reachable():
-	case e.bound.seq != 0 && now < e.lostAt+Memory:
+	// A neighbor may still route through us on an old advert, so the feasibility distance must outlive the route.
+	case e.fd.seq != 0 && now < e.lostAt+Memory:
 		t.reviews.By(e.Prefix, e.lostAt+Memory)
 	case len(e.Offers) == 0:
 		delete(t.entries, e.Prefix)
-		t.shelve(e, -1)
+		t.countEntry(e, -1)
 		return
 	default:
-		e.bound, e.former = bound{}, nil
+		e.fd, e.formerFDs = feasibilityDistance{}, nil
 		e.Selected = t.choose(e, promptGain)
 	}
 	if t.Held(now, e) {
@@ -99,7 +102,7 @@ func (t *Table) review(now time.Duration, e *Entry) {
 
 func (t *Table) lose(now time.Duration, e *Entry) {
 	if e.Selected != nil {
-		e.cut = !e.Selected.Via.Usable() && len(e.Offers) > 1
+		e.linkFailed = !e.Selected.Via.Usable() && len(e.Offers) > 1
 		e.Selected, e.lostAt = nil, now
 	}
 }

@@ -1,5 +1,18 @@
-// Package route owns the one route table: what neighbors offer, which offers
-// are feasible, and which of those is used. The planes feed it and read it.
+// Package route owns the one route table: what neighbors offer, which offers are feasible, and which one is selected.
+// Every plane feeds it and reads it.
+//
+// Loop freedom rests on the feasibility condition of Babel (RFC 8966, sections 2.4 and 3.5.1), with ties broken by
+// address. For each destination and origin, the table keeps a feasibility distance: the best pair of sequence number
+// and cost that this node has ever advertised. These invariants hold:
+//
+//   - Only a feasible offer is selected. Energy, bandwidth, signal and load only rank offers that are already feasible.
+//   - The feasibility distance never worsens. It is dropped only after the route has been lost for Memory, by when no
+//     neighbor can hold an advert that depends on it.
+//   - Every advert comes from Table.Advertise, which updates the feasibility distance before the advert can be sent.
+//   - Only the origin raises its sequence number.
+//   - Nodes and networks have separate, fixed quotas of entries and offers.
+//
+// A change marks its entry as dirty. Table.Settle then selects routes for the dirty entries and returns them.
 package route
 
 import (
@@ -10,17 +23,6 @@ import (
 
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/tally"
-)
-
-const (
-	// maxLease is the longest that an offer outlives its last advert, unless it is listed.
-	maxLease = time.Minute
-	// ShortLease keeps an offer long enough for something better to be arranged.
-	ShortLease = 10 * time.Second
-	// MaxUnconfirmed is the longest that a listed offer is kept with no proof that it still stands.
-	MaxUnconfirmed = 2 * time.Minute
-	// Memory is how long a lost route's bound is kept. By then no neighbor can hold an offer of ours.
-	Memory = MaxUnconfirmed + maxLease + 2*time.Minute
 )
 
 // Settings say what a Table accepts and prefers.
@@ -39,14 +41,14 @@ type Table struct {
 	Reopened uint64
 
 	host            Surroundings
-	nodes, networks shelf
+	nodes, networks quota
 	lengths         [Families][129]uint16 // how many networks have each prefix length
 	counters        *tally.Counters
 	entries         map[netip.Prefix]*Entry
 	dirty           []*Entry
 	reviews         pace.Agenda
 	sweepAt         time.Duration
-	idleAt          time.Duration // when the last busy destination stops being so
+	idleAt          time.Duration // when the last busy destination becomes idle
 }
 
 // NewTable returns an empty table for a node whose numbers start at seq.
@@ -68,8 +70,8 @@ func (t *Table) Match(addr netip.Addr) *Entry {
 	if host != nil && host.Selected != nil {
 		return host
 	}
-	caught := longest(Host(addr), t.Mesh[:]...) // the routes that catch the mesh's packets beat any shorter one
-	for bits := addr.BitLen() - 1; bits > caught; bits-- {
+	meshBits := longest(Host(addr), t.Mesh[:]...) // the routes to the TUN device cover the mesh prefix, and beat any shorter one
+	for bits := addr.BitLen() - 1; bits > meshBits; bits-- {
 		if t.lengths[FamilyOf(addr)][bits] == 0 {
 			continue
 		}
@@ -99,8 +101,8 @@ func byPrefix(a, b *Entry) int { return a.Prefix.Compare(b.Prefix) }
 
 func (t *Table) entry(prefix netip.Prefix, network bool) *Entry {
 	if t.entries[prefix] == nil {
-		t.entries[prefix] = &Entry{Prefix: prefix, Network: network, told: Infinite}
-		t.shelve(t.entries[prefix], +1)
+		t.entries[prefix] = &Entry{Prefix: prefix, Network: network, advertisedCost: Infinite}
+		t.countEntry(t.entries[prefix], +1)
 	}
 	return t.entries[prefix]
 }

@@ -13,15 +13,15 @@ import (
 type need uint8
 
 const (
-	content     need = iota
+	satisfied   need = iota
 	idleWorse        // a better offer is infeasible
-	idleStarved      // all offers are
-	busyWorse        // as idleWorse, while data takes the worse way
-	urgent           // starved, and busy, just cut off or within reach of another origin; or data takes a suspect link
+	idleStarved      // all offers are infeasible
+	busyWorse        // a better offer is infeasible, and data takes the worse route
+	urgent           // no route to a destination that is busy, just lost or offered by another origin; or data takes a suspect link
 )
 
-// An infeasible offer that looks good is often stale, and about to be
-// corrected. So the less a request matters, the longer it waits.
+// An infeasible offer that looks good is often stale, and the next update corrects it. So less urgent requests wait
+// longer.
 var pacing = [...]struct{ wait, firstRetry, lastRetry time.Duration }{
 	idleWorse:   {8 * time.Second, 8 * time.Second, 2 * time.Minute},
 	idleStarved: {400 * time.Millisecond, time.Second, 30 * time.Second},
@@ -29,7 +29,8 @@ var pacing = [...]struct{ wait, firstRetry, lastRetry time.Duration }{
 	urgent:      {0, 50 * time.Millisecond, 8 * time.Second},
 }
 
-const nativeTries = 2
+// sameOriginTries is how many requests go to the current origin before other origins are tried.
+const sameOriginTries = 2
 
 type ask struct {
 	need  need
@@ -38,25 +39,25 @@ type ask struct {
 
 func (x *Exchange) need(e *route.Entry) need {
 	if !e.Busy && !e.Network && !x.Proactive {
-		return content
+		return satisfied
 	}
 	blocked := x.table.Blocked(e)
 	switch {
-	case len(blocked) == 0 && lagging(e) == nil:
-		return content
+	case len(blocked) == 0 && laterEpoch(e) == nil:
+		return satisfied
 	case len(blocked) == 0 || e.Reachable() && !e.Carrying:
 		return idleWorse
 	case e.Reachable() && !e.Selected.Via.Suspect:
 		return busyWorse
-	case e.Busy || e.Repairing() || slices.ContainsFunc(blocked, e.Foreign): // each hop of a change of origin waits for the last
+	case e.Busy || e.Repairing() || slices.ContainsFunc(blocked, e.Foreign): // an origin switch proceeds hop by hop, so delays add up
 		return urgent
 	}
 	return idleStarved
 }
 
-// lagging returns the route in use if another lasting offer is from a later epoch.
-// That cannot go on unless two nodes share the address, and a request makes them find out.
-func lagging(e *route.Entry) *route.Offer {
+// laterEpoch returns a lasting offer whose epoch is later than the selected route's, or nil. That state persists only
+// if two nodes share the address, and a request for the later number lets them detect it.
+func laterEpoch(e *route.Entry) *route.Offer {
 	for _, offer := range e.Offers {
 		if s := e.Selected; s != nil && offer.Origin == s.Origin && !offer.OnDemand() &&
 			offer.Seq.After(s.Seq) && offer.Seq.Epoch() != s.Seq.Epoch() {
@@ -66,9 +67,10 @@ func lagging(e *route.Entry) *route.Offer {
 	return nil
 }
 
+// reviewNeed schedules a request if the need has grown, and cancels it if the need is gone.
 func (x *Exchange) reviewNeed(now time.Duration, e *route.Entry) {
 	switch need := x.need(e); {
-	case need == content:
+	case need == satisfied:
 		delete(x.asks, e.Prefix)
 		x.askAt.Cancel(e.Prefix)
 	case need > x.asks[e.Prefix].need:
@@ -77,12 +79,13 @@ func (x *Exchange) reviewNeed(now time.Duration, e *route.Entry) {
 	}
 }
 
-// aligned is between a half and the whole of wait from now, rounded so that many records share a packet.
+// aligned returns a moment between half of wait and all of it from now, rounded so that many records share a packet.
 func aligned(now, wait time.Duration) time.Duration { return (now + wait).Truncate(wait / 2) }
 
+// ask sends the next request for the prefix and schedules a retry. Retries rotate through the infeasible offers.
 func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
 	e, tries := x.table.Find(prefix), x.asks[prefix].tries
-	if e == nil || x.need(e) == content {
+	if e == nil || x.need(e) == satisfied {
 		delete(x.asks, prefix)
 		return
 	}
@@ -92,12 +95,12 @@ func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
 
 	blocked := x.table.Blocked(e)
 	if len(blocked) == 0 {
-		x.send(now, e.Selected.Via, x.request(e, e.Selected, lagging(e).Seq))
+		x.send(now, e.Selected.Via, x.request(e, e.Selected, laterEpoch(e).Seq))
 		return
 	}
-	// A change of origin breaks connections, so the old one gets the first tries.
-	if native := slices.DeleteFunc(slices.Clone(blocked), e.Foreign); len(native) > 0 && tries < nativeTries {
-		blocked = native
+	// An origin switch breaks connections through NAT, so the current origin is tried first.
+	if sameOrigin := slices.DeleteFunc(slices.Clone(blocked), e.Foreign); len(sameOrigin) > 0 && tries < sameOriginTries {
+		blocked = sameOrigin
 	}
 	atOnce := 1
 	if need == urgent && e.Busy {

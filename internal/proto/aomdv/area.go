@@ -11,7 +11,7 @@ import (
 )
 
 // answerForMember has an area's border reply in the target's place, under the target's own sequence number.
-func (p *Plane) answerForMember(now time.Duration, t *trail, e *route.Entry) bool {
+func (p *Plane) answerForMember(now time.Duration, t *reversePath, e *route.Entry) bool {
 	c := t.sent
 	if e == nil || !e.Zoned() || c.LastResort || !p.ifaces.Area().IsValid() || p.ifaces.SameArea(p.ifaces.Find(c.from.LinkID)) {
 		return false
@@ -20,10 +20,10 @@ func (p *Plane) answerForMember(now time.Duration, t *trail, e *route.Entry) boo
 	return c.answered
 }
 
-// cross takes a search through our area without flooding it. It goes by unicast toward the
+// crossArea takes a search through our area without flooding it. It goes by unicast toward the
 // given borders, or all of them if it has just entered, and each border multicasts it outward.
 // The result is false if the search must be flooded after all.
-func (p *Plane) cross(search wire.Search, exits []netip.Addr, entering bool) (served []netip.Addr, ok bool) {
+func (p *Plane) crossArea(search wire.Search, exits []netip.Addr, entering bool) (served []netip.Addr, ok bool) {
 	if search.LastResort || !p.ifaces.Area().IsValid() {
 		return nil, false
 	}
@@ -51,7 +51,8 @@ func (p *Plane) toExits(search wire.Search, exits []netip.Addr) {
 		}
 	}
 	for _, n := range p.ifaces.Neighbors {
-		if search.Relays, search.Exits = nil, beyond[&n.Link]; search.Exits != nil {
+		search.Relays, search.Exits = nil, beyond[&n.Link]
+		if search.Exits != nil {
 			m := p.ifaces.To(&n.Link)
 			m.Searches = append(m.Searches, search)
 		}
@@ -59,8 +60,8 @@ func (p *Plane) toExits(search wire.Search, exits []netip.Addr) {
 }
 
 // addExits takes the borders that another copy of a search names. Copies that enter an
-// area at two places meet inside it, and each may be bound for borders that the other is not.
-func (p *Plane) addExits(t *trail, exits []netip.Addr) {
+// area at two places meet inside it, and each may be headed for borders that the other is not.
+func (p *Plane) addExits(t *reversePath, exits []netip.Addr) {
 	known := len(t.exits)
 	for _, exit := range exits {
 		if len(t.exits) < min(wire.ExitsPerSearch(p.ifaces.Room()), maxExits) && !slices.Contains(t.exits, exit) {

@@ -9,7 +9,7 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Receive takes a neighbor's updates, the word of its hello on how far they go, and its wish for ours.
+// Receive handles a neighbor's sync requests, its updates, and the latest change number in its hello.
 func (p *Plane) Receive(now time.Duration, n *neighbor.Neighbor, m *wire.Message) {
 	for _, sync := range m.Syncs {
 		if sync.Stream == p.stream && n.In() > 0 {
@@ -17,23 +17,24 @@ func (p *Plane) Receive(now time.Duration, n *neighbor.Neighbor, m *wire.Message
 		}
 	}
 	f := p.feedFrom(n)
-	followed := f != nil && p.heeds(n)
+	followed := f != nil && p.accepts(n)
 	for _, run := range m.Updates {
 		switch {
 		case run.Stream != p.stream:
 		case !followed:
-			p.skim(now, n, run.Adverts)
+			p.receiveNonessential(now, n, run.Adverts)
 		case run.Through > f.have:
-			p.take(now, f, run)
+			p.receiveEssential(now, f, run)
 		}
 	}
 	if followed && m.Hello != nil {
-		f.reach(now, m.Hello.Heads[p.stream])
+		f.noteHead(now, m.Hello.Heads[p.stream])
 	}
 }
 
-// take lists a run's adverts. What follows a gap is news all the same. It will be fetched again, in order, with what was lost.
-func (p *Plane) take(now time.Duration, f *feed, run wire.Updates) {
+// receiveEssential applies a run of updates from a neighbor that we follow. A run that follows a gap is applied too,
+// but does not advance the feed, so it is fetched again in order with what was lost.
+func (p *Plane) receiveEssential(now time.Duration, f *feed, run wire.Updates) {
 	for _, advert := range run.Adverts {
 		if advert.Withdrawn() || advert.Origin.IsValid() == p.networks() {
 			p.table.ApplyUpdate(now, &f.from.Link, advert)
@@ -43,16 +44,16 @@ func (p *Plane) take(now time.Duration, f *feed, run wire.Updates) {
 		}
 	}
 	p.counters.UpdatesProcessed += uint64(len(run.Adverts))
-	p.upkeep.spend(now, len(run.Adverts))
+	p.overhead.spend(now, len(run.Adverts))
 	if run.After <= f.have {
 		f.have, f.tries = run.Through, 0
 	}
-	f.reach(now, run.Through)
+	f.noteHead(now, run.Through)
 }
 
-// skim passes over the updates of a neighbor that is not essential, except for
-// withdrawals, and offers of destinations that are lost or in use.
-func (p *Plane) skim(now time.Duration, n *neighbor.Neighbor, adverts []route.Advert) {
+// receiveNonessential ignores the updates of a neighbor that we do not follow, except for withdrawals, and offers of
+// destinations that are lost or in use. Those get a short lease, since we would not notice a missed change.
+func (p *Plane) receiveNonessential(now time.Duration, n *neighbor.Neighbor, adverts []route.Advert) {
 	for _, advert := range adverts {
 		e := p.table.Find(advert.Prefix)
 		p.delay(now, n, advert)

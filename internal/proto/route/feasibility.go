@@ -9,20 +9,20 @@ import (
 // same sequence number: may the neighbor be our next hop?
 type Rule func(theirs, ours Cost, neighbor, self netip.Addr) bool
 
-// feasibilityCondition is the rule that keeps routes free of loops.
+// feasibilityCondition accepts a neighbor that is strictly closer. At equal cost it accepts the lower address, so at
+// most one of two neighbors can route through the other.
 func feasibilityCondition(theirs, ours Cost, neighbor, self netip.Addr) bool {
 	return theirs < ours || theirs == ours && neighbor.Less(self)
 }
 
 // Feasible reports whether the offer may be used without risk of a loop.
 //
-// A node's bound only ever improves, and is at least as good as anything that
-// it has said. So the bound improves strictly from each node to its next hop,
-// and no path can return to where it began. The destination itself forwards
-// nothing, so it is always feasible.
+// A node's feasibility distance only improves, and is at least as good as anything that it has advertised. A feasible
+// offer beats it. So feasibility distances improve strictly from each node to its next hop, and no path can return to
+// where it began. The destination itself forwards nothing, so its own offer is always feasible.
 //
-// Different origins' numbers do not compare. A node changes origin only with its
-// next hop, which leaves the way as it was, or by SwitchOrigin.
+// Sequence numbers of different origins cannot be compared. A node therefore changes origin only when its next hop
+// does, which leaves the path as it was, or by SwitchOrigin.
 func (t *Table) Feasible(e *Entry, offer *Offer) bool {
 	switch {
 	case offer.Total() == Infinite:
@@ -35,15 +35,18 @@ func (t *Table) Feasible(e *Entry, offer *Offer) bool {
 	return t.beatsFeasibilityDistance(e, offer)
 }
 
+// beatsFeasibilityDistance compares the lowest cost that the neighbor has advertised under the offer's sequence number,
+// not the latest. That lowest cost limits the neighbor's own feasibility distance, so the proof still holds, and a
+// route does not become infeasible merely because its cost has risen.
 func (t *Table) beatsFeasibilityDistance(e *Entry, offer *Offer) bool {
-	b := e.feasibilityDistanceFor(offer.Origin)
-	if offer.Seq == b.seq {
-		return t.Rule(offer.floor, b.cost, offer.Via.Node, t.Self.ID)
+	fd := e.feasibilityDistanceFor(offer.Origin)
+	if offer.Seq == fd.seq {
+		return t.Rule(offer.minCost, fd.cost, offer.Via.Node, t.Self.ID)
 	}
-	return offer.Seq.After(b.seq)
+	return offer.Seq.After(fd.seq)
 }
 
-// Preview is what Advertise would return. It must not be sent.
+// Preview returns what Advertise would, without updating the feasibility distance. The result must not be sent.
 func (t *Table) Preview(e *Entry) Advert {
 	if e.Own && e.Network {
 		return t.ownNetwork(e.Prefix)
@@ -68,32 +71,32 @@ func (t *Table) Preview(e *Entry) Advert {
 	}
 }
 
-// Advertise returns the advert for the route in use, and from then on holds
-// every next hop to it. Nothing may be said about a route except through here.
+// Advertise returns the advert for the selected route, and lowers the feasibility distance to match it. Every advert
+// that is sent must come from here: a neighbor may route through us on the strength of it.
 func (t *Table) Advertise(e *Entry) Advert {
 	advert := t.Preview(e)
-	turned := !advert.Withdrawn() && e.turnTo(advert.Origin)
-	if advert.Cost != e.told || turned {
-		e.told = advert.Cost
+	originChanged := !advert.Withdrawn() && e.setOrigin(advert.Origin)
+	if advert.Cost != e.advertisedCost || originChanged {
+		e.advertisedCost = advert.Cost
 		e.Revision++
 		t.touch(e)
 	}
-	if said := (distance{advert.Seq, advert.Cost}); said.better(e.bound.distance) {
-		e.bound.distance = said
+	if advertised := (distance{advert.Seq, advert.Cost}); advertised.better(e.fd.distance) {
+		e.fd.distance = advertised
 		t.touch(e)
 	}
 	return advert
 }
 
-// Answer advertises a route that is at least as new as the origin's number seq and
-// does not lead back to the asking node. It moves to such a route if it has to.
+// Answer advertises a route from the origin whose sequence number is at least seq, and whose next hop is not the asker.
+// If the selected route does not qualify, it selects a feasible one that does. It returns false if there is none.
 func (t *Table) Answer(now time.Duration, e *Entry, origin netip.Addr, seq Seq, asker netip.Addr) (Advert, bool) {
 	if !e.Serves(origin) {
 		return Advert{}, false
 	}
 	if e.Own {
 		if !e.Network || origin == t.Self.ID {
-			t.renew(now, seq)
+			t.raiseSeq(now, seq)
 		}
 		return t.Advertise(e), true
 	}
