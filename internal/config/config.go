@@ -2,6 +2,7 @@
 package config
 
 import (
+	"cmp"
 	"net/netip"
 
 	"meshd/internal/proto/mcast"
@@ -28,6 +29,7 @@ type Config struct {
 	Mode      Mode
 	Discovery Discovery
 	Energy    Energy
+	Radio     Radio
 	Signal    Signal
 	Position  Position
 	Auth      Auth
@@ -95,6 +97,14 @@ type Energy struct {
 	Sysfs string
 	File  string // wins over Sysfs unless empty
 }
+
+// Radio says where a radio's readings come from.
+type Radio struct {
+	File string // wins over Signal.File unless empty
+}
+
+// RadioFile is the file that is read instead of nl80211, or empty.
+func (c Config) RadioFile() string { return cmp.Or(c.Radio.File, c.Signal.File) }
 
 // Signal says where signal levels are read and how they are used.
 type Signal struct {

@@ -162,7 +162,7 @@ func TestMistakes(t *testing.T) {
 		"\nlog = { lvel = 'warn' }":          "f:2: log.lvel = 'warn': unknown key; did you mean log.level?",
 		"Log.Level = 'warn'":                 "did you mean log.level?",
 		`"log.level" = 'warn'`:               "did you mean log.level?",
-		"file = '/x'":                        "did you mean energy.file or signal.file?",
+		"file = '/x'":                        "did you mean energy.file or radio.file or signal.file?",
 		"[log]\nsocket = '/s'":               "did you mean socket? Move it above the first [table]",
 		"[metric]":                           "f:1: [metric]: unknown table; did you mean metrics?",
 		"socket =\u00a0'/s'":                 "U+00A0",
@@ -195,6 +195,7 @@ kernel.metric = 5
 multicast.groups = ["239.0.0.0/8"]
 multicast.forwarding = "tree"
 multicast.port = 7
+radio.file = "/r"
 signal.file = "/f"
 position.gpsd = "localhost:2947"
 `

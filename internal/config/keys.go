@@ -74,6 +74,7 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind("discovery.min_bandwidth_mbit", &c.Discovery.MinBandwidthMbit, 0.5, tomlkeys.Number(0, 1000)),
 		tomlkeys.Bind("energy.sysfs", &c.Energy.Sysfs, "/sys/class/power_supply", path(maxPath)),
 		tomlkeys.Bind("energy.file", &c.Energy.File, "", tomlkeys.Optional(path(maxPath))),
+		tomlkeys.Bind("radio.file", &c.Radio.File, "", tomlkeys.Optional(path(maxPath))),
 		tomlkeys.Bind("signal.file", &c.Signal.File, "", tomlkeys.Optional(path(maxPath))),
 		tomlkeys.Bind("signal.predict", &c.Signal.Predict, true, tomlkeys.Boolean()),
 		tomlkeys.Bind("signal.floor_dbm", &c.Signal.FloorDBm, -88, tomlkeys.Integer(-110, -40)),

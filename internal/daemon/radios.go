@@ -36,7 +36,7 @@ func newRadios(e *env) *radios {
 	s := &radios{env: e, channels: make([]radio.Channel, len(e.config.Interfaces))}
 	s.results, s.beganAt = make(chan []radioReading, 1), -time.Hour
 	for _, name := range e.config.Interfaces {
-		s.devices = append(s.devices, radio.New(name, e.config.Signal.File))
+		s.devices = append(s.devices, radio.New(name, e.config.RadioFile()))
 	}
 	return s
 }
@@ -83,7 +83,7 @@ func (s *radios) take(readings []radioReading) {
 		stations := make([]neighbor.Station, len(r.stations))
 		for j, station := range r.stations {
 			stations[j] = neighbor.Station{
-				MAC: station.MAC, Age: station.Inactive + now - r.at,
+				MAC: station.MAC, Age: station.Inactive + now - r.at, Rate: station.TxRate, Throughput: station.Throughput,
 				Counters: neighbor.Counters{Packets: station.TxPackets, Retries: station.TxRetries, Failed: station.TxFailed},
 			}
 			if station.Signal.Known {

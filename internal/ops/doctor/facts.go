@@ -101,8 +101,8 @@ func Gather(r Request) (f Facts) {
 	f.Legacy = strings.Fields(contents("/proc/net/ip_tables_names"))
 	f.TUNErr = tun.Check()
 	f.Battery = readBattery(f.Config.Energy)
-	if f.Config.Signal.File != "" {
-		f.SignalFile = probe("", f.Config.Signal.File)
+	if f.Config.RadioFile() != "" {
+		f.SignalFile = probe("", f.Config.RadioFile())
 	}
 	f.Keys = reading(auth.ReadKeys(f.Config.Auth.KeyFiles))
 	return f
@@ -161,7 +161,7 @@ func gatherInterfaces(cfg config.Config, setups []radio.Setup) (all []Interface,
 		if i := slices.IndexFunc(setups, func(s radio.Setup) bool { return s.Name == link.Name }); i >= 0 {
 			iface.Radio, iface.Holders = &setups[i], findHolders("/", link)
 			iface.SoftBlocked, iface.HardBlocked = blocked(link.Name, "soft"), blocked(link.Name, "hard")
-			if cfg.Signal.File == "" && link.State == links.Active {
+			if cfg.RadioFile() == "" && link.State == links.Active {
 				iface.Signal = probe(link.Name, "")
 			}
 		}

@@ -142,7 +142,7 @@ func (j *judge) tuning(i Interface) {
 }
 
 func (j *judge) signal(i Interface) {
-	if j.Config.Signal.File != "" || i.State != links.Active {
+	if j.Config.RadioFile() != "" || i.State != links.Active {
 		return
 	}
 	switch s := i.Signal; {

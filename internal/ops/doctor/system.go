@@ -79,8 +79,8 @@ func (j *judge) battery() {
 }
 
 func (j *judge) signalFile() {
-	file := j.Config.Signal.File
-	if file != "" && !j.failed(j.SignalFile.Err, Warning, "signal", "check the program that writes signal.file") {
+	file := j.Config.RadioFile()
+	if file != "" && !j.failed(j.SignalFile.Err, Warning, "signal", "check the program that writes radio.file or signal.file") {
 		j.add(OK, "signal", "", fmt.Sprintf("stations listed in %s: %d", file, j.SignalFile.Stations), "")
 	}
 }

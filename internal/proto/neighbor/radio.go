@@ -11,7 +11,10 @@ type Station struct {
 	MAC      [6]byte
 	Signal   float64       // dBm; 0 if unknown
 	Age      time.Duration // of Signal
+	Rate     uint64        // bit/s, of the last try of a unicast frame; 0 if unknown
 	Counters Counters
+	// Throughput is what rate control expects the link to carry, after overhead and loss, in bit/s; 0 if unknown.
+	Throughput uint64
 }
 
 // Counters are a driver's running totals of unicast frames to one peer. They stay 0 if it does not count.

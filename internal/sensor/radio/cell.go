@@ -1,7 +1,6 @@
 package radio
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -146,28 +145,4 @@ func (s *Setup) addScanResult(bss attributes) {
 	} else if bss.number(unix.NL80211_BSS_CAPABILITY)&adHocCapability != 0 {
 		s.Others = append(s.Others, cell)
 	}
-}
-
-type attributes map[uint16][]byte
-
-// attributesOf keeps what comes before any damage.
-func attributesOf(data []byte) attributes {
-	found := attributes{}
-	for decoder, err := netlink.NewAttributeDecoder(data); err == nil && decoder.Next(); {
-		found[decoder.Type()] = decoder.Bytes()
-	}
-	return found
-}
-
-// number is 0 for an attribute that is absent.
-func (a attributes) number(kind uint16) uint32 {
-	switch data := a[kind]; len(data) {
-	case 1:
-		return uint32(data[0])
-	case 2:
-		return uint32(binary.NativeEndian.Uint16(data))
-	case 4:
-		return binary.NativeEndian.Uint32(data)
-	}
-	return 0
 }

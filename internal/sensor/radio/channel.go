@@ -3,11 +3,10 @@ package radio
 import (
 	"cmp"
 	"errors"
-	"slices"
 	"time"
 
-	"github.com/mdlayher/wifi"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -42,12 +41,17 @@ type Channel struct {
 	Received uint64 // bit/s
 }
 
-// A sample is a reading of cumulative counters. The zero value is none.
-type sample struct {
-	at          time.Time
-	rx, tx      uint64 // bytes
-	total, busy time.Duration
-	frequency   int
+// byteCounts is a reading of an interface's cumulative counters. The zero value is none.
+type byteCounts struct {
+	at     time.Time
+	rx, tx uint64
+}
+
+// A survey is a reading of the cumulative times for which a radio was on its channel, and found it busy. The zero value is none.
+type survey struct {
+	at           time.Time
+	active, busy time.Duration
+	frequency    uint32
 }
 
 // Channel returns the channel's use since the last measurement, and a Change if there
@@ -60,15 +64,21 @@ func (r *Radio) Channel(now time.Time) (Channel, *Change) {
 	if err != nil {
 		return Channel{Rate: NominalRate}, nil
 	}
-	r.channel = Channel{Rate: cmp.Or(r.rate, NominalRate)}
+	last := r.channel
+	r.channel = Channel{Rate: cmp.Or(r.rate, meanRate(r.file.stations), NominalRate)}
 	r.useCounters(now, link.Statistics)
-	change := r.useSurvey(now)
+	var change *Change
+	if r.path != "" {
+		change = r.useFileSurvey(now, last)
+	} else {
+		change = r.useSurvey(now)
+	}
 	return r.channel, change
 }
 
 func (r *Radio) useCounters(now time.Time, stats *netlink.LinkStatistics) {
 	before := r.counters
-	r.counters = sample{at: now}
+	r.counters = byteCounts{at: now}
 	if stats == nil {
 		return
 	}
@@ -85,7 +95,7 @@ func (r *Radio) useCounters(now time.Time, stats *netlink.LinkStatistics) {
 func (r *Radio) useSurvey(now time.Time) *Change {
 	// Asked for a survey before it has joined a cell, brcmfmac tunes to every channel in turn.
 	if !r.joined {
-		r.survey = sample{}
+		r.survey = survey{}
 		return nil
 	}
 	if r.surveyRetry.waiting(now) {
@@ -99,7 +109,7 @@ func (r *Radio) useSurvey(now time.Time) *Change {
 			return nil
 		}
 		var busy float64
-		busy, err = busyShare(before, r.survey)
+		busy, err = driverBusyShare(before, r.survey)
 		if err == nil {
 			r.channel.Source, r.channel.Busy = FromSurvey, busy
 			r.surveyRetry = backoff{}
@@ -110,39 +120,79 @@ func (r *Radio) useSurvey(now time.Time) *Change {
 	return r.surveyHealth.observe(NoSurvey, err)
 }
 
-func (r *Radio) readSurvey(now time.Time) (sample, error) {
-	var channels []*wifi.SurveyInfo
-	err := r.query(func(d driver, ifi *wifi.Interface) (err error) {
-		channels, err = d.SurveyInfo(ifi)
-		return err
-	})
+// useFileSurvey takes the file's channel line. Its writer keeps its own pace, so the last result stands until the line changes.
+func (r *Radio) useFileSurvey(now time.Time, last Channel) *Change {
+	before, after := r.survey, r.file.survey
+	if after.active != 0 && after.active == before.active {
+		if now.Sub(before.at) > staleAfter {
+			return r.surveyHealth.observe(NoSurvey, errors.New("the file's active_ms does not advance"))
+		}
+		if last.Source == FromSurvey {
+			r.channel.Source, r.channel.Busy = FromSurvey, last.Busy
+		}
+		return nil
+	}
+	r.survey = after
+	r.survey.at = now
+	if before.active == 0 || after.active == 0 {
+		return nil
+	}
+	busy, err := busyShare(before, after)
 	if err != nil {
-		return sample{}, err
+		return r.surveyHealth.observe(NoSurvey, err)
 	}
-	i := slices.IndexFunc(channels, func(c *wifi.SurveyInfo) bool { return c.InUse })
-	if i < 0 {
-		return sample{}, errors.New("no channel is marked as in use")
-	}
-	c := channels[i]
-	return sample{at: now, total: c.ChannelTime, busy: c.ChannelTimeBusy, frequency: c.Frequency}, nil
+	r.channel.Source, r.channel.Busy = FromSurvey, busy
+	return r.surveyHealth.observe(Working, nil)
 }
 
-func busyShare(before, after sample) (float64, error) {
-	elapsed := after.at.Sub(before.at)
-	total, busy := after.total-before.total, after.busy-before.busy
-	// Simulated radios report an eighth of the time, whatever happens.
-	canned := func(s sample) bool { return s.busy.Milliseconds() == s.total.Milliseconds()/8 }
+func (r *Radio) readSurvey(now time.Time) (survey, error) {
+	replies, err := r.query(unix.NL80211_CMD_GET_SURVEY)
+	if err != nil {
+		return survey{}, err
+	}
+	// rt2800 marks every channel as in use. Ours is the one on which the radio has spent longest.
+	var longest survey
+	for _, reply := range replies {
+		info := attributesOf(reply[unix.NL80211_ATTR_SURVEY_INFO])
+		s := survey{now, info.milliseconds(unix.NL80211_SURVEY_INFO_TIME), info.milliseconds(unix.NL80211_SURVEY_INFO_TIME_BUSY), info.number(unix.NL80211_SURVEY_INFO_FREQUENCY)}
+		if info.has(unix.NL80211_SURVEY_INFO_IN_USE) && s.active >= longest.active {
+			longest = s
+		}
+	}
+	if longest.at.IsZero() {
+		return survey{}, errors.New("no channel is marked as in use")
+	}
+	return longest, nil
+}
+
+func busyShare(before, after survey) (float64, error) {
+	active, busy := after.active-before.active, after.busy-before.busy
 	switch {
-	case total < 0 || busy < 0:
+	case active < 0 || busy < 0:
 		return 0, errors.New("its counters went backward")
-	case total < elapsed/4 || total > 2*elapsed:
-		return 0, errors.New("its counters do not keep time")
-	case busy == 0:
-		return 0, errors.New("its busy time does not advance")
-	case busy > total+total/10:
+	case active == 0:
+		return 0, errors.New("its counters stand still")
+	case busy-active > active/10:
 		return 0, errors.New("it counts more busy time than time")
+	}
+	return min(float64(busy)/float64(active), 1), nil
+}
+
+// driverBusyShare also refuses what only a faulty driver reports. A real channel is never quite idle, since it carries beacons.
+func driverBusyShare(before, after survey) (float64, error) {
+	share, err := busyShare(before, after)
+	elapsed, active := after.at.Sub(before.at), after.active-before.active
+	// Simulated radios report an eighth of the time, whatever happens.
+	canned := func(s survey) bool { return s.busy.Milliseconds() == s.active.Milliseconds()/8 }
+	switch {
+	case err != nil:
+		return 0, err
+	case active < elapsed/4 || active > 2*elapsed:
+		return 0, errors.New("its counters do not keep time")
+	case share == 0:
+		return 0, errors.New("its busy time does not advance")
 	case canned(before) && canned(after):
 		return 0, errors.New("its busy time is a fixed share")
 	}
-	return min(float64(busy)/float64(total), 1), nil
+	return share, nil
 }

@@ -4,8 +4,6 @@ import (
 	"net"
 	"testing"
 	"time"
-
-	"github.com/mdlayher/wifi"
 )
 
 // measure reads stations and then the channel, after a pause.
@@ -24,39 +22,43 @@ func (k *replay) expectChannel(t *testing.T, pause time.Duration, want Channel) 
 	}
 }
 
-func survey(totalMs, busyMs int, inUse bool) []*wifi.SurveyInfo {
-	const ms = time.Millisecond
-	return []*wifi.SurveyInfo{
-		{Frequency: 2412, ChannelTime: 100 * ms, ChannelTimeBusy: 99 * ms},
-		{Frequency: 2437, ChannelTime: time.Duration(totalMs) * ms, ChannelTimeBusy: time.Duration(busyMs) * ms, InUse: inUse},
-	}
+func twoChannels(activeMs, busyMs int, inUse bool) []surveyed {
+	return []surveyed{{2412, 100, 99, false}, {2437, activeMs, busyMs, inUse}}
+}
+
+func TestSurveyThatMarksEveryChannelAsInUse(t *testing.T) {
+	k := newReplay(healthy...)
+	k.surveys = []surveyed{{2412, 100, 99, true}, {2437, 5000, 100, true}, {2462, 0, 0, true}}
+	k.measure(time.Second)
+	k.surveys[1] = surveyed{2437, 6000, 600, true}
+	k.expectChannel(t, time.Second, Channel{FromSurvey, 0.5, 30_000_000, 0})
 }
 
 func TestSurvey(t *testing.T) {
 	const rate = 30_000_000
 	k := newReplay(append([]peer{{-80, 60_000, 10}}, healthy...)...)
-	k.surveys = survey(50_000, 1000, true)
+	k.surveys = twoChannels(50_000, 1000, true)
 	k.expectChannel(t, time.Second, Channel{Unmeasured, 0, rate, 0})
-	k.surveys = survey(52_000, 2500, true)
+	k.surveys = twoChannels(52_000, 2500, true)
 	k.expectChannel(t, 2*time.Second, Channel{FromSurvey, 0.75, rate, 0})
 	k.expectChannel(t, tick, Channel{FromSurvey, 0.75, rate, 0})
 
-	k.surveys = survey(54_000, 4000, true)
-	k.surveys[1].Frequency = 2462
+	k.surveys = twoChannels(54_000, 4000, true)
+	k.surveys[1].mhz = 2462
 	k.expectChannel(t, 2*time.Second, Channel{FromCounters, 0, rate, 0})
 	k.expectChanges(t)
 }
 
 func TestUnbelievableSurveys(t *testing.T) {
-	for name, at := range map[string]func(ms int) []*wifi.SurveyInfo{
-		"empty":           func(int) []*wifi.SurveyInfo { return nil },
-		"none in use":     func(ms int) []*wifi.SurveyInfo { return survey(ms, ms/3, false) },
-		"canned":          func(ms int) []*wifi.SurveyInfo { return survey(ms, ms/8, true) },
-		"frozen":          func(int) []*wifi.SurveyInfo { return survey(900, 300, true) },
-		"backward":        func(ms int) []*wifi.SurveyInfo { return survey(9e6-ms, 3e6-ms/3, true) },
-		"no busy time":    func(ms int) []*wifi.SurveyInfo { return survey(ms, 0, true) },
-		"too busy":        func(ms int) []*wifi.SurveyInfo { return survey(ms, 2*ms, true) },
-		"in microseconds": func(ms int) []*wifi.SurveyInfo { return survey(1000*ms, 300*ms, true) },
+	for name, at := range map[string]func(ms int) []surveyed{
+		"empty":           func(int) []surveyed { return nil },
+		"none in use":     func(ms int) []surveyed { return twoChannels(ms, ms/3, false) },
+		"canned":          func(ms int) []surveyed { return twoChannels(ms, ms/8, true) },
+		"frozen":          func(int) []surveyed { return twoChannels(900, 300, true) },
+		"backward":        func(ms int) []surveyed { return twoChannels(9e6-ms, 3e6-ms/3, true) },
+		"no busy time":    func(ms int) []surveyed { return twoChannels(ms, 0, true) },
+		"too busy":        func(ms int) []surveyed { return twoChannels(ms, 2*ms, true) },
+		"in microseconds": func(ms int) []surveyed { return twoChannels(1000*ms, 300*ms, true) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			k := newReplay(healthy...)
@@ -72,7 +74,7 @@ func TestUnbelievableSurveys(t *testing.T) {
 				t.Errorf("%d surveys in half an hour", k.surveyQueries)
 			}
 			for ; ms < 2_500_000; ms += 2000 {
-				k.surveys = survey(ms, ms/4, true)
+				k.surveys = twoChannels(ms, ms/4, true)
 				k.measure(2 * time.Second)
 			}
 			k.expectChannel(t, tick, Channel{FromSurvey, 0.25, 30_000_000, 0})

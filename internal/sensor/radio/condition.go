@@ -28,8 +28,8 @@ func (c Condition) String() string {
 		NoStations:     "the driver lists no stations although there are neighbors",
 		NoSignal:       "the driver reports no signal for any station",
 		SameSignal:     "the driver reports one signal for every station",
-		FileUnreadable: "the signal file cannot be read",
-		FileBadLine:    "the signal file has a bad line; the others still count",
+		FileUnreadable: "the file of readings cannot be read",
+		FileBadLine:    "the file of readings has a bad line; the others still count",
 		NoSurvey:       "no usable channel survey; estimating channel use from interface counters",
 	}[c]
 }

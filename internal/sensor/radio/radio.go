@@ -1,5 +1,5 @@
 // Package radio reads what an interface knows of its neighbors' signal and of its
-// channel, from nl80211, a signal file or interface counters, and decides what to believe.
+// channel, from nl80211, a file or interface counters, and decides what to believe.
 package radio
 
 import (
@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"time"
 
-	"github.com/mdlayher/wifi"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -20,23 +19,16 @@ const (
 
 var errNotWireless = errors.New("not an nl80211 interface")
 
-// driver is the part of *wifi.Client in use.
-type driver interface {
-	StationInfo(*wifi.Interface) ([]*wifi.StationInfo, error)
-	SurveyInfo(*wifi.Interface) ([]*wifi.SurveyInfo, error)
-	SetDeadline(time.Time) error
-	Close() error
-}
-
 // Radio reads one interface, which need not exist or be wireless. Its methods
 // wait for the driver, and belong to one goroutine.
 type Radio struct {
-	name       string
-	signalFile string
-	dial       func() (driver, error)
-	lookUp     func(name string) (netlink.Link, error)
+	name   string
+	path   string // of the file that stands in for nl80211, or empty
+	dial   func() (driver, error)
+	lookUp func(name string) (netlink.Link, error)
 
-	driver       driver // nil until needed, and after an error
+	driver       driver       // nil until needed, and after an error
+	file         fileReadings // as Stations last read them
 	signalHealth health
 	surveyHealth health
 	device
@@ -47,25 +39,27 @@ type device struct {
 	index    int
 	lookedUp time.Time
 
+	quirk        quirk
+	quirkKnown   bool
 	stationRetry backoff
 	sameSignal   sameSignal
 	joined       bool   // the driver listed stations when last asked
 	rate         uint64 // their mean bit rate, or 0
 
 	surveyRetry backoff
-	survey      sample
-	counters    sample
+	survey      survey
+	counters    byteCounts
 	channel     Channel
 }
 
-// New returns a reader for the named interface. If signalFile is not empty,
-// it is read instead of nl80211.
-func New(name, signalFile string) *Radio {
+// New returns a reader for the named interface. If path is not empty, that radio file
+// or signal file is read instead of nl80211.
+func New(name, path string) *Radio {
 	return &Radio{
-		name:       name,
-		signalFile: signalFile,
-		dial:       func() (driver, error) { return wifi.New() },
-		lookUp:     netlink.LinkByName,
+		name:   name,
+		path:   path,
+		dial:   dialNL80211,
+		lookUp: netlink.LinkByName,
 	}
 }
 
@@ -91,27 +85,24 @@ func (r *Radio) link(now time.Time) (*netlink.LinkAttrs, error) {
 	return link.Attrs(), nil
 }
 
-// query runs one nl80211 request. An error closes the socket, on which part of a reply may be left.
-func (r *Radio) query(request func(driver, *wifi.Interface) error) error {
+// query runs one nl80211 dump. An error closes the socket, on which part of a reply may be left.
+func (r *Radio) query(command uint8) ([]attributes, error) {
 	if r.driver == nil {
 		d, err := r.dial()
 		if errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.EPROTONOSUPPORT) {
-			return fmt.Errorf("%w: this kernel has no wireless stack", errNotWireless)
+			return nil, fmt.Errorf("%w: this kernel has no wireless stack", errNotWireless)
 		}
 		if err != nil {
-			return fmt.Errorf("open nl80211: %w", err)
+			return nil, fmt.Errorf("open nl80211: %w", err)
 		}
 		r.driver = d
 	}
-	err := r.driver.SetDeadline(time.Now().Add(queryTimeout))
-	if err == nil {
-		err = request(r.driver, &wifi.Interface{Index: r.index})
-	}
+	replies, err := r.driver.dump(command, r.index)
 	if err != nil {
 		r.Close()
 	}
 	if errors.Is(err, unix.ENODEV) {
-		return errNotWireless
+		return nil, errNotWireless
 	}
-	return err
+	return replies, err
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	nl "github.com/mdlayher/netlink"
-	"github.com/mdlayher/wifi"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -21,14 +20,34 @@ type peer struct {
 	rate       uint32 // 100 kbit/s
 }
 
+// surveyed is one channel of a survey.
+type surveyed struct {
+	mhz, activeMs, busyMs int
+	inUse                 bool
+}
+
+func (s surveyed) reply() ([]byte, error) {
+	e := nl.NewAttributeEncoder()
+	e.Nested(unix.NL80211_ATTR_SURVEY_INFO, func(e *nl.AttributeEncoder) error {
+		e.Uint32(unix.NL80211_SURVEY_INFO_FREQUENCY, uint32(s.mhz))
+		e.Flag(unix.NL80211_SURVEY_INFO_IN_USE, s.inUse)
+		e.Uint64(unix.NL80211_SURVEY_INFO_TIME, uint64(s.activeMs))
+		e.Uint64(unix.NL80211_SURVEY_INFO_TIME_BUSY, uint64(s.busyMs))
+		return nil
+	})
+	return e.Encode()
+}
+
 // reply lays a peer out as the kernel's NL80211_CMD_NEW_STATION does.
-func (p peer) reply(id byte) ([]byte, error) {
+func (p peer) reply(id byte, figures map[uint16]uint32, timed bool) ([]byte, error) {
 	e := nl.NewAttributeEncoder()
 	e.Uint32(unix.NL80211_ATTR_IFINDEX, 3)
 	e.Bytes(unix.NL80211_ATTR_MAC, []byte{2, 0, 0, 0, 0, id})
 	e.Uint32(unix.NL80211_ATTR_GENERATION, 7)
 	e.Nested(unix.NL80211_ATTR_STA_INFO, func(e *nl.AttributeEncoder) error {
-		e.Uint32(unix.NL80211_STA_INFO_INACTIVE_TIME, p.inactiveMs)
+		if timed {
+			e.Uint32(unix.NL80211_STA_INFO_INACTIVE_TIME, p.inactiveMs)
+		}
 		e.Uint64(unix.NL80211_STA_INFO_TX_BYTES64, 5<<32)
 		if p.signal != 0 {
 			e.Int8(unix.NL80211_STA_INFO_SIGNAL, p.signal)
@@ -38,9 +57,9 @@ func (p peer) reply(id byte) ([]byte, error) {
 			e.Uint32(unix.NL80211_RATE_INFO_BITRATE32, p.rate)
 			return nil
 		})
-		e.Uint32(unix.NL80211_STA_INFO_TX_PACKETS, 4_000_000_000)
-		e.Uint32(unix.NL80211_STA_INFO_TX_RETRIES, 120)
-		e.Uint32(unix.NL80211_STA_INFO_TX_FAILED, 9)
+		for kind, value := range figures {
+			e.Uint32(kind, value)
+		}
 		return nil
 	})
 	return e.Encode()
@@ -53,10 +72,13 @@ type replay struct {
 	alone   bool
 	changes []Condition
 
-	attrs   netlink.LinkAttrs // index 0: no such interface
-	peers   []peer
-	surveys []*wifi.SurveyInfo
-	err     error
+	attrs      netlink.LinkAttrs // index 0: no such interface
+	peers      []peer
+	figures    map[uint16]uint32 // the same for every peer
+	untimed    bool              // the driver gives no inactive time
+	driverName string
+	surveys    []surveyed
+	err        error
 
 	stationQueries, surveyQueries int
 }
@@ -64,6 +86,7 @@ type replay struct {
 func newReplay(peers ...peer) *replay {
 	k := &replay{Radio: New("wlan0", ""), now: time.Unix(1000, 0), peers: peers}
 	k.attrs = netlink.LinkAttrs{Index: 3, Statistics: &netlink.LinkStatistics{}}
+	k.figures = map[uint16]uint32{unix.NL80211_STA_INFO_TX_PACKETS: 4_000_000_000, unix.NL80211_STA_INFO_TX_RETRIES: 120, unix.NL80211_STA_INFO_TX_FAILED: 9}
 	k.dial = func() (driver, error) { return replayDriver{k}, nil }
 	k.lookUp = func(string) (netlink.Link, error) {
 		if k.attrs.Index == 0 {
@@ -76,35 +99,32 @@ func newReplay(peers ...peer) *replay {
 
 type replayDriver struct{ k *replay }
 
-func (d replayDriver) StationInfo(ifi *wifi.Interface) ([]*wifi.StationInfo, error) {
+func (d replayDriver) dump(command uint8, index int) (replies []attributes, err error) {
+	add := func(data []byte, failure error) {
+		replies, err = append(replies, attributesOf(data)), errors.Join(err, failure)
+	}
+	if command == unix.NL80211_CMD_GET_SURVEY {
+		d.k.surveyQueries++
+		for _, s := range d.k.surveys {
+			add(s.reply())
+		}
+		return replies, err
+	}
 	d.k.stationQueries++
-	if ifi.Index != d.k.attrs.Index {
+	if index != d.k.attrs.Index {
 		return nil, &nl.OpError{Op: "receive", Err: unix.ENODEV}
 	}
 	if d.k.err != nil {
 		return nil, &nl.OpError{Op: "receive", Err: d.k.err}
 	}
-	infos := make([]*wifi.StationInfo, len(d.k.peers))
 	for i, p := range d.k.peers {
-		data, err := p.reply(byte(i + 1))
-		if err != nil {
-			return nil, err
-		}
-		infos[i], err = wifi.ParseStationInfo(data)
-		if err != nil {
-			return nil, err
-		}
+		add(p.reply(byte(i+1), d.k.figures, !d.k.untimed))
 	}
-	return infos, nil
+	return replies, err
 }
 
-func (d replayDriver) SurveyInfo(*wifi.Interface) ([]*wifi.SurveyInfo, error) {
-	d.k.surveyQueries++
-	return d.k.surveys, nil
-}
-
-func (replayDriver) SetDeadline(time.Time) error { return nil }
-func (replayDriver) Close() error                { return nil }
+func (d replayDriver) name(string) string { return d.k.driverName }
+func (replayDriver) Close() error         { return nil }
 
 func (k *replay) note(change *Change) {
 	if change != nil {

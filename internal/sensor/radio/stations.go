@@ -1,10 +1,11 @@
 package radio
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
-	"github.com/mdlayher/wifi"
+	"golang.org/x/sys/unix"
 )
 
 // staleAfter spans many beacons. The kernel keeps a silent
@@ -24,15 +25,27 @@ func signalOf(dBm float64) Signal {
 	return Signal{DBm: dBm, Known: true}
 }
 
-// Station is what is known of one peer. A signal file gives only MAC and Signal.
+// Station is what is known of one peer.
 type Station struct {
 	MAC      [6]byte
 	Signal   Signal
 	Inactive time.Duration // since the peer was last heard, so at least the age of Signal
-	TxRate   uint64        // bit/s; 0 if unknown
+	TxRate   uint64        // bit/s of the last try; 0 if unknown
+	// Throughput is what the driver's rate control expects the link to carry, after overhead and loss, in bit/s; 0 if unknown.
+	Throughput uint64
 
 	// Cumulative. They wrap, start over when the driver forgets the peer, and stay 0 if it does not count.
+	// They count frames, further tries of those frames, and frames given up.
 	TxPackets, TxRetries, TxFailed uint32
+}
+
+// forgetRates is for a peer that has been sent nothing, whose rates are only where rate control starts.
+func (s *Station) forgetRates() { s.TxRate, s.Throughput = 0, 0 }
+
+func (s *Station) forgetStaleSignal() {
+	if s.Inactive > staleAfter {
+		s.Signal = Signal{}
+	}
 }
 
 // Stations returns the current readings, and a Change if there is one to report.
@@ -41,9 +54,10 @@ type Station struct {
 // hasNeighbors says whether any node is heard on the interface. Only then is the
 // driver asked, so that a lone node's empty list is never taken for a fault.
 func (r *Radio) Stations(now time.Time, hasNeighbors bool) ([]Station, *Change) {
-	if r.signalFile != "" {
-		stations, condition, err := readSignalFile(r.signalFile)
-		return stations, r.signalHealth.observe(condition, err)
+	if r.path != "" {
+		readings, condition, err := readFile(r.path, r.name)
+		r.file = readings
+		return readings.stations, r.signalHealth.observe(condition, err)
 	}
 	if !hasNeighbors {
 		r.joined, r.rate = false, 0
@@ -62,7 +76,7 @@ func (r *Radio) Stations(now time.Time, hasNeighbors bool) ([]Station, *Change) 
 	}
 
 	stations, condition, err := r.listStations(now)
-	r.joined, r.rate = len(stations) > 0, meanRate(stations)
+	r.joined = len(stations) > 0
 	switch {
 	case condition == Working, condition == SameSignal && r.sameSignal.recovering():
 		r.stationRetry = backoff{}
@@ -74,10 +88,11 @@ func (r *Radio) Stations(now time.Time, hasNeighbors bool) ([]Station, *Change) 
 	return stations, r.signalHealth.observe(condition, err)
 }
 
-// Probe reads the stations once, and says what came of it.
-func Probe(name, signalFile string) ([]Station, Condition, error) {
-	if signalFile != "" {
-		return readSignalFile(signalFile)
+// Probe reads the stations once, and says what came of it. With a file, an empty name stands for every interface.
+func Probe(name, path string) ([]Station, Condition, error) {
+	if path != "" {
+		readings, condition, err := readFile(path, name)
+		return readings.stations, condition, err
 	}
 	r, now := New(name, ""), time.Now()
 	defer r.Close()
@@ -88,11 +103,8 @@ func Probe(name, signalFile string) ([]Station, Condition, error) {
 }
 
 func (r *Radio) listStations(now time.Time) ([]Station, Condition, error) {
-	var infos []*wifi.StationInfo
-	err := r.query(func(d driver, ifi *wifi.Interface) (err error) {
-		infos, err = d.StationInfo(ifi)
-		return err
-	})
+	r.rate = 0
+	replies, err := r.query(unix.NL80211_CMD_GET_STATION)
 	switch {
 	case errors.Is(err, errNotWireless):
 		return nil, NotWireless, err
@@ -100,22 +112,32 @@ func (r *Radio) listStations(now time.Time) ([]Station, Condition, error) {
 		return nil, DriverError, err
 	}
 
-	stations := make([]Station, 0, len(infos))
-	reportsSignal := false
-	for _, info := range infos {
-		if len(info.HardwareAddr) != len(Station{}.MAC) {
+	if !r.quirkKnown {
+		r.quirk, r.quirkKnown = quirkOf(r.driver.name(r.name)), true
+	}
+	stations := make([]Station, 0, len(replies))
+	reportsSignal, shared := false, false
+	for _, reply := range replies {
+		mac, info := reply[unix.NL80211_ATTR_MAC], attributesOf(reply[unix.NL80211_ATTR_STA_INFO])
+		if len(mac) != len(Station{}.MAC) {
 			continue
 		}
-		s := stationOf(info)
+		s := stationOf([6]byte(mac), info)
 		reportsSignal = reportsSignal || s.Signal.Known
-		if s.Inactive > staleAfter {
-			s.Signal = Signal{}
-		}
+		shared = shared || r.quirk == sharedFigures && !info.has(unix.NL80211_STA_INFO_INACTIVE_TIME)
+		s.forgetStaleSignal()
+		r.quirk.correctCounters(&s)
 		stations = append(stations, s)
 	}
+	r.rate = meanRate(stations) // a rate shared by all peers still describes the channel
 	switch {
 	case len(stations) == 0:
 		return nil, NoStations, nil
+	case shared:
+		for i, s := range stations {
+			stations[i] = Station{MAC: s.MAC}
+		}
+		return stations, SameSignal, nil
 	case !reportsSignal:
 		return stations, NoSignal, nil
 	case r.sameSignal.observe(now, stations):
@@ -127,17 +149,22 @@ func (r *Radio) listStations(now time.Time) ([]Station, Condition, error) {
 	return stations, Working, nil
 }
 
-// stationOf undoes the library's use of int, which turns large values negative on 32-bit CPUs.
-func stationOf(info *wifi.StationInfo) Station {
-	return Station{
-		MAC:       [6]byte(info.HardwareAddr),
-		Signal:    signalOf(float64(info.Signal)), // not the average, which trails by a second or more
-		Inactive:  info.Inactive,
-		TxRate:    uint64(uint(info.TransmitBitrate)),
-		TxPackets: uint32(info.TransmittedPackets),
-		TxRetries: uint32(info.TransmitRetries),
-		TxFailed:  uint32(info.TransmitFailed),
+func stationOf(mac [6]byte, info attributes) Station {
+	rate := attributesOf(info[unix.NL80211_STA_INFO_TX_BITRATE])
+	s := Station{
+		MAC:        mac,
+		Signal:     signalOf(float64(int8(info.number(unix.NL80211_STA_INFO_SIGNAL)))), // not the average, which trails by a second or more
+		Inactive:   info.milliseconds(unix.NL80211_STA_INFO_INACTIVE_TIME),
+		TxRate:     100_000 * uint64(cmp.Or(rate.number(unix.NL80211_RATE_INFO_BITRATE32), rate.number(unix.NL80211_RATE_INFO_BITRATE))),
+		Throughput: 1000 * uint64(info.number(unix.NL80211_STA_INFO_EXPECTED_THROUGHPUT)),
+		TxPackets:  info.number(unix.NL80211_STA_INFO_TX_PACKETS),
+		TxRetries:  info.number(unix.NL80211_STA_INFO_TX_RETRIES),
+		TxFailed:   info.number(unix.NL80211_STA_INFO_TX_FAILED),
 	}
+	if info.has(unix.NL80211_STA_INFO_TX_PACKETS) && s.TxPackets == 0 {
+		s.forgetRates()
+	}
+	return s
 }
 
 func meanRate(stations []Station) uint64 {
