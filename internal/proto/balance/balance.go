@@ -1,7 +1,11 @@
-// Package balance decides what is worth moving though it works: a network to
-// another origin, such as a less loaded gateway, and a route off loaded relays.
+// Package balance decides when a working route is worth changing: a network to another origin, such as a less loaded
+// gateway, or a route to a next hop that avoids loaded relays. It follows the load balancing in Ilyas Bambrik, "Etude
+// de la QoS dans les réseaux MANET et WMN". These invariants hold:
 //
-// It only states wishes. The table and the request exchange see to it that none makes a loop.
+//   - It never selects a route itself. It asks for an origin switch, or prefers a feasible offer, so it cannot make a
+//     loop.
+//   - A gain must last for a random time before it is taken, so nodes that see the same gain do not all act at once.
+//   - Each change doubles that time for its destination, which damps oscillation.
 package balance
 
 import (
@@ -16,11 +20,11 @@ import (
 	"meshd/internal/proto/tally"
 )
 
-// A move is soon followed by another only if something oscillates. So each one
-// doubles the wait for the next, until there has been none for calmTime.
+// Changes in quick succession suggest oscillation. Each one doubles the wait for the next, up to maxWait, until there
+// has been none for dampingReset.
 const (
-	maxWait  = 10 * time.Minute
-	calmTime = 20 * time.Minute
+	maxWait      = 10 * time.Minute
+	dampingReset = 20 * time.Minute
 )
 
 // Settings say what is moved for the sake of load.
@@ -35,7 +39,7 @@ type Flow struct {
 	Rate  uint64 // bit/s
 }
 
-// Balancer is one node's wishes.
+// Balancer is one node's load balancing.
 type Balancer struct {
 	Settings
 	// Inflow is the bit/s that arrive over the mesh.
@@ -48,26 +52,26 @@ type Balancer struct {
 	random   *rand.Rand
 
 	choices  map[netip.Prefix]*choice
-	moveAt   pace.Agenda
+	switchAt pace.Agenda
 	gateways [route.Families]netip.Addr
 
-	loads    loads
-	reviewAt time.Duration
-	jams     map[netip.Prefix]*jam
+	loads     loads
+	reviewAt  time.Duration
+	overloads map[netip.Prefix]*overload
 }
 
-// New returns a balancer with no wishes.
+// New returns a balancer with no history.
 func New(
 	settings Settings, table *route.Table, exchange *request.Exchange,
 	ifaces *iface.Set, counters *tally.Counters, random *rand.Rand,
 ) *Balancer {
 	return &Balancer{
 		Settings: settings, table: table, exchange: exchange, ifaces: ifaces, counters: counters, random: random,
-		choices: map[netip.Prefix]*choice{}, jams: map[netip.Prefix]*jam{}, loads: loads{heard: map[netip.Addr]heardLoad{}},
+		choices: map[netip.Prefix]*choice{}, overloads: map[netip.Prefix]*overload{}, loads: loads{heard: map[netip.Addr]heardLoad{}},
 	}
 }
 
-// SetFlows takes what has left in the last second.
+// SetFlows takes the traffic that was sent in the last second.
 func (b *Balancer) SetFlows(now time.Duration, flows []Flow) {
 	for _, flow := range flows {
 		if c := b.choices[flow.Entry.Prefix]; c != nil {
@@ -83,19 +87,19 @@ func (b *Balancer) SetFlows(now time.Duration, flows []Flow) {
 
 // Step does what is due.
 func (b *Balancer) Step(now time.Duration) {
-	for _, prefix := range b.moveAt.Take(now) {
-		b.move(now, b.table.Find(prefix))
+	for _, prefix := range b.switchAt.Take(now) {
+		b.requestSwitch(now, b.table.Find(prefix))
 	}
-	b.tellLoad(now)
+	b.advertiseLoad(now)
 }
 
-// Publish does nothing: loads wait for no hello.
+// Publish does nothing: loads are sent by Step, independently of hellos.
 func (b *Balancer) Publish(time.Duration, bool) {}
 
-// Next is when Step has something to do. Loads are told only when the node is awake anyway.
-func (b *Balancer) Next() time.Duration { return b.moveAt.Next() }
+// Next is when Step has something to do. Loads are advertised only when the node is awake for another reason.
+func (b *Balancer) Next() time.Duration { return b.switchAt.Next() }
 
-// damper remembers how restless a destination has been.
+// damper counts a destination's recent changes.
 type damper struct {
 	moves   int
 	movedAt time.Duration
@@ -104,13 +108,13 @@ type damper struct {
 func (d *damper) moved(now time.Duration) { d.moves, d.movedAt = d.recent(now)+1, now }
 
 func (d *damper) recent(now time.Duration) int {
-	if now >= d.movedAt+calmTime {
+	if now >= d.movedAt+dampingReset {
 		return 0
 	}
 	return d.moves
 }
 
-// wait draws how long a gain must last. Chance keeps nodes that see the same gain from all taking it.
+// wait draws how long a gain must last. The jitter keeps nodes that see the same gain from all taking it at once.
 func (b *Balancer) wait(now time.Duration, d *damper, least time.Duration) time.Duration {
 	wait := pace.Backoff(least, d.recent(now), maxWait)
 	return pace.Between(b.random, wait, wait+wait/2)

@@ -11,25 +11,23 @@ import (
 )
 
 const (
-	// A channel that is less busy is not worth a word.
-	notableLoad = 30
-	loadStep    = 10
+	// Channel use under this percentage is advertised as 0.
+	minAdvertisedLoad = 30
+	loadStep          = 10
 
 	sampleGap = time.Second
-	tellGap   = 10 * time.Second
-	loadLife  = 3 * tellGap
 	maxLoads  = 1024
 	// A node passes on the loads of this many neighbors.
-	maxTold = 16
+	maxRelayedLoads = 16
 )
 
 // loads is what is known of how busy the channel is, here and within two hops.
 type loads struct {
-	busy, mean int // percent
-	capacity   route.Bandwidth
-	sampleAt   time.Duration
-	tellAt     time.Duration
-	heard      map[netip.Addr]heardLoad
+	busy, mean  int // percent
+	capacity    route.Bandwidth
+	sampleAt    time.Duration
+	advertiseAt time.Duration
+	heard       map[netip.Addr]heardLoad
 }
 
 type heardLoad struct {
@@ -48,7 +46,8 @@ func (l *loads) of(now time.Duration, node netip.Addr) heardLoad {
 // SetChannel gives the percentage of time that the channel is in use, and the bit/s that it has left.
 func (b *Balancer) SetChannel(busyPercent int, spare uint64) {
 	l := &b.loads
-	if l.busy = min(max(busyPercent, 0), wire.MaxLoad); l.busy < wire.MaxLoad {
+	l.busy = min(max(busyPercent, 0), wire.MaxLoad)
+	if l.busy < wire.MaxLoad {
 		l.capacity = route.BandwidthOf(spare * 100 / uint64(100-l.busy))
 	}
 }
@@ -76,27 +75,29 @@ func (b *Balancer) Receive(now time.Duration, n *neighbor.Neighbor, m *wire.Mess
 	}
 }
 
-// tellLoad keeps our load in our replies, and multicasts it while it is high and we are on a path in use.
-func (b *Balancer) tellLoad(now time.Duration) {
+// advertiseLoad updates the smoothed load that our replies carry. It also multicasts it, with our neighbors' loads,
+// while it is high and we are on a path in use.
+func (b *Balancer) advertiseLoad(now time.Duration) {
 	l, own := &b.loads, &b.table.Self.Path
 	if now < l.sampleAt {
 		return
 	}
-	if l.sampleAt, l.mean = now+sampleGap, (l.mean+l.busy)/2; !b.Paths || l.busy < notableLoad && l.mean < notableLoad {
+	l.sampleAt, l.mean = now+sampleGap, (l.mean+l.busy)/2
+	if !b.Paths || l.busy < minAdvertisedLoad && l.mean < minAdvertisedLoad {
 		l.mean = 0
 	}
 	if moved := l.mean - int(own.Load); max(moved, -moved) >= loadStep {
 		b.table.SetLoad(now, uint8(l.mean))
 	}
-	if now < l.tellAt || own.Load == 0 || !b.table.Busy(now) {
+	if now < l.advertiseAt || own.Load == 0 || !b.table.Busy(now) {
 		return
 	}
-	l.tellAt = now + tellGap
-	told := []wire.Load{{Node: b.table.Self.ID, Percent: own.Load, Free: own.Bandwidth}}
+	l.advertiseAt = now + advertiseGap
+	advertised := []wire.Load{{Node: b.table.Self.ID, Percent: own.Load, Free: own.Bandwidth}}
 	for _, n := range b.ifaces.Neighbors {
-		if heard := l.of(now, n.Node); heard.firsthand && len(told) <= maxTold {
-			told = append(told, heard.Load)
+		if heard := l.of(now, n.Node); heard.firsthand && len(advertised) <= maxRelayedLoads {
+			advertised = append(advertised, heard.Load)
 		}
 	}
-	b.ifaces.Multicast().Loads = told
+	b.ifaces.Multicast().Loads = advertised
 }

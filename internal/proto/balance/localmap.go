@@ -17,8 +17,8 @@ const (
 // localMap is the nodes within two hops. Each first hop also leads to the
 // destination through one more node, which stands for the rest of its path.
 type localMap struct {
-	graph  genetic.Map
-	places map[netip.Addr]int
+	graph genetic.Map
+	index map[netip.Addr]int
 }
 
 // fittest returns the candidate with which the genetic algorithm's path begins, or nil if there are none.
@@ -30,13 +30,13 @@ func (b *Balancer) fittest(now time.Duration, e *route.Entry, candidates []*rout
 	case 1:
 		return candidates[0]
 	}
-	m := b.draw(now, e, candidates)
+	m := b.buildMap(now, e, candidates)
 	path, _ := m.graph.Choose()
-	return candidates[slices.IndexFunc(candidates, func(offer *route.Offer) bool { return m.places[offer.Via.Node] == path.Nodes[1] })]
+	return candidates[slices.IndexFunc(candidates, func(offer *route.Offer) bool { return m.index[offer.Via.Node] == path.Nodes[1] })]
 }
 
-func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.Offer) localMap {
-	m := localMap{graph: make(genetic.Map, 1), places: map[netip.Addr]int{}}
+func (b *Balancer) buildMap(now time.Duration, e *route.Entry, candidates []*route.Offer) localMap {
+	m := localMap{graph: make(genetic.Map, 1), index: map[netip.Addr]int{}}
 	// An unknown bandwidth is taken to be like our own.
 	free := func(known route.Bandwidth) int {
 		if known == 0 {
@@ -45,9 +45,9 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 		return max(int(known), 1)
 	}
 	add := func(node netip.Addr) {
-		if m.places[node] == 0 && len(m.graph) < maxMapNodes && node != b.table.Self.ID && (e.Network || route.Host(node) != e.Prefix) {
+		if m.index[node] == 0 && len(m.graph) < maxMapNodes && node != b.table.Self.ID && (e.Network || route.Host(node) != e.Prefix) {
 			load := b.loads.of(now, node)
-			m.places[node], m.graph = len(m.graph), append(m.graph, genetic.Node{Load: int(load.Percent), Bandwidth: free(load.Free)})
+			m.index[node], m.graph = len(m.graph), append(m.graph, genetic.Node{Load: int(load.Percent), Bandwidth: free(load.Free)})
 		}
 	}
 	for _, offer := range candidates {
@@ -62,7 +62,7 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 	}
 	target := len(m.graph) + len(candidates)
 	if !e.Network {
-		m.places[e.Prefix.Addr()] = target
+		m.index[e.Prefix.Addr()] = target
 	}
 	for _, offer := range candidates {
 		path := measured(now, offer)
@@ -71,13 +71,13 @@ func (b *Balancer) draw(now time.Duration, e *route.Entry, candidates []*route.O
 			rest.Load, rest.Bandwidth = max(rest.Load, int(uplink.Load)), min(rest.Bandwidth, max(int(uplink.Free()), 1))
 		}
 		m.graph = append(m.graph, rest)
-		m.join(0, m.places[offer.Via.Node], offer.Via.Cost)
-		m.join(m.places[offer.Via.Node], len(m.graph)-1, offer.Total()-offer.Via.Cost)
+		m.join(0, m.index[offer.Via.Node], offer.Via.Cost)
+		m.join(m.index[offer.Via.Node], len(m.graph)-1, offer.Total()-offer.Via.Cost)
 	}
 	m.graph = append(m.graph, genetic.Node{})
 	for _, n := range b.ifaces.Neighbors {
 		for _, link := range n.Links {
-			if from, to := m.places[n.Node], m.places[link.Node]; oneOrigin && from != 0 && to != 0 && n.Usable() {
+			if from, to := m.index[n.Node], m.index[link.Node]; oneOrigin && from != 0 && to != 0 && n.Usable() {
 				m.join(from, to, link.Cost.Plus(n.RelayPenalty))
 				m.join(to, from, link.Cost)
 			}
@@ -94,7 +94,7 @@ func (m localMap) join(from, to int, cost route.Cost) {
 	}
 }
 
-// measured is what the neighbor says of its path. Only a lease keeps that up to date.
+// measured returns the offer's path metrics while a lease keeps them up to date, and otherwise none.
 func measured(now time.Duration, offer *route.Offer) route.Path {
 	if now < offer.LeaseEnd {
 		return offer.Path

@@ -10,7 +10,7 @@ import (
 	"meshd/internal/proto/tally"
 )
 
-// Reason is why a network is taken from the origin that it is.
+// Reason says why a network's current origin was chosen.
 type Reason uint8
 
 // The reasons.
@@ -29,13 +29,14 @@ func (r Reason) String() string {
 }
 
 const (
-	// An uplink is worth leaving from this percentage, for one that will have at least so many points less.
-	overloaded = 85
-	loadGain   = 15
-	// A nearer gateway is worth going to only if its load will stay under this.
-	roomy = 70
+	// An uplink loaded to this percentage is left for one that will have at least loadGain points less.
+	overloadedUplink = 85
+	loadGain         = 15
+	// A nearer gateway is taken only if its load, with our traffic added, stays under this percentage.
+	maxLoadAfterSwitch = 70
 
-	// A change of gateway breaks connections through NAT, and there may be some for this long after the last packet.
+	// A change of gateway breaks connections through NAT. We assume that some are open for this long after the last
+	// packet.
 	connectionLife = 10 * time.Minute
 
 	// How long a gain must last.
@@ -51,13 +52,14 @@ const (
 // choice is our history with a network that has several origins.
 type choice struct {
 	damper
-	wish, granted wish
-	tries         int
-	rate          uint64 // bit/s that we send there
-	usedUntil     time.Duration
+	target, granted target
+	tries           int
+	rate            uint64 // bit/s that we send there
+	usedUntil       time.Duration
 }
 
-type wish struct {
+// target is the origin to which we want to switch, and why. The zero target is none.
+type target struct {
 	origin netip.Addr
 	reason Reason
 }
@@ -70,7 +72,7 @@ func (b *Balancer) RouteChanged(now time.Duration, e *route.Entry) {
 	c := b.choices[e.Prefix]
 	if !e.Network || len(e.Offers) == 0 { // a network may have turned into a node's address
 		delete(b.choices, e.Prefix)
-		b.moveAt.Cancel(e.Prefix)
+		b.switchAt.Cancel(e.Prefix)
 		return
 	}
 	if c == nil {
@@ -80,28 +82,29 @@ func (b *Balancer) RouteChanged(now time.Duration, e *route.Entry) {
 		c = new(choice)
 		b.choices[e.Prefix] = c
 	}
-	if e.Selected != nil && e.Selected.Origin == c.wish.origin && c.tries > 0 {
-		c.granted = c.wish
+	if e.Selected != nil && e.Selected.Origin == c.target.origin && c.tries > 0 {
+		c.granted = c.target
 		c.moved(now)
 	}
-	var w wish
+	var wanted target
 	if offer, reason := b.better(now, e, c); offer != nil {
-		w = wish{offer.Origin, reason}
+		wanted = target{offer.Origin, reason}
 	}
-	if w == c.wish {
+	if wanted == c.target {
 		return
 	}
-	c.wish, c.tries = w, 0
-	if b.moveAt.Cancel(e.Prefix); w.origin.IsValid() {
-		b.moveAt.By(e.Prefix, now+b.patience(now, c))
+	c.target, c.tries = wanted, 0
+	b.switchAt.Cancel(e.Prefix)
+	if wanted.origin.IsValid() {
+		b.switchAt.By(e.Prefix, now+b.switchDelay(now, c))
 	}
 }
 
-func (b *Balancer) patience(now time.Duration, c *choice) time.Duration {
+func (b *Balancer) switchDelay(now time.Duration, c *choice) time.Duration {
 	switch {
-	case c.wish.reason == Pinned:
-		return b.wait(now, &c.damper, pinWait) // relays that are pinned against each other would never rest
-	case c.wish.reason == LessLoaded:
+	case c.target.reason == Pinned:
+		return b.wait(now, &c.damper, pinWait) // damped too, or relays with conflicting pins would oscillate
+	case c.target.reason == LessLoaded:
 		return b.wait(now, &c.damper, loadWait)
 	case now < c.usedUntil:
 		return b.wait(now, &c.damper, usedWait)
@@ -111,14 +114,14 @@ func (b *Balancer) patience(now time.Duration, c *choice) time.Duration {
 
 // better returns the offer of an origin that is worth moving to, or nil.
 func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.Offer, Reason) {
-	held, rivals := e.Selected, b.table.Rivals(e)
-	if held == nil || len(rivals) == 0 || b.pinned(held) {
+	current, rivals := e.Selected, b.table.Rivals(e)
+	if current == nil || len(rivals) == 0 || b.pinned(current) {
 		return nil, Kept
 	}
 	if i := slices.IndexFunc(rivals, b.pinned); i >= 0 {
 		return rivals[i], Pinned
 	}
-	// What comes back cannot be told from other traffic, so our share is taken to be all that arrives.
+	// Return traffic cannot be told from other traffic, so all that we receive counts as our share of the uplink.
 	var share uint64
 	if e.Busy {
 		share = max(c.rate, b.Inflow)
@@ -128,8 +131,8 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 	}
 	measured := func(offer *route.Offer) bool { return b.Gateways && offer.Uplink.Capacity != 0 }
 
-	// A node that sends next to nothing would break its connections and relieve nobody.
-	if load := int(held.Uplink.Load); measured(held) && load >= overloaded && held.Uplink.Capacity.Percent(share) > 0 {
+	// A node with almost no traffic stays: a switch would break its connections and relieve nothing.
+	if load := int(current.Uplink.Load); measured(current) && load >= overloadedUplink && current.Uplink.Capacity.Percent(share) > 0 {
 		lighter := slices.DeleteFunc(slices.Clone(rivals), func(offer *route.Offer) bool {
 			return !measured(offer) || offer.Via.Fading || loadWithUs(offer)+loadGain > load
 		})
@@ -137,12 +140,12 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 			return offer, LessLoaded
 		}
 	}
-	limit := held.Total() - held.Total()/4
+	limit := current.Total() - current.Total()/4
 	if now < c.usedUntil {
-		limit = held.Total() / 2
+		limit = current.Total() / 2
 	}
 	for _, offer := range rivals {
-		if offer.Total() <= limit && (!measured(offer) || loadWithUs(offer) < roomy) {
+		if offer.Total() <= limit && (!measured(offer) || loadWithUs(offer) < maxLoadAfterSwitch) {
 			return offer, Nearest
 		}
 	}
@@ -153,19 +156,19 @@ func (b *Balancer) pinned(offer *route.Offer) bool {
 	return offer.Prefix.Bits() == 0 && offer.Origin == b.Pin
 }
 
-// move asks for a wish that has lasted, and again later in case it is not granted.
-func (b *Balancer) move(now time.Duration, e *route.Entry) {
+// requestSwitch asks for the origin switch once the gain has lasted, and schedules a retry in case it is not granted.
+func (b *Balancer) requestSwitch(now time.Duration, e *route.Entry) {
 	c := b.choices[e.Prefix]
 	offer, reason := b.better(now, e, c)
-	if offer == nil || c.wish != (wish{offer.Origin, reason}) {
-		c.wish = wish{}
+	if offer == nil || c.target != (target{offer.Origin, reason}) {
+		c.target = target{}
 		b.RouteChanged(now, e)
 		return
 	}
 	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != Pinned && offer.Uplink.Capacity != 0)
 	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
 	c.tries++
-	b.moveAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
+	b.switchAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
 }
 
 // Why gives the reason for the origin of a network that can be reached.
@@ -180,13 +183,13 @@ func (b *Balancer) Why(e *route.Entry) Reason {
 		return Only
 	case e.Selected.Total() <= rivals[0].Total():
 		return Nearest
-	case c != nil && c.granted == wish{e.Selected.Origin, LessLoaded}:
+	case c != nil && c.granted == target{e.Selected.Origin, LessLoaded}:
 		return LessLoaded
 	}
 	return Kept
 }
 
-// noteGateway tells of a change from one gateway to another. A gap between two uses of the same one is none.
+// noteGateway logs and counts a change of gateway. Losing a gateway and regaining the same one is not a change.
 func (b *Balancer) noteGateway(e *route.Entry) {
 	family, origin := route.FamilyOf(e.Prefix.Addr()), b.table.Preview(e).Origin
 	if was := b.gateways[family]; origin.IsValid() && origin != was {

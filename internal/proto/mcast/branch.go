@@ -13,26 +13,26 @@ import (
 
 const (
 	maxRoots = 2048
-	// A new round waits this long for the present parents' copies, or for one over a sound link, so
-	// that branches do not move with the luck of the flood.
+	// A new round is adopted only after this wait for the current parents' copies, or for one over a link that is not
+	// fading. Otherwise branches would follow whichever copy happened to arrive first.
 	parentWait = 100 * time.Millisecond
 )
 
 // branch is a node's place in the structure that grows from one root.
 //
 // A parent must offer a newer round than the node's, or the same round at a lower cost.
-// That is the route table's admission rule, and keeps branches free of cycles.
+// That is the route table's feasibility condition, and keeps branches free of cycles.
 type branch struct {
 	root wire.Origin
 	own  bool
 
 	round     uint32
-	cost      route.Cost // Infinite until the node takes up a round
+	cost      route.Cost // Infinite until the node adopts a round
 	interval  time.Duration
 	flood     bool // the round says that every node is to forward
 	roundAt   time.Duration
 	expiresAt time.Duration
-	newsAt    time.Duration // when a newer round was first offered
+	newerAt   time.Duration // when a newer round was first offered
 
 	// What the node has to do for this round, and has done.
 	spread          wire.Spread
@@ -45,27 +45,27 @@ type branch struct {
 	parents  []*parent
 	children []*child
 
-	seeker  seeker
-	warned  bool          // it has sought a way around its fading parents
-	doubtAt time.Duration // when the root counts as gone, unless a new round comes
+	seeker      seeker
+	soughtEarly bool          // it has already sought a round to replace its fading parents
+	suspectAt   time.Duration // when the root counts as gone, unless a new round comes
 }
 
 // offer is a neighbor's latest query.
 type offer struct {
 	wire.Query
-	from      *neighbor.Neighbor
-	peer      *peer
-	expiresAt time.Duration
-	asks      bool
-	failed    bool // it has left joins unanswered
+	from        *neighbor.Neighbor
+	peer        *peer
+	expiresAt   time.Duration
+	asksToFlood bool
+	failed      bool // it has left joins unanswered
 }
 
 // live reports whether the root is running, as far as is known.
 func (b *branch) live() bool { return b.interval != 0 }
 
-func (b *branch) trusted(now time.Duration) bool { return b.live() && now < b.doubtAt }
+func (b *branch) rootAlive(now time.Duration) bool { return b.live() && now < b.suspectAt }
 
-func (b *branch) isNews(o *offer) bool { return b.cost == route.Infinite || after(o.Round, b.round) }
+func (b *branch) isNewer(o *offer) bool { return b.cost == route.Infinite || after(o.Round, b.round) }
 
 func (g *group) branch(root wire.Origin) *branch {
 	for _, b := range g.branches {
@@ -86,7 +86,7 @@ func (b *branch) offerFrom(n *neighbor.Neighbor) *offer {
 }
 
 func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query) {
-	if p.mine(q.Root) || !q.Root.Node.Is4() || q.Cost == route.Infinite {
+	if p.isSelf(q.Root) || !q.Root.Node.Is4() || q.Cost == route.Infinite {
 		return
 	}
 	if len(p.groups) >= maxGroups && p.find(q.Group) == nil {
@@ -98,19 +98,19 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 	if q.Interval != 0 {
 		q.Interval = min(max(q.Interval, roundEvery), maxInterval)
 	}
-	fresh := offer{Query: q, from: n, peer: p.flooder.peers[n], expiresAt: now + min(q.Life, lifetime(maxInterval)), asks: p.asks(n, q.Spread)}
+	fresh := offer{Query: q, from: n, peer: p.flooder.peers[n], expiresAt: now + min(q.Life, lifetime(maxInterval)), asksToFlood: p.asksToFlood(n, q.Spread)}
 	b := g.branch(q.Root)
 	if b == nil {
 		if p.roots >= maxRoots {
 			p.Dropped[RootsFull]++
 			return
 		}
-		b = &branch{root: q.Root, cost: route.Infinite, expiresAt: fresh.expiresAt, newsAt: pace.Never, doubtAt: pace.Never}
+		b = &branch{root: q.Root, cost: route.Infinite, expiresAt: fresh.expiresAt, newerAt: pace.Never, suspectAt: pace.Never}
 		g.branches = append(g.branches, b)
 		p.roots++
 	}
 	if b.parent(n) != nil && fresh.Children > 0 {
-		fresh.Children-- // from here on it counts only the others
+		fresh.Children-- // count only its other children
 	}
 	switch o := b.offerFrom(n); {
 	case o == nil:
@@ -118,7 +118,7 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 	case after(q.Round, o.Round):
 		*o = fresh
 	case q.Round == o.Round:
-		o.Scope, o.asks = max(o.Scope, q.Scope), o.asks || fresh.asks
+		o.Scope, o.asksToFlood = max(o.Scope, q.Scope), o.asksToFlood || fresh.asksToFlood
 		o.Toward = append(o.Toward, q.Toward...)
 		o.Toward = o.Toward[:min(len(o.Toward), wire.MaxRelays)]
 	}
@@ -127,12 +127,12 @@ func (p *Plane) hearQuery(now time.Duration, n *neighbor.Neighbor, q wire.Query)
 func (p *Plane) stepBranch(now time.Duration, g *group, b *branch) {
 	b.children = slices.DeleteFunc(b.children, func(c *child) bool { return c.State == neighbor.Lost || g.due(now, c.expiresAt) })
 	if !b.own {
-		p.takeUpRound(now, g, b)
+		p.adoptRound(now, g, b)
 		b.offers = slices.DeleteFunc(b.offers, func(o *offer) bool {
-			return o.from.State == neighbor.Lost || o.Round != b.round && !b.isNews(o)
+			return o.from.State == neighbor.Lost || o.Round != b.round && !b.isNewer(o)
 		})
 		p.chooseParents(now, g, b)
-		p.watch(now, g, b)
+		p.checkParents(now, g, b)
 		p.graft(now, g, b)
 		p.passOn(now, g, b)
 		p.repair(now, g, b)
@@ -143,43 +143,44 @@ func (p *Plane) stepBranch(now time.Duration, g *group, b *branch) {
 	p.accept(now, g, b)
 }
 
-// takeUpRound moves to the newest round that a usable neighbor offers.
-func (p *Plane) takeUpRound(now time.Duration, g *group, b *branch) {
+// adoptRound moves to the newest round that a usable neighbor offers.
+func (p *Plane) adoptRound(now time.Duration, g *group, b *branch) {
 	var best *offer
 	for _, o := range b.offers {
-		if b.isNews(o) && o.total() != route.Infinite &&
+		if b.isNewer(o) && o.total() != route.Infinite &&
 			(best == nil || after(o.Round, best.Round) || o.Round == best.Round && b.compare(o, best) < 0) {
 			best = o
 		}
 	}
 	if best == nil {
-		b.newsAt = pace.Never
+		b.newerAt = pace.Never
 		return
 	}
-	b.newsAt = min(b.newsAt, now)
+	b.newerAt = min(b.newerAt, now)
 	awaited := best.from.Fading || slices.ContainsFunc(b.parents, func(up *parent) bool {
 		o := b.offerFrom(up.Neighbor)
 		return up.Usable() && o != nil && o.Round != best.Round
 	})
-	if awaited && !g.due(now, b.newsAt+parentWait) {
+	if awaited && !g.due(now, b.newerAt+parentWait) {
 		return
 	}
 	b.begin(now, best.Round, best.Interval)
 	b.cost, b.expiresAt, b.flood = best.total(), best.expiresAt, best.Flood
-	if g.due(now, b.expiresAt); b.flood {
+	g.due(now, b.expiresAt)
+	if b.flood {
 		g.overrun.extend(now)
 	}
 	for _, up := range b.parents {
-		if !up.accepted || now >= g.dataAt+g.patience { // packets show that a branch stands
+		if !up.accepted || now >= g.dataAt+g.gapTimeout { // while packets arrive, an accepted graft needs no early refresh
 			up.dueAt, up.tries = now, 0
 		}
 	}
 	if r := g.root; r != nil && b.live() && p.settings.Forwarding == Tree && r.root.Node.Less(b.root.Node) {
-		r.ask(wire.ScopeAll) // the rival gives way once it hears of us
+		r.ask(wire.ScopeAll) // the other leader resigns once it hears our round
 	}
 }
 
 func (b *branch) begin(now time.Duration, round uint32, interval time.Duration) {
-	b.round, b.interval, b.roundAt, b.newsAt, b.doubtAt = round, interval, now, pace.Never, pace.Never
+	b.round, b.interval, b.roundAt, b.newerAt, b.suspectAt = round, interval, now, pace.Never, pace.Never
 	b.spread, b.asked, b.flooded, b.toldChildren, b.toward, b.carried = wire.Spread{}, false, wire.ScopeZone, false, nil, nil
 }

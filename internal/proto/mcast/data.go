@@ -11,12 +11,6 @@ import (
 )
 
 const (
-	// MaxHops is the hop limit with which frames and floods begin.
-	MaxHops = 128
-
-	maxPacket = 1<<16 - 1
-	maxParts  = maxPacket/(wire.MinRoom-wire.FrameOverhead) + 1
-
 	ipHeader     = 20
 	protocolIGMP = 2
 )
@@ -102,7 +96,7 @@ func (p *Plane) ReceiveFrame(now time.Duration, from *neighbor.Neighbor, data []
 		p.Suppressed++
 		return
 	}
-	packet := p.rejoin(now, f)
+	packet := p.reassemble(now, f)
 	if packet == nil {
 		return
 	}
@@ -123,7 +117,10 @@ func (p *Plane) ReceiveFrame(now time.Duration, from *neighbor.Neighbor, data []
 	}
 	if f.HopLimit <= 1 {
 		p.Dropped[HopLimit]++
-	} else if f.HopLimit--; p.transmit(now, s, f, packet) {
+		return
+	}
+	f.HopLimit--
+	if p.transmit(now, s, f, packet) {
 		p.Forwarded++
 	}
 }

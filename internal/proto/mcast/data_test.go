@@ -111,7 +111,8 @@ func TestEachNumberPassesOnceInAnyOrderAndAcrossTheWrap(t *testing.T) {
 		if got, want := w.passes(frame(farNode, number)), !seen[number] && step > -window; got != want {
 			t.Fatalf("number %d after %d: passes is %v", number, newest, got)
 		}
-		if seen[number] = true; step > 0 {
+		seen[number] = true
+		if step > 0 {
 			newest = number
 		}
 	}
@@ -131,7 +132,8 @@ func TestAFullCacheRefusesNewSourcesAndForgetsNoOldOne(t *testing.T) {
 	if w.passes(source(0)) {
 		t.Error("a packet passed twice")
 	}
-	if w.Run(90 * time.Second); !w.passes(source(2000)) {
+	w.Run(90 * time.Second)
+	if !w.passes(source(2000)) {
 		t.Error("silent sources made no room")
 	}
 }
@@ -244,7 +246,8 @@ func TestGroupsWorkUpToTheirLimit(t *testing.T) {
 		for i := range limit + 1 {
 			w.Nodes[0].SendGroup(groupNumber(i), nil)
 		}
-		if w.Run(time.Second); heard != limit {
+		w.Run(time.Second)
+		if heard != limit {
 			t.Errorf("%d groups were heard", heard)
 		}
 		w.dropped(0, mcast.GroupsFull, 1)

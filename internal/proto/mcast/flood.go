@@ -27,31 +27,31 @@ const (
 
 // peer is a neighbor that carries groups.
 type peer struct {
-	forwarding Forwarding
-	frameAt    time.Duration // of its latest frame
-	passedOver bool          // its multipoint relays do not include this node
+	forwarding  Forwarding
+	frameAt     time.Duration // of its latest frame
+	notSelected bool          // its multipoint relays do not include this node
 }
 
 // flooder is what a node needs to pass records on.
 type flooder struct {
-	peers      map[*neighbor.Neighbor]*peer
-	fellows    []*neighbor.Neighbor // the usable peers that forward as this node does
-	generation uint64
-	stale      bool
-	metAt      time.Duration // a fellow that relays chosen from old lists might not reach
-	relays     *wire.Relays  // nil until needed
+	peers       map[*neighbor.Neighbor]*peer
+	activePeers []*neighbor.Neighbor // the usable peers that forward as this node does
+	generation  uint64
+	stale       bool
+	newPeerAt   time.Duration // when a peer last appeared that relays chosen from older lists might miss
+	relays      *wire.Relays  // nil until needed
 
-	budget   pace.Bucket
-	tellings pace.Bucket // where links come thick and fast, a new fellow has most likely been told by another
-	waiting  []func()
-	flushAt  time.Duration
+	budget    pace.Bucket
+	peerSyncs pace.Bucket // limited, since with many new links another node has probably updated the new peer
+	waiting   []func()
+	flushAt   time.Duration
 }
 
 func newFlooder() flooder {
 	return flooder{
-		peers:    map[*neighbor.Neighbor]*peer{},
-		budget:   pace.Bucket{Every: time.Millisecond, Burst: controlBurst},
-		tellings: pace.Bucket{Every: 5 * time.Second, Burst: fewPeers},
+		peers:     map[*neighbor.Neighbor]*peer{},
+		budget:    pace.Bucket{Every: time.Millisecond, Burst: controlBurst},
+		peerSyncs: pace.Bucket{Every: 5 * time.Second, Burst: fewPeers},
 	}
 }
 
@@ -64,51 +64,53 @@ func (p *Plane) hearPeer(n *neighbor.Neighbor, m *wire.Group) bool {
 			f.peers[n].forwarding = kinds[m.Forwarding]
 		}
 	}
-	if !p.alike(n) {
+	if !p.compatible(n) {
 		return false
 	}
 	if m.Relays != nil {
-		f.peers[n].passedOver = !m.Relays.All && !slices.Contains(m.Relays.Nodes, p.table.Self.ID)
+		f.peers[n].notSelected = !m.Relays.All && !slices.Contains(m.Relays.Nodes, p.table.Self.ID)
 	}
 	return true
 }
 
-func (p *Plane) alike(n *neighbor.Neighbor) bool {
+func (p *Plane) compatible(n *neighbor.Neighbor) bool {
 	peer := p.flooder.peers[n]
 	return peer != nil && peer.forwarding == p.settings.Forwarding
 }
 
-// reviewPeers follows changes in the links. A new fellow is told all that it may have missed, which joins partitions.
+// reviewPeers updates the active peers after links have changed. A new peer is sent the current rounds and memberships,
+// which merges partitions.
 func (p *Plane) reviewPeers(now time.Duration) {
 	f := &p.flooder
 	if f.generation == p.ifaces.Generation && !f.stale {
 		return
 	}
-	before := f.fellows
-	f.generation, f.stale, f.relays, f.fellows = p.ifaces.Generation, false, nil, nil
+	before := f.activePeers
+	f.generation, f.stale, f.relays, f.activePeers = p.ifaces.Generation, false, nil, nil
 	for _, n := range p.ifaces.Neighbors {
-		if !n.Usable() || !p.alike(n) {
+		if !n.Usable() || !p.compatible(n) {
 			continue
 		}
-		if f.fellows = append(f.fellows, n); !slices.Contains(before, n) {
+		f.activePeers = append(f.activePeers, n)
+		if !slices.Contains(before, n) {
 			if len(before) <= fewPeers {
-				f.metAt = now
+				f.newPeerAt = now
 			}
-			if len(p.groups)+p.zone.size > 0 && f.tellings.Take(now) {
-				p.tellRounds(now, n)
-				p.tellZone(now, n)
+			if len(p.groups)+p.zone.size > 0 && f.peerSyncs.Take(now) {
+				p.syncRounds(now, n)
+				p.syncZone(now, n)
 			}
 		}
 	}
 	p.wakeAll(p.soon(now))
 }
 
-// asks reports whether the neighbor wants this node to flood the record.
-func (p *Plane) asks(n *neighbor.Neighbor, s wire.Spread) bool {
-	return s.HopLimit > 1 && (s.Scope == wire.ScopeAll || s.Scope == wire.ScopeRelays && (s.Direct || !p.flooder.peers[n].passedOver))
+// asksToFlood reports whether the neighbor wants this node to flood the record.
+func (p *Plane) asksToFlood(n *neighbor.Neighbor, s wire.Spread) bool {
+	return s.HopLimit > 1 && (s.Scope == wire.ScopeAll || s.Scope == wire.ScopeRelays && (s.Direct || !p.flooder.peers[n].notSelected))
 }
 
-// soon is a moment that differs from neighbors', and that all of this node's floods share, so that they share packets.
+// soon returns a jittered moment in the near future. All of this node's pending floods share it, and so share packets.
 func (p *Plane) soon(now time.Duration) time.Duration {
 	if f := &p.flooder; now > f.flushAt {
 		f.flushAt = now + pace.Between(p.random, minJitter, maxJitter)
@@ -116,7 +118,7 @@ func (p *Plane) soon(now time.Duration) time.Duration {
 	return p.flooder.flushAt
 }
 
-func (p *Plane) afford(now time.Duration, reserve int) bool {
+func (p *Plane) spendBudget(now time.Duration, reserve int) bool {
 	ok := p.flooder.budget.TakeAbove(now, reserve)
 	if !ok {
 		p.Dropped[ControlBudget]++
@@ -128,8 +130,8 @@ func (p *Plane) afford(now time.Duration, reserve int) bool {
 func (p *Plane) floodSoon(now time.Duration, from *neighbor.Neighbor, add func(m *wire.Group, direct bool)) {
 	at := p.soon(now)
 	p.flooder.waiting = append(p.flooder.waiting, func() {
-		add(p.everyone(at), false)
-		for _, n := range p.flooder.fellows {
+		add(p.multicast(at), false)
+		for _, n := range p.flooder.activePeers {
 			if n != from && p.needsCopy(n) {
 				add(p.to(n), true)
 			}
@@ -146,10 +148,11 @@ func (p *Plane) flush(now time.Duration) {
 	}
 }
 
-// everyone returns the multicast message, which names the relays.
-func (p *Plane) everyone(now time.Duration) *wire.Group {
+// multicast returns the multicast message, which names the relays.
+func (p *Plane) multicast(now time.Duration) *wire.Group {
 	m := &p.ifaces.Multicast().Group
-	if m.Relays = p.relays(); now < p.flooder.metAt+listLag {
+	m.Relays = p.relays()
+	if now < p.flooder.newPeerAt+listLag {
 		m.Relays = &wire.Relays{All: true}
 	}
 	return m
@@ -164,7 +167,7 @@ func (p *Plane) relays() *wire.Relays {
 	}
 	f.relays = &wire.Relays{All: true}
 	if p.settings.Relays {
-		if cover := p.ifaces.Cover(p.alike, func(*neighbor.Neighbor) bool { return false }); len(cover) <= wire.MaxRelays {
+		if cover := p.ifaces.Cover(p.compatible, func(*neighbor.Neighbor) bool { return false }); len(cover) <= wire.MaxRelays {
 			f.relays.All = false
 			for _, n := range cover {
 				f.relays.Nodes = append(f.relays.Nodes, n.Node)
@@ -176,12 +179,14 @@ func (p *Plane) relays() *wire.Relays {
 
 func lossy(q linkest.Quality) bool { return q < linkest.Perfect-linkest.Perfect/20 }
 
-// needsCopy reports whether a flood has so few other ways that it should not be left to multicast.
+// needsCopy reports whether the neighbor should get a flood by unicast too: its link is lossy, and it has few other
+// sources.
 func (p *Plane) needsCopy(n *neighbor.Neighbor) bool {
 	return lossy(n.Out) && (!p.crowded() || len(n.Links) <= fewPeers)
 }
 
-// crowded counts peers whose links do not work too, or congestion would pass for an empty field.
+// crowded reports whether the node has many peers. It counts those with failed links too, or congestion would look like
+// a sparse mesh.
 func (p *Plane) crowded() bool { return len(p.flooder.peers) > fewPeers }
 
 // routeTo returns the route in use to a node, or nil.
@@ -192,10 +197,10 @@ func (p *Plane) routeTo(node netip.Addr) *route.Offer {
 	return nil
 }
 
-// nextHop returns the fellow through which the route to a node leads, or nil.
+// nextHop returns the peer through which the route to a node leads, or nil.
 func (p *Plane) nextHop(node netip.Addr) *neighbor.Neighbor {
 	if offer := p.routeTo(node); offer != nil {
-		if n := p.ifaces.Find(offer.Via.LinkID); p.alike(n) {
+		if n := p.ifaces.Find(offer.Via.LinkID); p.compatible(n) {
 			return n
 		}
 	}

@@ -13,8 +13,8 @@ import (
 
 const (
 	graftRetry = 200 * time.Millisecond
-	// A parent that leaves this many grafts unanswered is no longer counted on.
-	graftPatience = 2
+	// A parent that leaves this many grafts unanswered is marked as failed.
+	maxGraftTries = 2
 )
 
 // parent is a neighbor through which the node joins a root.
@@ -57,29 +57,29 @@ func (o *offer) total() route.Cost { return o.from.Reach(o.Cost) }
 
 // compare ranks offers by cost. It favors the present parents, and neighbors that forward for others anyway.
 func (b *branch) compare(x, y *offer) int {
-	price := func(o *offer) int {
-		price := int(o.total())
+	rank := func(o *offer) int {
+		rank := int(o.total())
 		switch {
 		case o.failed:
-			price += int(route.Infinite)
+			rank += int(route.Infinite)
 		case b.parent(o.from) == nil || o.from.Fading:
 		case lossy(o.from.In()): // such costs are noisy
-			price -= price / 3
+			rank -= rank / 3
 		default:
-			price -= int(route.Hop) / 3
+			rank -= int(route.Hop) / 3
 		}
 		if o.Children > 0 {
-			price -= int(route.Hop) / 2
+			rank -= int(route.Hop) / 2
 		}
-		return price
+		return rank
 	}
-	return cmp.Or(price(x)-price(y), x.from.Node.Compare(y.from.Node))
+	return cmp.Or(rank(x)-rank(y), x.from.Node.Compare(y.from.Node))
 }
 
 // feasible lists the offers that cannot close a cycle, best first.
 func (b *branch) feasible() (offers []*offer) {
 	for _, o := range b.offers {
-		if o.total() != route.Infinite && (b.isNews(o) || o.Round == b.round && o.Cost < b.cost) {
+		if o.total() != route.Infinite && (b.isNewer(o) || o.Round == b.round && o.Cost < b.cost) {
 			offers = append(offers, o)
 		}
 	}
@@ -90,7 +90,7 @@ func (b *branch) feasible() (offers []*offer) {
 // needs reports whether the node has a reason to be on the branch.
 func (p *Plane) needs(now time.Duration, g *group, b *branch) bool {
 	wants := g.joined || g.sending && p.settings.Forwarding == Tree
-	return !g.resting(now) && (b.live() && len(b.children) > 0 || b.trusted(now) && wants)
+	return !g.graftsSuspended(now) && (b.live() && len(b.children) > 0 || b.rootAlive(now) && wants)
 }
 
 func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
@@ -108,7 +108,7 @@ func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
 		parents = append(parents, cmp.Or(b.parent(o.from), &parent{Neighbor: o.from, peer: o.peer}))
 	}
 	for _, up := range b.parents {
-		if !slices.Contains(parents, up) && up.Usable() && up.tries < graftPatience && b.live() && !g.resting(now) {
+		if !slices.Contains(parents, up) && up.Usable() && up.tries < maxGraftTries && b.live() && !g.graftsSuspended(now) {
 			p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Prune, Group: g.addr, Root: b.root})
 		}
 	}
@@ -118,11 +118,11 @@ func (p *Plane) chooseParents(now time.Duration, g *group, b *branch) {
 // graft joins each parent from time to time, and until it answers.
 func (p *Plane) graft(now time.Duration, g *group, b *branch) {
 	for _, up := range b.parents {
-		if !g.due(now, up.dueAt) || up.tries > 0 && p.fed(now, g, b) {
+		if !g.due(now, up.dueAt) || up.tries > 0 && p.receiving(now, g, b) {
 			continue
 		}
-		if o := b.offerFrom(up.Neighbor); up.tries >= graftPatience && !o.failed {
-			up.accepted, o.failed, g.next = false, true, now // another may do better
+		if o := b.offerFrom(up.Neighbor); up.tries >= maxGraftTries && !o.failed {
+			up.accepted, o.failed, g.next = false, true, now // choose parents again at once
 			continue
 		}
 		p.sendGraft(up.Neighbor, wire.Graft{Step: wire.Join, Group: g.addr, Root: b.root, Life: 3*b.interval + time.Second})
@@ -134,7 +134,7 @@ func (p *Plane) graft(now time.Duration, g *group, b *branch) {
 
 func (p *Plane) accept(now time.Duration, g *group, b *branch) {
 	for _, c := range b.children {
-		if c.waiting && (b.attached() || p.fed(now, g, b) || g.resting(now)) {
+		if c.waiting && (b.attached() || p.receiving(now, g, b) || g.graftsSuspended(now)) {
 			c.waiting = false
 			p.sendGraft(c.Neighbor, wire.Graft{Step: wire.Accept, Group: g.addr, Root: b.root})
 		}

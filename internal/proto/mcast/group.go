@@ -13,33 +13,34 @@ const (
 	maxLocal  = 256
 	maxGroups = 1024
 
-	// A node stays a sender, and mends a group's branches, for this long after the last packet.
+	// A node stays a sender, and repairs a group's branches, for this long after the last packet.
 	activeTime = time.Minute
 
-	// A forwarder that is no longer needed goes on for a while. That covers a change of parent, and thickens a mesh.
+	// A forwarder that is no longer needed keeps forwarding for this long. That covers a change of parent, and adds
+	// redundancy to a mesh.
 	meshLinger = roundEvery
 	treeLinger = 500 * time.Millisecond
 )
 
-// group is all that a node keeps for one group. Events change it and wake it; stepGroup draws the consequences.
+// group is all that a node keeps for one group. Events change its fields and wake it, and stepGroup then acts on them.
 type group struct {
 	addr netip.Addr
 	next time.Duration
 
 	joined, sending          bool
 	joinedAt, sentAt, dataAt time.Duration
-	patience                 time.Duration // the gap in a stream that suggests a break; 0 with no stream
+	gapTimeout               time.Duration // the gap in a stream that suggests a break; 0 with no stream
 	streamUntil              time.Duration
 	// Until when the node passes on others' packets, and sends its own.
 	forwardUntil, sendUntil time.Duration
 	overrun                 overrun
 
-	branches []*branch // one for each root
-	root     *root     // if this node is one
-	hold     *hold
-	seeker   seeker
-	electAt  time.Duration
-	herald   herald
+	branches  []*branch // one for each root
+	root      *root     // if this node is one
+	hold      *hold
+	seeker    seeker
+	electAt   time.Duration
+	announcer announcer
 }
 
 // due reports whether the moment has come. If not, the group is woken when it does.
@@ -51,7 +52,7 @@ func (g *group) due(now, at time.Duration) bool {
 }
 
 func (g *group) unused() bool {
-	return !g.joined && !g.sending && len(g.branches) == 0 && g.herald.repeatAt == pace.Never
+	return !g.joined && !g.sending && len(g.branches) == 0 && g.announcer.repeatAt == pace.Never
 }
 
 // active reports whether the group is worth the floods that a repair costs.
@@ -74,7 +75,7 @@ func (p *Plane) open(addr netip.Addr) *group {
 	if !found {
 		p.groups = slices.Insert(p.groups, i, &group{
 			addr: addr, next: pace.Never, joinedAt: longAgo, dataAt: longAgo, electAt: pace.Never,
-			herald: herald{repeatAt: pace.Never}, overrun: overrun{until: longAgo},
+			announcer: announcer{repeatAt: pace.Never}, overrun: overrun{until: longAgo},
 		})
 	}
 	return p.groups[i]
@@ -116,7 +117,7 @@ func (p *Plane) stepGroup(now time.Duration, g *group) {
 		return
 	}
 	if g.streaming() && g.due(now, g.streamUntil) {
-		g.patience = 0
+		g.gapTimeout = 0
 	}
 	p.announce(now, g)
 	g.branches = slices.DeleteFunc(g.branches, func(b *branch) bool {

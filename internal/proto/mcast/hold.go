@@ -10,7 +10,7 @@ import (
 
 const (
 	maxHoldTime = 3 * time.Second
-	// Once the first branch stands, the farther members are given this long to graft theirs.
+	// Once the first branch is grafted, more distant members get this long to graft theirs.
 	gatherTime = 300 * time.Millisecond
 
 	maxGroupHeld = 1 << 20
@@ -37,7 +37,7 @@ func (p *Plane) startSending(now time.Duration, g *group) {
 	switch leader := g.leader(now); {
 	case p.settings.Forwarding == Flood:
 		return
-	case p.settings.Forwarding == Tree && g.streaming() && leader != nil && leader.attached(), g.resting(now):
+	case p.settings.Forwarding == Tree && g.streaming() && leader != nil && leader.attached(), g.graftsSuspended(now):
 		return
 	case g.root != nil:
 		g.root.ask(wire.ScopeAll)
@@ -56,7 +56,7 @@ func (p *Plane) keep(h *hold, packet []byte) {
 
 // renewed reports whether a round has come since the stream began.
 func (g *group) renewed(now time.Duration) bool {
-	return slices.ContainsFunc(g.branches, func(b *branch) bool { return b.trusted(now) && b.roundAt >= g.hold.begunAt })
+	return slices.ContainsFunc(g.branches, func(b *branch) bool { return b.rootAlive(now) && b.roundAt >= g.hold.begunAt })
 }
 
 func (p *Plane) stepHold(now time.Duration, g *group) {
@@ -64,7 +64,7 @@ func (p *Plane) stepHold(now time.Duration, g *group) {
 	if h == nil {
 		return
 	}
-	if h.releaseAt == pace.Never && (g.resting(now) || slices.ContainsFunc(g.branches, func(b *branch) bool {
+	if h.releaseAt == pace.Never && (g.graftsSuspended(now) || slices.ContainsFunc(g.branches, func(b *branch) bool {
 		return b.roundAt >= h.begunAt && (b.own && len(b.children) > 0 || !b.own && p.settings.Forwarding == Tree && b.attached())
 	})) {
 		h.releaseAt = now + gatherTime

@@ -1,11 +1,16 @@
-// Package mcast carries group traffic across the mesh.
+// Package mcast carries group traffic across the mesh, after ZODMRP and ZMAODV in Chen Lei, "On the Design of Hybrid
+// and Polymorphic Routing Protocols for Mobile Ad Hoc Networks".
 //
-// Both kinds of forwarding are made of the same parts. A root floods numbered rounds, from which each node
-// learns ways toward it. Nodes that want the group's packets graft a branch onto those ways, hop by hop
-// and by unicast, and seek a new round when it breaks. In a mesh (ZODMRP) each source is a root.
-// In a tree (ZMAODV) one member, the leader, is the only root, and senders graft branches too.
+// Both kinds of forwarding are made of the same parts. A root floods numbered rounds (ODMRP's join queries, or MAODV's
+// group hellos), from which each node learns paths toward it. A node that wants the group's packets grafts a branch
+// onto those paths, hop by hop and by unicast, and seeks a new round when the branch breaks. In a mesh (ZODMRP) each
+// source is a root. In a tree (ZMAODV) one member, the leader, is the only root, and senders graft branches too. These
+// invariants hold:
 //
-// No packet's safety rests on that structure: a node passes each packet on at most once, whatever its role.
+//   - A node forwards each packet at most once, whatever its role: duplicate detection as in SMF (RFC 6621). So no
+//     packet can loop, even while branches are wrong.
+//   - A parent must offer a newer round, or the same round at a lower cost, so branches have no cycles.
+//   - Zone memberships only make rounds cheaper. No delivery depends on them.
 package mcast
 
 import "net/netip"

@@ -12,25 +12,22 @@ const (
 
 	// A root has its group flooded for this long, and twice as long each time that the branches fail again at once.
 	minOverrun, maxOverrun = 15 * time.Second, time.Minute
-	relapseTime            = 30 * time.Second
-
-	// Branches are grafted again once a round that says to flood is twice overdue. The flood outlasts that by a round.
-	overrunLife = 2*roundEvery + time.Second
+	recurrenceTime         = 30 * time.Second
 )
 
-// overrun is a group's fall back to flooding, for when its branches break faster than they can be mended.
-// Mending would then take more airtime than a flood, and the congestion would break more branches.
+// overrun is a group's fallback to flooding, for when its branches break faster than they can be repaired. Repairs
+// would then take more airtime than a flood, and the congestion would break more branches.
 type overrun struct {
-	until    time.Duration
-	relapses int
+	until       time.Duration
+	recurrences int
 }
 
 func (o *overrun) extend(now time.Duration) {
 	switch {
-	case now >= o.until+relapseTime:
-		o.relapses = 0
+	case now >= o.until+recurrenceTime:
+		o.recurrences = 0
 	case now >= o.until:
-		o.relapses++
+		o.recurrences++
 	}
 	o.until = now + overrunLife
 }
@@ -38,17 +35,18 @@ func (o *overrun) extend(now time.Duration) {
 // floods reports whether every node forwards.
 func (o *overrun) floods(now time.Duration) bool { return now < o.until+roundEvery }
 
-// resting reports whether branches are left alone.
-func (g *group) resting(now time.Duration) bool { return !g.due(now, g.overrun.until) }
+// graftsSuspended reports whether the group is being flooded, so that branches are not maintained.
+func (g *group) graftsSuspended(now time.Duration) bool { return !g.due(now, g.overrun.until) }
 
-// judgeRepairs decides whether the root's next round says to flood.
-func (g *group) judgeRepairs(now time.Duration) {
+// decideFlooding decides whether the root's next round says to flood.
+func (g *group) decideFlooding(now time.Duration) {
 	r := g.root
-	if r.broken && !r.breaks.Take(now) && !g.resting(now) && g.streaming() {
+	if r.broken && !r.breaks.Take(now) && !g.graftsSuspended(now) && g.streaming() {
 		g.overrun.extend(now)
-		r.floodUntil = now + pace.Backoff(minOverrun, g.overrun.relapses, maxOverrun)
+		r.floodUntil = now + pace.Backoff(minOverrun, g.overrun.recurrences, maxOverrun)
 	}
-	if r.broken, r.flood = false, now < r.floodUntil && g.streaming(); r.flood {
+	r.broken, r.flood = false, now < r.floodUntil && g.streaming()
+	if r.flood {
 		g.overrun.extend(now)
 	}
 }

@@ -23,7 +23,8 @@ const (
 // Plane is one node's part in carrying groups.
 type Plane struct {
 	Counts
-	// NoGroupSocket says that no frame can be received. The node then keeps its kind to itself, so that no branch leads through it.
+	// NoGroupSocket says that no frame can be received. The node then does not advertise its kind of forwarding, so that
+	// no branch leads through it.
 	NoGroupSocket bool
 
 	settings Settings
@@ -37,10 +38,10 @@ type Plane struct {
 	roots, senders int           // in all groups
 	held           int           // bytes
 	serial         uint32        // of the node's latest round or membership
-	reluctance     time.Duration // to become a leader; it differs among nodes, so that few do at once
+	electionJitter time.Duration // delays becoming a leader, so that few nodes do so at once
 	zone           zone
 	flooder        flooder
-	sought         map[sought]damper
+	sought         map[seekKey]damper
 
 	number   uint32 // of the node's latest packet or seek
 	windows  map[wire.Origin]*window
@@ -55,8 +56,8 @@ type Plane struct {
 func New(settings Settings, table *route.Table, ifaces *iface.Set, random *rand.Rand) *Plane {
 	p := &Plane{
 		settings: settings, table: table, ifaces: ifaces, random: random,
-		reluctance: pace.Between(random, 0, maxReluctance), flooder: newFlooder(),
-		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[sought]damper{},
+		electionJitter: pace.Between(random, 0, maxElectionJitter), flooder: newFlooder(),
+		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[seekKey]damper{},
 		windows: map[wire.Origin]*window{}, limiter: limiter{streams: map[streamID]*stream{}},
 	}
 	p.limiter.setRate(settings.MaxRate)
@@ -163,7 +164,7 @@ func (p *Plane) sweep(now time.Duration) {
 	p.sweepAt = now + sweepEvery
 	p.limiter.sweep(now)
 	p.zone.sweep(now)
-	maps.DeleteFunc(p.sought, func(_ sought, d damper) bool { return d.calm(now) })
+	maps.DeleteFunc(p.sought, func(_ seekKey, d damper) bool { return d.expired(now) })
 	maps.DeleteFunc(p.windows, func(_ wire.Origin, w *window) bool { return now >= w.usedAt+sourceMemory })
 	maps.DeleteFunc(p.flooder.peers, func(n *neighbor.Neighbor, _ *peer) bool { return p.ifaces.Find(n.LinkID) != n })
 	before := len(p.partials)
@@ -173,7 +174,7 @@ func (p *Plane) sweep(now time.Duration) {
 
 func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.ifaces.Boot} }
 
-// mine reports whether the origin is this node, before a restart or a change of address too.
-func (p *Plane) mine(o wire.Origin) bool {
+// isSelf reports whether the origin is this node, including before a restart or a change of address.
+func (p *Plane) isSelf(o wire.Origin) bool {
 	return o.Node == p.table.Self.ID || o.Boot == p.ifaces.Boot
 }

@@ -62,8 +62,8 @@ func chaos(t *testing.T, kind mcast.Forwarding, seed uint64) (w *world, flows []
 	return w, flows
 }
 
-// calm makes each link perfect, and joins the pieces.
-func (w *world) calm() {
+// expired makes each link perfect, and joins the pieces.
+func (w *world) expired() {
 	w.Jitter = time.Millisecond
 	for i, a := range w.Nodes {
 		for j, b := range w.Nodes[:i] {
@@ -85,7 +85,7 @@ func TestChaosCausesNoDuplicatesAndCalmDeliversAll(t *testing.T) {
 				t.Parallel()
 				w, flows := chaos(t, kind, seed)
 				w.nothingCirculates(flows)
-				w.calm()
+				w.expired()
 				w.Run(time.Minute)
 				order := w.Random.Perm(len(w.Nodes))
 				for group := range 2 {
@@ -137,7 +137,8 @@ func (w *world) oneTree(group netip.Addr) {
 		for hops := 0; hops < len(w.Nodes) && len(statuses[at].Upstream) == 1; hops++ {
 			at = statuses[at].Upstream[0]
 		}
-		if leaders = append(leaders, at); statuses[at].Leader != at {
+		leaders = append(leaders, at)
+		if statuses[at].Leader != at {
 			w.t.Errorf("a branch ends at %v: %+v", at, statuses[at])
 		}
 	}

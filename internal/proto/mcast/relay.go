@@ -20,11 +20,11 @@ func (b *branch) query(now time.Duration, g *group, scope wire.Scope, direct boo
 // gather adds up what the neighbors' copies of this round ask of the node.
 func (b *branch) gather() {
 	for _, o := range b.offers {
-		if o.Round != b.round || b.isNews(o) {
+		if o.Round != b.round || b.isNewer(o) {
 			continue
 		}
 		b.spread.Scope, b.spread.HopLimit = max(b.spread.Scope, o.Scope), max(b.spread.HopLimit, max(o.HopLimit, 1)-1)
-		b.asked = b.asked || o.asks
+		b.asked = b.asked || o.asksToFlood
 		for _, member := range o.Toward {
 			if len(b.toward)+len(b.carried) < wire.MaxRelays && !slices.Contains(b.toward, member) && !slices.Contains(b.carried, member) {
 				b.toward = append(b.toward, member)
@@ -35,7 +35,7 @@ func (b *branch) gather() {
 }
 
 // passOn sends the round on, once: by multicast if the node is a relay or has
-// children, and by unicast to children, toward members, and over lossy links that have no stand-in.
+// children, and by unicast to children, toward members, and over lossy links that have no alternative.
 func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 	b.gather()
 	flood := b.spread.Scope > b.flooded && (b.asked || len(b.children) > 0)
@@ -45,11 +45,11 @@ func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 	if flood {
 		b.flooded = b.spread.Scope
 	}
-	if b.spread.HopLimit == 0 || !flood && !tell && len(toward) == 0 || !p.afford(now, 0) {
+	if b.spread.HopLimit == 0 || !flood && !tell && len(toward) == 0 || !p.spendBudget(now, 0) {
 		return
 	}
 	if flood {
-		m := p.everyone(now)
+		m := p.multicast(now)
 		m.Queries = append(m.Queries, b.query(now, g, b.spread.Scope, false))
 	}
 	beyond := map[*neighbor.Neighbor][]netip.Addr{}
@@ -57,7 +57,7 @@ func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 		n := p.nextHop(member)
 		beyond[n] = append(beyond[n], member)
 	}
-	for _, n := range p.flooder.fellows {
+	for _, n := range p.flooder.activePeers {
 		q := b.query(now, g, wire.ScopeZone, true)
 		q.Toward = beyond[n]
 		o, isChild := b.offerFrom(n), b.child(n) != nil
@@ -73,11 +73,11 @@ func (p *Plane) passOn(now time.Duration, g *group, b *branch) {
 	}
 }
 
-// tellRounds offers a new fellow each root that the node can reach.
-func (p *Plane) tellRounds(now time.Duration, n *neighbor.Neighbor) {
+// syncRounds offers a new peer each root that the node can reach.
+func (p *Plane) syncRounds(now time.Duration, n *neighbor.Neighbor) {
 	for _, g := range p.groups {
 		for _, b := range g.branches {
-			if b.trusted(now) && b.offerFrom(n) == nil && (b.own || len(b.feasible()) > 0) && p.afford(now, controlReserve) {
+			if b.rootAlive(now) && b.offerFrom(n) == nil && (b.own || len(b.feasible()) > 0) && p.spendBudget(now, controlReserve) {
 				m := p.to(n)
 				m.Queries = append(m.Queries, b.query(now, g, wire.ScopeRelays, true))
 			}

@@ -9,35 +9,31 @@ import (
 )
 
 const (
-	// Rounds come this often while packets flow to members. Otherwise the interval doubles.
-	roundEvery  = 3 * time.Second
-	maxInterval = time.Minute
-	busyPackets = 3 // so that a slow sender pays for no more than a round in so many packets
+	busyPackets = 3 // a slow sender causes at most one round for this many packets
 
-	firstRounds   = 3 // come quickly, since one may be lost
+	firstRounds   = 3 // these are sent in quick succession, since one may be lost
 	firstRoundGap = 500 * time.Millisecond
 
-	// Rounds on request are rationed, since breaks that come from congestion must not add to it.
+	// Rounds on request are rate limited, since breaks that come from congestion must not add to it.
 	minRoundGap  = 250 * time.Millisecond
-	repairEvery  = 1500 * time.Millisecond
 	repairsBurst = 4
 
 	// Of a stream's rounds, one in floodEvery leaves the zone, and every second of those does without multipoint relays.
 	floodEvery = 3
 
 	// A new member looks for a tree for this long before it starts one.
-	electionTime  = 700 * time.Millisecond
-	maxReluctance = 300 * time.Millisecond
+	electionTime      = 700 * time.Millisecond
+	maxElectionJitter = 300 * time.Millisecond
 )
 
-// lifetime outlasts two floods that are missed.
+// lifetime is how long a round stays valid: long enough to survive two missed floods.
 func lifetime(interval time.Duration) time.Duration { return 3*interval + 15*time.Second }
 
 // root is this node as a source of a mesh or the leader of a tree.
 type root struct {
 	*branch
 	repairs, breaks pace.Bucket
-	broken          bool // a round has been asked for to mend a branch
+	broken          bool // a round has been asked for to repair a branch
 	floodUntil      time.Duration
 	rounds          int
 	packets         int        // since the last round, up to busyPackets
@@ -46,10 +42,10 @@ type root struct {
 
 func (r *root) ask(scope wire.Scope) { r.sought = max(r.sought, scope, wire.ScopeRelays) }
 
-// leader returns the trusted branch whose root has the lowest address, or nil.
+// leader returns the branch whose root is alive and has the lowest address, or nil.
 func (g *group) leader(now time.Duration) (lowest *branch) {
 	for _, b := range g.branches {
-		if b.trusted(now) && (lowest == nil || b.root.Node.Less(lowest.root.Node)) {
+		if b.rootAlive(now) && (lowest == nil || b.root.Node.Less(lowest.root.Node)) {
 			lowest = b
 		}
 	}
@@ -61,10 +57,10 @@ func (p *Plane) leads(now time.Duration, g *group) bool {
 	if !g.joined || g.leader(now) != nil {
 		g.electAt = pace.Never
 		return g.joined && g.root != nil && !slices.ContainsFunc(g.branches, func(b *branch) bool {
-			return b.trusted(now) && (b.attached() || b.flood) && b.root.Node.Less(g.root.root.Node)
+			return b.rootAlive(now) && (b.attached() || b.flood) && b.root.Node.Less(g.root.root.Node)
 		})
 	}
-	g.electAt = min(g.electAt, max(now, g.joinedAt+electionTime)+p.reluctance)
+	g.electAt = min(g.electAt, max(now, g.joinedAt+electionTime)+p.electionJitter)
 	return g.due(now, g.electAt)
 }
 
@@ -92,7 +88,7 @@ func (p *Plane) stepRoot(now time.Duration, g *group) {
 		if r.sought != wire.ScopeZone {
 			r.repairs.Take(now)
 		}
-		g.judgeRepairs(now)
+		g.decideFlooding(now)
 		interval, scope := p.plan(now, g)
 		p.issue(now, g, interval, scope)
 		g.due(now, g.nextRound(now))

@@ -15,26 +15,28 @@ const (
 	seekRetry = 300 * time.Millisecond
 
 	minSeekGap, maxSeekGap = 250 * time.Millisecond, 4 * time.Second
-	calmTime               = 3 * time.Second
+	dampingReset           = 3 * time.Second
 
 	// A leader that leaves a seek unanswered for this long counts as gone.
-	doubtTime = 600 * time.Millisecond
+	suspectTime = 600 * time.Millisecond
 	// A round this recent may be the answer, and have overtaken the seek.
 	answerLead = 200 * time.Millisecond
 )
 
-type sought struct {
+// seekKey identifies seeks that ask for the same thing.
+type seekKey struct {
 	group, root netip.Addr
 	scope       wire.Scope
 }
 
-// damper holds back a node's own seek after a flood for the same thing, and the longer the more of those come.
+// damper suppresses a seek for a while after an equivalent one was flooded. The gap doubles while such seeks keep
+// coming.
 type damper struct{ at, gap time.Duration }
 
-func (d damper) calm(now time.Duration) bool { return now >= d.at+d.gap+calmTime }
+func (d damper) expired(now time.Duration) bool { return now >= d.at+d.gap+dampingReset }
 
 func (d damper) next(now time.Duration) damper {
-	if d.gap == 0 || d.calm(now) {
+	if d.gap == 0 || d.expired(now) {
 		return damper{now, minSeekGap}
 	}
 	return damper{now, min(2*d.gap, maxSeekGap)}
@@ -71,7 +73,7 @@ func (p *Plane) seek(now time.Duration, g *group, s *seeker, wanted bool, wait t
 	s.dueAt = now + pace.Backoff(seekRetry, s.tries, maxInterval)
 	s.tries++
 	g.due(now, s.dueAt)
-	p.doubt(now, g, seek)
+	p.suspectLeaders(now, g, seek)
 	p.sendSeek(now, nil, seek)
 }
 
@@ -92,7 +94,7 @@ func (p *Plane) nearest(now time.Duration, g *group, root netip.Addr) (node neti
 func (p *Plane) repair(now time.Duration, g *group, b *branch) {
 	fading := g.streaming() && len(b.parents) > 0 && !slices.ContainsFunc(b.parents, func(up *parent) bool { return !up.Fading })
 	if !fading {
-		b.warned = false
+		b.soughtEarly = false
 	}
 	var wait time.Duration
 	switch {
@@ -102,10 +104,10 @@ func (p *Plane) repair(now time.Duration, g *group, b *branch) {
 	default:
 		wait = graftWait
 	}
-	wanted := p.needs(now, g, b) && g.active(now) && (!b.attached() && !p.fed(now, g, b) || fading && !b.warned)
+	wanted := p.needs(now, g, b) && g.active(now) && (!b.attached() && !p.receiving(now, g, b) || fading && !b.soughtEarly)
 	p.seek(now, g, &b.seeker, wanted, wait, b.root.Node)
-	b.warned = b.warned || fading && b.seeker.tries > 0
-	g.due(now, b.doubtAt)
+	b.soughtEarly = b.soughtEarly || fading && b.seeker.tries > 0
+	g.due(now, b.suspectAt)
 }
 
 // seekRoot looks for any root on behalf of a new member, and for the leader on behalf of a new stream.
@@ -123,9 +125,9 @@ func (p *Plane) hearSeek(now time.Duration, n *neighbor.Neighbor, seek wire.Seek
 	if g != nil && now < g.overrun.until && seek.Root.IsValid() {
 		return
 	}
-	p.doubt(now, g, seek)
+	p.suspectLeaders(now, g, seek)
 	answers := g != nil && g.root != nil && (!seek.Root.IsValid() || seek.Root == p.table.Self.ID)
-	passes := p.asks(n, seek.Spread) || seek.Scope == wire.ScopeZone && seek.HopLimit > 1
+	passes := p.asksToFlood(n, seek.Spread) || seek.Scope == wire.ScopeZone && seek.HopLimit > 1
 	if !answers && !passes || !p.remember(now, seek.Asker, seek.Number) {
 		return
 	}
@@ -138,20 +140,22 @@ func (p *Plane) hearSeek(now time.Duration, n *neighbor.Neighbor, seek wire.Seek
 	if seek.Toward == p.table.Self.ID && g != nil && g.leader(now) != nil {
 		seek.Toward = g.leader(now).root.Node
 	}
-	if seek.HopLimit--; passes {
+	seek.HopLimit--
+	if passes {
 		p.sendSeek(now, n, seek)
 	}
 }
 
-// doubt starts the clock on leaders that a seek must have reached, if they are still there.
-func (p *Plane) doubt(now time.Duration, g *group, seek wire.Seek) {
+// suspectLeaders starts a timeout on each leader that the seek should reach. One that sends no new round by then counts
+// as gone.
+func (p *Plane) suspectLeaders(now time.Duration, g *group, seek wire.Seek) {
 	if g == nil || p.settings.Forwarding != Tree || seek.Scope != wire.ScopeAll || now < g.overrun.until {
 		return
 	}
 	for _, b := range g.branches {
-		if !b.own && now >= b.roundAt+answerLead && (!seek.Root.IsValid() || seek.Root == b.root.Node) && b.doubtAt == pace.Never {
-			b.doubtAt = max(now, b.roundAt+repairEvery) + doubtTime // its answer may have to wait for the ration
-			p.wake(g, b.doubtAt)
+		if !b.own && now >= b.roundAt+answerLead && (!seek.Root.IsValid() || seek.Root == b.root.Node) && b.suspectAt == pace.Never {
+			b.suspectAt = max(now, b.roundAt+repairEvery) + suspectTime // its answer may be delayed by its rate limit
+			p.wake(g, b.suspectAt)
 		}
 	}
 }
@@ -162,18 +166,18 @@ func (p *Plane) sendSeek(now time.Duration, from *neighbor.Neighbor, seek wire.S
 		m.Seeks = append(m.Seeks, seek)
 	}
 	if seek.Scope == wire.ScopeZone {
-		if n := p.nextHop(seek.Toward); n != nil && p.afford(now, 0) {
+		if n := p.nextHop(seek.Toward); n != nil && p.spendBudget(now, 0) {
 			add(p.to(n), true)
 		}
 		return
 	}
-	key := sought{seek.Group, seek.Root, seek.Scope}
+	key := seekKey{seek.Group, seek.Root, seek.Scope}
 	last := p.sought[key]
 	gap := last.gap
-	if from != nil { // relays are out of step, and with long gaps no seek would find them all open
+	if from != nil { // relays' gaps are not aligned, so long ones would block every seek somewhere
 		gap = min(gap, minSeekGap)
 	}
-	if now >= last.at+gap && p.afford(now, 0) {
+	if now >= last.at+gap && p.spendBudget(now, 0) {
 		p.sought[key] = last.next(now)
 		p.floodSoon(now, from, add)
 	}

@@ -58,7 +58,7 @@ func (p *Plane) Snapshot(now time.Duration) (snapshot Snapshot) {
 		}
 	}
 	for _, n := range p.ifaces.Neighbors {
-		if peer := p.flooder.peers[n]; peer != nil && n.Usable() && !p.alike(n) {
+		if peer := p.flooder.peers[n]; peer != nil && n.Usable() && !p.compatible(n) {
 			snapshot.Mismatches = append(snapshot.Mismatches, Mismatch{n.Node, peer.forwarding})
 		}
 	}
@@ -67,7 +67,8 @@ func (p *Plane) Snapshot(now time.Duration) (snapshot Snapshot) {
 
 func (p *Plane) describe(now time.Duration, g *group, status *Status) {
 	status.Overrun = g.overrun.floods(now)
-	if status.Member, status.Sender = g.joined, g.sending; g.joined {
+	status.Member, status.Sender = g.joined, g.sending
+	if g.joined {
 		status.Members = sorted(append(status.Members, p.table.Self.ID))
 	}
 	if g.sending {

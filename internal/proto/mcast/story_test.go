@@ -41,7 +41,8 @@ func TestAMemberJoinsMidStreamAndItsBranchGoesWhenItLeaves(t *testing.T) {
 		w.Run(40 * time.Second)
 		w.expect("forwarders", w.forwarders())
 		joinedAt := w.Now()
-		if w.join(5); w.longestSilence(f, 5, joinedAt) > 200*time.Millisecond {
+		w.join(5)
+		if w.longestSilence(f, 5, joinedAt) > 200*time.Millisecond {
 			t.Errorf("the new member waited %v", w.longestSilence(f, 5, joinedAt))
 		}
 		w.expect("forwarders", w.forwarders(), 1, 2, 3, 4)
@@ -60,7 +61,8 @@ func TestAGroupWithNoMemberSendsNoDataUntilOneJoins(t *testing.T) {
 			t.Errorf("spent %+v and counted %+v", spent, w.counts(0))
 		}
 		joinedAt := w.Now()
-		if w.join(3); w.longestSilence(f, 3, joinedAt) > 1500*time.Millisecond {
+		w.join(3)
+		if w.longestSilence(f, 3, joinedAt) > 1500*time.Millisecond {
 			t.Errorf("the first member waited %v", w.longestSilence(f, 3, joinedAt))
 		}
 	})

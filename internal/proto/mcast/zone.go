@@ -14,11 +14,10 @@ import (
 const (
 	maxMembers = 4096
 
-	// A join or leave is told twice. After that a group's members together flood at most once in refreshShare.
+	// A join or leave is announced twice. After that, a group's members together refresh about once in refreshShare.
 	repeatGap    = 3 * time.Second
 	minRefresh   = 2 * time.Minute
 	refreshShare = 30 * time.Second
-	maxRefresh   = 30 * time.Minute
 )
 
 // zone holds the memberships that nodes in the zone have announced. No delivery depends on it.
@@ -33,8 +32,8 @@ type member struct {
 	passed    bool
 }
 
-// herald announces this node's membership of one group.
-type herald struct {
+// announcer announces this node's membership of one group.
+type announcer struct {
 	joined   bool
 	repeatAt time.Duration
 }
@@ -42,7 +41,8 @@ type herald struct {
 func (z *zone) sweep(now time.Duration) {
 	for addr, members := range z.members {
 		kept := slices.DeleteFunc(members, func(m *member) bool { return now >= m.expiresAt })
-		if z.members[addr], z.size = kept, z.size-len(members)+len(kept); len(kept) == 0 {
+		z.members[addr], z.size = kept, z.size-len(members)+len(kept)
+		if len(kept) == 0 {
 			delete(z.members, addr)
 		}
 	}
@@ -86,7 +86,7 @@ func (p *Plane) zoneMembers(now time.Duration, group netip.Addr) (nodes []netip.
 }
 
 func (p *Plane) announce(now time.Duration, g *group) {
-	h := &g.herald
+	h := &g.announcer
 	joined := g.joined && p.settings.Zones && p.behavior.Originate
 	refresh := min(minRefresh+refreshShare*time.Duration(len(p.zone.members[g.addr])), maxRefresh)
 	switch {
@@ -113,9 +113,9 @@ func (p *Plane) hearMembership(now time.Duration, n *neighbor.Neighbor, m wire.M
 	if !p.settings.Zones || !p.behavior.Learn || !p.ifaces.SameArea(n) || m.Member == p.self() || !m.Member.Node.Is4() {
 		return
 	}
-	passes := p.behavior.PassOn && p.asks(n, m.Spread)
+	passes := p.behavior.PassOn && p.asksToFlood(n, m.Spread)
 	m.HopLimit = max(m.HopLimit, 1) - 1
-	if p.mine(m.Member) && m.Joined { // nobody else can take back what the node said before it restarted
+	if p.isSelf(m.Member) && m.Joined { // only this node can withdraw a membership from before its restart
 		m.Number, m.Joined, m.HopLimit, passes, n = m.Number+1, false, p.behavior.Radius, true, nil
 	}
 	if known := p.learn(now, m); known != nil && passes && !known.passed {
@@ -125,7 +125,7 @@ func (p *Plane) hearMembership(now time.Duration, n *neighbor.Neighbor, m wire.M
 }
 
 func (p *Plane) floodMembership(now time.Duration, from *neighbor.Neighbor, membership wire.Membership) {
-	if p.afford(now, controlReserve) {
+	if p.spendBudget(now, controlReserve) {
 		p.floodSoon(now, from, func(m *wire.Group, direct bool) {
 			membership.Direct = direct
 			m.Memberships = append(m.Memberships, membership)
@@ -133,15 +133,15 @@ func (p *Plane) floodMembership(now time.Duration, from *neighbor.Neighbor, memb
 	}
 }
 
-// tellZone gives a new fellow the memberships whose zones reach it.
-func (p *Plane) tellZone(now time.Duration, n *neighbor.Neighbor) {
+// syncZone gives a new peer the memberships whose zones reach it.
+func (p *Plane) syncZone(now time.Duration, n *neighbor.Neighbor) {
 	if !p.settings.Zones || !p.ifaces.SameArea(n) {
 		return
 	}
 	for _, group := range slices.SortedFunc(maps.Keys(p.zone.members), netip.Addr.Compare) {
 		for _, known := range p.zone.members[group] {
 			tells := known.Joined && known.HopLimit > 0 && now < known.expiresAt && (p.behavior.PassOn || known.Member == p.self())
-			if tells && p.afford(now, controlReserve) {
+			if tells && p.spendBudget(now, controlReserve) {
 				m, membership := p.to(n), known.Membership
 				membership.Direct, membership.Life = true, known.expiresAt-now
 				m.Memberships = append(m.Memberships, membership)

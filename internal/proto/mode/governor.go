@@ -11,64 +11,66 @@ const (
 	Dwell = 10 * time.Second
 	// A proactive node with only reactive neighbors joins them after this long.
 	aloneTime = 12 * time.Second
-	// One that has given up its table under strain takes it up again once the strain has been gone for this long.
-	calmTime = time.Minute
+	// A node that has fallen back for a fallbackReason returns once there has been none for this long.
+	recoveryTime = time.Minute
 )
 
 // Governor applies a policy over time.
 type Governor struct {
 	Settings Settings
 
-	wish       Decision // the policy's
-	conditions Conditions
-	started    bool
-	stale      bool // the conditions have changed since the wish
-	changedAt  time.Duration
-	alone      bool
-	aloneAt    time.Duration
-	fallen     bool   // for being alone
-	strain     string // why the node has given up its table, if it has
-	calmAt     time.Duration
+	decision       Decision // the policy's, before any fallback
+	conditions     Conditions
+	started        bool
+	stale          bool // the conditions have changed since the decision
+	changedAt      time.Duration
+	alone          bool
+	aloneAt        time.Duration
+	aloneFallback  bool   // it has fallen back because no neighbor is proactive
+	fallbackReason string // why it has fallen back from a costly table, if it has
+	recoverAt      time.Duration
 }
 
 // Step returns the behavior for now. alone says that the node has neighbors and that none is Willing.
 func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 	g.stale, g.conditions = g.stale || c != g.conditions, c
 	if !g.started {
-		g.started, g.stale, g.wish, g.changedAt = true, false, g.Settings.Decide(c, Names), now-Dwell
+		g.started, g.stale, g.decision, g.changedAt = true, false, g.Settings.Decide(c, Names), now-Dwell
 	}
 	if g.stale && now >= g.changedAt+Dwell {
-		was := g.wish.Name
-		if g.stale, g.wish = false, g.Settings.Decide(c, was); g.wish.Name != was {
+		was := g.decision.Name
+		g.stale, g.decision = false, g.Settings.Decide(c, was)
+		if g.decision.Name != was {
 			g.changedAt = now
 		}
 	}
 
-	mayFall := (g.Settings.Policy == Power || g.Settings.Policy == Load) && !c.NoTrafficMeter
-	if strain := g.Settings.strain(c, g.strain != ""); mayFall && strain != "" {
-		g.strain, g.calmAt = strain, now+calmTime
-	} else if !mayFall || now >= g.calmAt {
-		g.strain = ""
+	mayFallBack := (g.Settings.Policy == Power || g.Settings.Policy == Load) && !c.NoTrafficMeter
+	if reason := g.Settings.fallbackReason(c, g.fallbackReason != ""); mayFallBack && reason != "" {
+		g.fallbackReason, g.recoverAt = reason, now+recoveryTime
+	} else if !mayFallBack || now >= g.recoverAt {
+		g.fallbackReason = ""
 	}
 	if !g.alone {
 		g.aloneAt = now
 	}
-	g.alone = alone && g.Willing() && mayFall
-	switch g.fallen = g.alone && now >= g.aloneAt+aloneTime; {
-	case g.fallen:
+	g.alone = alone && g.Willing() && mayFallBack
+	g.aloneFallback = g.alone && now >= g.aloneAt+aloneTime
+	switch {
+	case g.aloneFallback:
 		return Decision{g.Settings.reactive(false), "no neighbor is proactive"}
-	case g.strain != "":
-		return Decision{g.Settings.reactive(false), "idle routes cost too much to keep, since " + g.strain}
+	case g.fallbackReason != "":
+		return Decision{g.Settings.reactive(false), "idle routes cost too much to keep, since " + g.fallbackReason}
 	}
-	return g.wish
+	return g.decision
 }
 
 // Reconfigure changes the policy, which takes effect once the present mode has had its dwell time.
 func (g *Governor) Reconfigure(settings Settings) { g.Settings, g.stale = settings, true }
 
-// Willing reports whether the node would be proactive in proactive company. Hellos say so,
-// so that two nodes that have both fallen back for want of it do not wait for each other.
-func (g *Governor) Willing() bool { return g.wish.PassOn && g.strain == "" }
+// Willing reports whether the node would be proactive if a neighbor were. Hellos carry this, so that two nodes that
+// have both fallen back for lack of a proactive neighbor do not wait for each other forever.
+func (g *Governor) Willing() bool { return g.decision.PassOn && g.fallbackReason == "" }
 
 // Next is when Step may decide otherwise under the same conditions.
 func (g *Governor) Next() time.Duration {
@@ -76,10 +78,10 @@ func (g *Governor) Next() time.Duration {
 	if g.stale {
 		next = g.changedAt + Dwell
 	}
-	if g.strain != "" {
-		next = min(next, g.calmAt)
+	if g.fallbackReason != "" {
+		next = min(next, g.recoverAt)
 	}
-	if g.alone && !g.fallen {
+	if g.alone && !g.aloneFallback {
 		next = min(next, g.aloneAt+aloneTime)
 	}
 	return next

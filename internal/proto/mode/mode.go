@@ -1,5 +1,12 @@
-// Package mode decides how a node behaves, after Chen Lei's polymorphic protocols.
-// A behavior is data, and a policy is a pure function that returns one.
+// Package mode decides how much a node takes part in the proactive plane, after Chen Lei, "On the Design of Hybrid and
+// Polymorphic Routing Protocols for Mobile Ad Hoc Networks". These invariants hold:
+//
+//   - A policy is a pure function from Conditions to a Behavior, which is all that the rest of the engine sees of it.
+//   - Each node decides alone. Any mix of modes delivers, since a search finds whatever updates do not cover.
+//   - A policy keeps its choice for at least Dwell, and its thresholds have hysteresis.
+//   - A node that cannot meter its own traffic stays proactive.
+//
+// Only the modes' numbers are part of the protocol. The thresholds are local tuning.
 package mode
 
 import (
@@ -69,7 +76,7 @@ type Conditions struct {
 	Battery    int  // percent
 	Load       int  // percent; 0 if unknown
 	Neighbors  int
-	Contenders int     // nodes that all share the air
+	Contenders int     // nodes that contend for the channel
 	Located    bool    // so Speed is known
 	Speed      float64 // m/s
 	Churn      int     // links lost in the last half minute, which otherwise stands in for speed
@@ -82,23 +89,23 @@ type Conditions struct {
 
 // The papers' thresholds, and ours for churn.
 const (
-	fullBattery = 85
-	halfBattery = 50
-	crowd       = 6
-	fastSpeed   = 20 // m/s
-	areaSpeed   = 3.5
-	areaTraffic = 300_000 // bit/s
-	fastChurn   = 4
+	fullBattery    = 85
+	halfBattery    = 50
+	denseNeighbors = 6
+	fastSpeed      = 20 // m/s
+	areaSpeed      = 3.5
+	areaTraffic    = 300_000 // bit/s
+	fastChurn      = 4
 )
 
 // A node keeps its mode until a figure is this far past the threshold.
 const (
-	batteryMargin = 3
-	loadMargin    = 5
-	crowdMargin   = 1
-	churnMargin   = 2
-	speedMargin   = 0.1 // of the threshold
-	trafficMargin = 50_000
+	batteryMargin  = 3
+	loadMargin     = 5
+	neighborMargin = 1
+	churnMargin    = 2
+	speedMargin    = 0.1 // of the threshold
+	trafficMargin  = 50_000
 )
 
 // Decision is a behavior and the reason for it.
@@ -133,8 +140,8 @@ func (s Settings) reactive(learn bool) Behavior {
 	return Behavior{Name: RM, Learn: learn, Radius: s.Radius, Periods: 2}
 }
 
-// eased lowers a threshold by the margin if the condition holds.
-func eased(threshold, margin int, condition bool) int {
+// withHysteresis lowers a threshold by the margin if the condition holds.
+func withHysteresis(threshold, margin int, condition bool) int {
 	if condition {
 		return threshold - margin
 	}
@@ -144,7 +151,7 @@ func eased(threshold, margin int, condition bool) int {
 // faster reports whether the node moves at over the speed. If it did before, a little less will do.
 func (c Conditions) faster(speed float64, before bool) bool {
 	if !c.Located {
-		return c.Churn >= eased(fastChurn, churnMargin, before)
+		return c.Churn >= withHysteresis(fastChurn, churnMargin, before)
 	}
 	return c.Speed > speed || before && c.Speed > speed*(1-speedMargin)
 }
@@ -154,15 +161,15 @@ func (s Settings) byPower(c Conditions, present Name) Decision {
 	switch {
 	case !c.OnBattery:
 		return Decision{s.proactive(PM1, s.Radius, 1), "not running on a battery"}
-	case c.Battery > eased(fullBattery, batteryMargin, present == PM1):
+	case c.Battery > withHysteresis(fullBattery, batteryMargin, present == PM1):
 		return Decision{s.proactive(PM1, s.Radius, 1), fmt.Sprintf("battery at %d%%", c.Battery)}
-	case c.Battery < eased(halfBattery, batteryMargin, between):
+	case c.Battery < withHysteresis(halfBattery, batteryMargin, between):
 		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%", c.Battery)}
 	case !c.faster(fastSpeed, between):
 		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%, and not moving fast", c.Battery)}
 	}
 	reason := fmt.Sprintf("battery at %d%%, moving fast among %d neighbors", c.Battery, c.Neighbors)
-	if c.Neighbors < eased(crowd, crowdMargin, present == PRM) {
+	if c.Neighbors < withHysteresis(denseNeighbors, neighborMargin, present == PRM) {
 		return Decision{s.proactive(PM2, s.Radius, 2), reason}
 	}
 	behavior := s.proactive(PRM, s.Radius, 2)
@@ -173,15 +180,15 @@ func (s Settings) byPower(c Conditions, present Name) Decision {
 func (s Settings) byLoad(c Conditions, present Name) Decision {
 	reason := fmt.Sprintf("channel %d%% busy", c.Load)
 	switch {
-	case c.Load > eased(s.LoadHigh, min(loadMargin, s.LoadHigh/2), present == RM):
+	case c.Load > withHysteresis(s.LoadHigh, min(loadMargin, s.LoadHigh/2), present == RM):
 		return Decision{s.reactive(true), reason}
-	case c.Load < eased(s.LoadLow, min(loadMargin, s.LoadLow/2), present != PM1 && present != Names):
+	case c.Load < withHysteresis(s.LoadLow, min(loadMargin, s.LoadLow/2), present != PM1 && present != Names):
 		return Decision{s.proactive(PM1, s.Radius, 1), reason}
 	case c.faster(fastSpeed, present == PM2):
 		return Decision{s.proactive(PM2, s.Radius-1, 1), reason + ", and moving fast"}
 	}
 	reason += fmt.Sprintf(", with %d neighbors", c.Neighbors)
-	if c.Neighbors < eased(crowd, crowdMargin, present == PM3) {
+	if c.Neighbors < withHysteresis(denseNeighbors, neighborMargin, present == PM3) {
 		return Decision{s.proactive(PM2, s.Radius-1, 1), reason}
 	}
 	return Decision{s.proactive(PM3, s.Radius-1, 2), reason}
@@ -189,11 +196,11 @@ func (s Settings) byLoad(c Conditions, present Name) Decision {
 
 // byArea only says whether the node wants an area. Package area does the rest.
 func (s Settings) byArea(c Conditions, present Name) Decision {
-	const wholeArea = 255 // members must all see each other; their number is the bound
+	const wholeArea = 255 // the radius: members must all see each other, and AreaSize limits the area instead
 	switch {
 	case !c.faster(areaSpeed, present == R1):
 		return Decision{s.proactive(R3, wholeArea, 1), "slow"}
-	case c.Traffic > eased(areaTraffic, trafficMargin, present == R3):
+	case c.Traffic > withHysteresis(areaTraffic, trafficMargin, present == R3):
 		return Decision{s.proactive(R3, wholeArea, 1), "busy"}
 	}
 	return Decision{Behavior{Name: R1, Radius: s.Radius, Periods: 1}, "moving"}

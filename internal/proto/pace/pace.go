@@ -1,6 +1,9 @@
-// Package pace holds the engine's tools for spacing things in time.
+// Package pace holds the engine's timers: token buckets, exponential backoff, jitter and deadlines for each
+// destination.
 //
-// Throughout the engine, a moment is the time.Duration since the engine was made.
+// Nothing here reads a clock. Throughout the engine, a moment is the time.Duration since the engine was made, and the
+// caller passes it in. Deadlines that are due together are returned in a fixed order, which keeps the engine
+// deterministic.
 package pace
 
 import (
@@ -12,7 +15,8 @@ import (
 // Never is the deadline of something that is not due.
 const Never = time.Duration(math.MaxInt64)
 
-// Bucket is a token bucket that starts full.
+// Bucket is a token bucket that starts full. It stores only the moment at which it will be full again, so it needs no
+// timer.
 type Bucket struct {
 	Every time.Duration // between new tokens
 	Burst int

@@ -1,4 +1,7 @@
-// Package tally is where the engine's parts count what they do and leave notices for the log.
+// Package tally holds the engine's counters, and its notices for the log.
+//
+// Counts only grow, and no routing decision reads them. The names of the drop reasons are metric labels, and must not
+// change.
 package tally
 
 import (

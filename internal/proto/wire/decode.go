@@ -127,7 +127,8 @@ func (r *reader) hello() *Hello {
 func (r *reader) links() (l Links) {
 	var usual, other, more bool
 	r.flags(&l.More, &usual, &other, &more, &l.PerRadio)
-	if l.MAC = [6]byte(r.take(6)); other {
+	l.MAC = [6]byte(r.take(6))
+	if other {
 		l.LinkLocal = linkLocal([8]byte(r.take(8)))
 	} else if usual {
 		l.LinkLocal = usualLinkLocal(l.MAC)
@@ -191,7 +192,8 @@ func (r *reader) search() (s Search) {
 	r.flags(&s.LastResort, &crossing)
 	s.ID, s.Target, s.Seq, s.HopLimit = SearchID{r.addr(), r.u16()}, r.addr(), route.Seq(r.u32()), r.u8()
 	s.Hops, s.Cost, s.Path, s.FirstHop = r.u8(), route.Cost(r.u16()), r.path(), r.optionalAddr()
-	if s.Relays = r.addrs(); crossing {
+	s.Relays = r.addrs()
+	if crossing {
 		s.Exits = r.addrs()
 	}
 	return s

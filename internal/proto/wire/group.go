@@ -62,7 +62,7 @@ type Query struct {
 	Cost     route.Cost
 	Children uint8        // the neighbors that the sender serves already
 	Toward   []netip.Addr // members to which this copy is to be carried; at most MaxRelays
-	Flood    bool         // branches break faster than they are mended, so every node is to forward
+	Flood    bool         // branches break faster than they are repaired, so every node is to forward
 }
 
 // Step is what a Graft does.

@@ -42,7 +42,8 @@ func DecodeFrame(data []byte) (Frame, error) {
 	for r.more() {
 		if t, body := r.record(); t == typeData {
 			f := Frame{Origin: body.origin(), Number: body.u32(), HopLimit: body.u8(), Part: body.u16(), Parts: body.u16()}
-			if f.Payload = body.rest; body.more() && f.Part < f.Parts {
+			f.Payload = body.rest
+			if body.more() && f.Part < f.Parts {
 				return f, nil
 			}
 			break

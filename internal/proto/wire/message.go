@@ -1,4 +1,11 @@
-// Package wire turns messages into packets and back. docs/protocol.md gives the layout.
+// Package wire encodes messages as packets and decodes them. docs/protocol.md gives the layout: a header, and then
+// records of type, length and value, as in Babel (RFC 8966, section 4). These invariants hold:
+//
+//   - A packet is decoded whole or not at all.
+//   - Unknown record types, flags and trailing bytes are skipped, so a later release can add them.
+//   - Every record fits in a packet of MinRoom bytes, once its lists are cut to size.
+//
+// The constants in this package are part of the protocol. None is tuning.
 package wire
 
 import (
@@ -52,7 +59,7 @@ type Hello struct {
 
 	Originates bool // it wants to be in neighbors' updates
 	PassesOn   bool // its updates list the routes that it has learned
-	Willing    bool // it would be proactive in proactive company
+	Willing    bool // it would be proactive if a neighbor were
 
 	Located bool // it knows where it is, and so would tell if it moved
 
@@ -95,7 +102,8 @@ type Link struct {
 	Heard   uint8 // the share of its multicast that arrives on this interface, out of 255
 	Cost    route.Cost
 	Follows bool // the sender follows that node's updates
-	// Borrowed says that the radio with this address is not heard. Heard is that of the node's best other one, for readers that know no better.
+	// Borrowed says that the radio with this address is not heard. Heard is then that of the node's best other radio, for
+	// releases that do not know PerRadio.
 	Borrowed bool
 }
 
@@ -125,7 +133,7 @@ type Sync struct {
 	Since  Version
 }
 
-// Request asks a neighbor for a route that is at least as new as Seq.
+// Request asks a neighbor for a route that is at least as new as Seq. It is Babel's seqno request.
 type Request struct {
 	Prefix   netip.Prefix
 	Origin   netip.Addr // of a network
@@ -136,13 +144,13 @@ type Request struct {
 	Starved  bool // the asker has no route at all
 }
 
-// OriginSwitch asks to take a network from another origin. It follows the routes in use all
-// the way there, and the Reply that bears its ID shows that they avoid the asker.
+// OriginSwitch asks to take a network from another origin. It follows selected routes all the way there, and the Reply
+// that bears its ID proves that they avoid the asker. The dissector calls it a move.
 type OriginSwitch struct {
 	ID         SearchID
 	Prefix     netip.Prefix
 	Origin     netip.Addr
-	Seq        route.Seq // the least that is of use
+	Seq        route.Seq // the lowest that the asker can use
 	HopLimit   uint8
 	HasTraffic bool // the asker brings traffic, and can stay where it is
 }
@@ -158,7 +166,7 @@ type Load struct {
 type Reply struct {
 	route.Advert
 	Lease time.Duration
-	// Search and FirstHop say which search or move this answers, and which copy of it, if any.
+	// Search and FirstHop say which search or origin switch this answers, and which copy of it, if any.
 	Search   SearchID
 	FirstHop netip.Addr
 }
@@ -169,11 +177,11 @@ type SearchID struct {
 	Number uint16
 }
 
-// Search looks for a node to which the source has no good route.
+// Search looks for a node to which the source has no good route. It is AODV's route request.
 type Search struct {
 	ID       SearchID
 	Target   netip.Addr
-	Seq      route.Seq // the least that is of use
+	Seq      route.Seq // the lowest that the asker can use
 	HopLimit uint8
 	// LastResort has every node pass it on, whatever it knows and however low its battery.
 	LastResort bool

@@ -20,7 +20,8 @@ func (r *reader) require(ok bool) { r.broken = r.broken || !ok && !r.foreign }
 var zeros [16]byte
 
 func (r *reader) take(n int) []byte {
-	if r.require(n <= len(r.rest)); r.broken || r.foreign {
+	r.require(n <= len(r.rest))
+	if r.broken || r.foreign {
 		return zeros[:n]
 	}
 	taken := r.rest[:n]
@@ -35,7 +36,8 @@ func (r *reader) u64() uint64 { return binary.BigEndian.Uint64(r.take(8)) }
 
 func (r *reader) version() Version {
 	v, n := binary.Uvarint(r.rest)
-	if r.require(n > 0 && v <= math.MaxUint32); r.broken || r.foreign {
+	r.require(n > 0 && v <= math.MaxUint32)
+	if r.broken || r.foreign {
 		return 0
 	}
 	r.rest = r.rest[n:]
@@ -52,7 +54,8 @@ func (r *reader) flags(bits ...*bool) {
 func (r *reader) record() (recordType, reader) {
 	t := recordType(r.u8())
 	length, n := binary.Uvarint(r.rest)
-	if r.require(n > 0 && length <= uint64(len(r.rest)-n)); r.broken {
+	r.require(n > 0 && length <= uint64(len(r.rest)-n))
+	if r.broken {
 		return 0, reader{}
 	}
 	body := reader{rest: r.rest[n : n+int(length)]}

@@ -1,4 +1,5 @@
-// Package genetic chooses a path by load, length and bandwidth at once, after the genetic algorithm in Ilyas Bambrik's thesis.
+// Package genetic chooses a path by load, length and bandwidth at once, after the genetic algorithm in chapter IV of
+// Ilyas Bambrik, "Etude de la QoS dans les réseaux MANET et WMN".
 //
 // It draws no random numbers, and its work is bounded whatever the map holds.
 package genetic
@@ -122,7 +123,8 @@ func (m Map) Measure(nodes []int) Path {
 
 // extend adds an edge to a path's measures.
 func (m Map) extend(p Path, e Edge) Path {
-	if p.Length += e.Length; e.To != len(m)-1 {
+	p.Length += e.Length
+	if e.To != len(m)-1 {
 		p.Load, p.Bandwidth = max(p.Load, m[e.To].Load), min(p.Bandwidth, m[e.To].Bandwidth)
 	}
 	return p

@@ -15,7 +15,8 @@ func scatter(seed uint64, nodes int, reach float64, loaded bool) genetic.Map {
 	random, m := rand.New(rand.NewPCG(seed, 0)), make(genetic.Map, nodes)
 	x, y := make([]float64, nodes), make([]float64, nodes)
 	for i := range m {
-		if x[i], y[i] = random.Float64(), random.Float64(); loaded {
+		x[i], y[i] = random.Float64(), random.Float64()
+		if loaded {
 			m[i].Load = random.IntN(100)
 		}
 		m[i].Bandwidth = (100 - m[i].Load) * (1 + random.IntN(3))
@@ -119,7 +120,8 @@ func TestCrossoverFindsWhatSeedingMisses(t *testing.T) {
 			gained++
 		}
 	}
-	if t.Logf("a child was fitter than every seed in %d of 50 maps", gained); gained == 0 {
+	t.Logf("a child was fitter than every seed in %d of 50 maps", gained)
+	if gained == 0 {
 		t.Fail()
 	}
 }

@@ -51,7 +51,8 @@ func (e *explorer) explore(p Path) {
 		if len(p.Nodes) == 1 {
 			e.steps = seedSteps / len(edges)
 		}
-		if e.steps--; e.steps < 0 && i > 0 {
+		e.steps--
+		if e.steps < 0 && i > 0 {
 			return
 		}
 		next := e.m.extend(p, edge)

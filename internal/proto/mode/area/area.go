@@ -1,7 +1,11 @@
-// Package area gathers slow or busy nodes into proactive areas of bounded size, after Bhadana, Khurana and others.
+// Package area gathers slow or busy nodes into proactive areas of limited size, after Pawan Bhadana, Ritu Khurana,
+// Chanchal and Manisha, "A New Routing Protocol for MANET". These invariants hold:
 //
-// An area only limits whose updates a node follows. Its members are the nodes in those updates, so
-// each member knows them all. It is named after its founder, and lasts while the founder is in it.
+//   - An area only limits whose updates a node follows. Its members are the nodes in those updates, so each knows them
+//     all.
+//   - An area is named after its founder, and lasts while the founder is in it.
+//   - When an area is too large, the members with the highest addresses leave. The founder always stays.
+//   - When two areas merge, the one with the lower founder remains, so they never chase each other.
 package area
 
 import (
@@ -20,28 +24,28 @@ import (
 const (
 	reviewGap = 250 * time.Millisecond
 	// Members' lists disagree for a moment after each change, so a fault must last this long.
-	patience = 5 * time.Second
-	// Every member hears of a change of border, so one that has seen outsiders stays one for a while.
+	faultGrace = 5 * time.Second
+	// A change of border is sent to every member, so a node stays a border for this long after its last outside neighbor.
 	borderLinger = 20 * time.Second
-	// Nodes that were pushed out wait for a random time, or they would all come back at once.
-	// It is longer than patience, so that a part which hung on one of them has become an area of its own.
-	firstExile = 10 * time.Second
-	lastExile  = 5 * time.Minute
+	// A node that has left an oversized area stays out for a random time, or all would return at once. That time exceeds
+	// faultGrace, so members that reached the founder through it have founded their own area by then.
+	firstHoldDown = 10 * time.Second
+	lastHoldDown  = 5 * time.Minute
 )
 
-// Member is a node's standing under the area policy.
+// Member is a node's state under the area policy.
 type Member struct {
 	// Area is what its hellos say. It is zero while the node wants no area.
 	Area wire.Area
 
-	random      *rand.Rand
-	reviewedAt  time.Duration
-	stale       bool
-	faultAt     time.Duration // since when the founder is missing, or this node is one too many
-	borderUntil time.Duration
-	exileUntil  time.Duration
-	exiledFrom  netip.Addr
-	exiles      int
+	random        *rand.Rand
+	reviewedAt    time.Duration
+	stale         bool
+	faultAt       time.Duration // since when the founder is missing, or this node is one too many
+	borderUntil   time.Duration
+	holdDownUntil time.Duration
+	evictedFrom   netip.Addr
+	evictions     int
 }
 
 // New returns a member of no area.
@@ -72,17 +76,19 @@ func (m *Member) Step(now time.Duration, d mode.Decision, v View) mode.Decision 
 	if !m.Area.Founder.IsValid() {
 		m.enter(now, v.Self)
 	}
-	// A review that has to wait is made up for, but none is made without an event.
+	// Reviews are at least reviewGap apart. One that comes too soon is deferred, and none is scheduled without an event.
 	if due := now >= m.reviewedAt+reviewGap; due {
 		m.reviewedAt, m.stale = now, m.review(now, v)
 	} else {
 		m.stale = true
 	}
-	if d.Area = m.Area.Founder; m.Area.Size == 1 {
+	d.Area = m.Area.Founder
+	if m.Area.Size == 1 {
 		d.Reason += ", and seeking an area"
 		return d
 	}
-	if d.Name = mode.P1; m.Area.Border {
+	d.Name = mode.P1
+	if m.Area.Border {
 		d.Name = mode.P2
 	}
 	d.Reason += fmt.Sprintf(", in an area of %d", m.Area.Size)
@@ -99,10 +105,10 @@ func (m *Member) Next(now time.Duration) time.Duration {
 		return m.reviewedAt + reviewGap
 	}
 	if m.faultAt != pace.Never {
-		next = m.faultAt + patience
+		next = m.faultAt + faultGrace
 	}
-	if m.Area.Founder.IsValid() && now < m.exileUntil {
-		next = min(next, m.exileUntil)
+	if m.Area.Founder.IsValid() && now < m.holdDownUntil {
+		next = min(next, m.holdDownUntil)
 	}
 	return next
 }
@@ -115,8 +121,8 @@ func (m *Member) enter(now time.Duration, founder netip.Addr) {
 // review reports whether the node has changed areas.
 func (m *Member) review(now time.Duration, v View) bool {
 	members, founder := v.Members(), m.Area.Founder
-	_, anchored := slices.BinarySearchFunc(members, founder, netip.Addr.Compare)
-	anchored = anchored || founder == v.Self
+	_, reachesFounder := slices.BinarySearchFunc(members, founder, netip.Addr.Compare)
+	reachesFounder = reachesFounder || founder == v.Self
 	lower, _ := slices.BinarySearchFunc(members, v.Self, netip.Addr.Compare)
 	if v.Self.Less(founder) {
 		lower++ // the founder stays, whatever its address
@@ -126,14 +132,15 @@ func (m *Member) review(now time.Duration, v View) bool {
 	if slices.ContainsFunc(v.Neighbors, func(n *neighbor.Neighbor) bool { return n.Usable() && n.Hello.Area.Founder != founder }) {
 		m.borderUntil = now + borderLinger
 	}
-	// A member that cannot reach the founder takes nobody in, or a dead name would go round forever.
-	m.Area = wire.Area{Founder: founder, Size: uint8(min(len(members)+1, 255)), Open: anchored, Border: now < m.borderUntil}
+	// A member that cannot reach the founder admits nobody, or an area could outlive its founder forever.
+	m.Area = wire.Area{Founder: founder, Size: uint8(min(len(members)+1, 255)), Open: reachesFounder, Border: now < m.borderUntil}
 
-	if m.faultAt = min(m.faultAt, now); anchored && !surplus {
+	m.faultAt = min(m.faultAt, now)
+	if reachesFounder && !surplus {
 		m.faultAt = pace.Never
-	} else if now >= m.faultAt+patience {
+	} else if now >= m.faultAt+faultGrace {
 		if surplus {
-			m.exile(now)
+			m.holdDown(now)
 		}
 		m.enter(now, v.Self)
 		return true
@@ -145,13 +152,13 @@ func (m *Member) review(now time.Duration, v View) bool {
 	return false
 }
 
-func (m *Member) exile(now time.Duration) {
-	if now > m.exileUntil+lastExile {
-		m.exiles = 0
+func (m *Member) holdDown(now time.Duration) {
+	if now > m.holdDownUntil+lastHoldDown {
+		m.evictions = 0
 	}
-	m.exiledFrom = m.Area.Founder
-	wait := pace.Backoff(firstExile, m.exiles, lastExile)
-	m.exileUntil, m.exiles = now+pace.Between(m.random, wait, 2*wait), m.exiles+1
+	m.evictedFrom = m.Area.Founder
+	wait := pace.Backoff(firstHoldDown, m.evictions, lastHoldDown)
+	m.holdDownUntil, m.evictions = now+pace.Between(m.random, wait, 2*wait), m.evictions+1
 }
 
 // choose returns the founder of a neighboring area to move to, if there is one with room for all of ours.
@@ -168,8 +175,8 @@ func (m *Member) choose(now time.Duration, v View) (best netip.Addr) {
 		if (theirs.Size == 1) != (ours.Size == 1) {
 			wins = ours.Size == 1
 		}
-		barred := now < m.exileUntil && theirs.Founder == m.exiledFrom
-		if fits && wins && !barred && (!best.IsValid() || theirs.Founder.Less(best)) {
+		heldDown := now < m.holdDownUntil && theirs.Founder == m.evictedFrom
+		if fits && wins && !heldDown && (!best.IsValid() || theirs.Founder.Less(best)) {
 			best = theirs.Founder
 		}
 	}

@@ -1,4 +1,7 @@
-// Package motion turns positions into movement: the node's own from a noisy receiver, and its neighbors' from their hellos.
+// Package motion turns positions into speeds: the node's own from a noisy receiver, and its neighbors' from their
+// hellos. The policies in package mode and SARP's validity test in package period use them.
+//
+// A parked node's position stays exactly constant however its receiver wanders, and an impossible speed is ignored.
 package motion
 
 import (
@@ -12,7 +15,7 @@ const tolerance = 25
 const (
 	perDegree       = 1e7
 	metersPerDegree = 111_195
-	// Anything faster is a receiver's mistake, or a lie.
+	// A higher speed is taken to be an error in the position.
 	maxSpeed = 350 // m/s
 	// A position may be a second old when it is sent, so a shorter time gives a poor speed.
 	sightingSpan = 8 * time.Second

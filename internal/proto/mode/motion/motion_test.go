@@ -42,7 +42,8 @@ func TestAParkedReceiverDoesNotMove(t *testing.T) {
 		if now%(200*time.Second) < 2*time.Second {
 			fix = at(east+300, north)
 		}
-		if tracker.Add(now, fix); tracker.Position() != at(0, 0) || tracker.Speed() != 0 {
+		tracker.Add(now, fix)
+		if tracker.Position() != at(0, 0) || tracker.Speed() != 0 {
 			t.Fatalf("at %v: %v at %v m/s", now, tracker.Position(), tracker.Speed())
 		}
 	}
@@ -60,7 +61,8 @@ func TestTrackerFollowsAJourney(t *testing.T) {
 			t.Errorf("at %v m/s: got %v m/s", speed, tracker.Speed())
 		}
 	}
-	if tracker.Add(now, motion.Point{}); tracker.Position().Known() {
+	tracker.Add(now, motion.Point{})
+	if tracker.Position().Known() {
 		t.Error("the position outlived the fix")
 	}
 }
@@ -76,7 +78,8 @@ func TestANeighborsSpeed(t *testing.T) {
 		{motion.Point{Latitude: math.MaxInt32}, 0}, {motion.At(-60, 10), 0}, // absurd
 	} {
 		now := time.Duration(i) * interval
-		if s.Hear(now, interval, step.place); math.Abs(s.Speed(now)-step.speed) > 0.1 {
+		s.Hear(now, interval, step.place)
+		if math.Abs(s.Speed(now)-step.speed) > 0.1 {
 			t.Errorf("step %d: %v m/s", i, s.Speed(now))
 		}
 	}

@@ -1,7 +1,9 @@
-// Package period sets the pace of a node's hellos and routine updates, after SARP by Abid, Belghith and Drira.
+// Package period sets the pace of a node's hellos and routine updates, after Mohamed Amine Abid, Abdelfettah Belghith
+// and Khalil Drira, "SARP: Synchronous Adaptive Routing Protocol for MANETs".
 //
-// The period grows while what the node knows of its surroundings stays valid, and shrinks when it does not.
-// Neighbors begin their periods together, which they learn from each other's hellos and not from a shared clock.
+// The period grows while what the node knows of its surroundings stays valid, and shrinks when it does not. It always
+// lies between Shortest and Longest, and has one hello. Neighbors begin their periods together, which they learn from
+// each other's hellos and not from a shared clock.
 package period
 
 import (
@@ -12,7 +14,7 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// The paper's figures.
+// Protocol constants: the paper's figures, which neighbors must share in order to stay in step.
 const (
 	Shortest = 3 * time.Second
 	Longest  = 20 * time.Second
@@ -22,22 +24,23 @@ const (
 	shrinkBelow = 80
 )
 
+// Tuning.
 const (
 	// Hellos are spread over the start of a period, and its length is decided once they have all arrived.
 	maxJitter  = 750 * time.Millisecond
 	decideTime = 2 * time.Second
 
-	// A neighbor that begins earlier by between these two has a shift, which Algorithm 1 mends.
+	// A neighbor whose period begins earlier by between these two is out of phase, which Algorithm 1 corrects.
 	minShift = step / 2
 	maxShift = step + step/2
-	// A neighbor whose period differs by more lives in other surroundings, and keeps its own time.
+	// We do not synchronize with a neighbor whose period differs from ours by more than this.
 	maxSpread = 2 * step
 )
 
 // Survey is how much of a node's surroundings moves within a given time.
 type Survey struct {
 	Nodes, Moved int
-	// Adrift says that the node itself does, which makes all that it knows stale.
+	// Adrift says that the node itself moves, which makes all that it knows stale.
 	Adrift bool
 	// Quickest is the shortest of the neighbors' periods, or 0.
 	Quickest time.Duration
@@ -61,7 +64,7 @@ type Clock struct {
 
 	beganAt, endsAt time.Duration // endsAt is Never until the length is decided
 	helloAt         time.Duration
-	fellAt          time.Duration
+	halvedAt        time.Duration
 	timebase        uint16
 
 	// Algorithm 1's Shift, Up and freezingPeriods.
@@ -97,52 +100,56 @@ func (c *Clock) Next() time.Duration {
 func (c *Clock) Step(now time.Duration, survey func(within time.Duration) Survey) (hello bool) {
 	if c.Fixed != 0 {
 		c.length, c.endsAt = c.Fixed, c.beganAt+c.Fixed
-	} else if c.length > Shortest && now >= c.fellAt+step {
-		c.checkCollapse(now, survey(c.length/2))
+	} else if c.length > Shortest && now >= c.halvedAt+step {
+		c.halveIfStale(now, survey(c.length/2))
 	}
 	if c.endsAt == pace.Never && now >= c.beganAt+decideTime {
 		c.decide(survey(c.length))
 	}
 	if now >= c.endsAt {
-		if c.beganAt = c.endsAt; now > c.beganAt+maxJitter { // the node has slept
+		c.beganAt = c.endsAt
+		if now > c.beganAt+maxJitter { // the node has slept
 			c.beganAt = now
 		}
 		c.endsAt, c.helloAt = pace.Never, c.beganAt+pace.Between(c.random, 0, maxJitter)
 	}
-	if hello = now >= c.helloAt; hello {
+	hello = now >= c.helloAt
+	if hello {
 		c.helloAt = pace.Never
 	}
 	return hello
 }
 
-// ceiling keeps the nodes around a mover alert, and leaves those a few hops away in peace.
-func ceiling(s Survey) time.Duration {
+// maxLength limits the period to twice the shortest of the neighbors'. So periods are short near a moving node, and
+// grow with the distance from it.
+func maxLength(s Survey) time.Duration {
 	if s.Quickest == 0 {
 		return Longest
 	}
 	return min(2*max(s.Quickest, Shortest), Longest)
 }
 
-// checkCollapse halves a period of which even half is too long. One link that comes or goes is no collapse.
-func (c *Clock) checkCollapse(now time.Duration, half Survey) {
-	length := min(c.length, ceiling(half))
+// halveIfStale halves the period at once if the surroundings go stale within half of it. One changed link is not
+// enough.
+func (c *Clock) halveIfStale(now time.Duration, half Survey) {
+	length := min(c.length, maxLength(half))
 	if half.Adrift || half.Moved >= 2 && half.validity() < shrinkBelow {
 		length = max((c.length / 2).Truncate(step), Shortest)
 	}
 	if length < c.length {
-		c.length, c.fellAt, c.up = length, now, false
+		c.length, c.halvedAt, c.up = length, now, false
 		c.endsAt = min(c.endsAt, max(now, c.beganAt+length))
 	}
 }
 
 // decide is the paper's Algorithm 1. It runs a second sooner than there,
-// so even the shortest period has time left in which to mend a shift.
+// so even the shortest period has time left in which to correct its phase.
 func (c *Clock) decide(s Survey) {
 	valid, wasUp, wasFrozen := s.validity(), c.up, c.frozen
 	c.up, c.frozen = false, false
 	switch {
 	case c.shift == 0 && valid >= growAt:
-		c.length, c.up = min(c.length+step, max(ceiling(s), c.length)), true
+		c.length, c.up = min(c.length+step, max(maxLength(s), c.length)), true
 	case c.shift == 0 && valid >= shrinkBelow:
 	case wasUp && !wasFrozen && valid >= growAt: // the neighbors may yet follow us up
 		c.up, c.frozen = true, true
@@ -152,11 +159,11 @@ func (c *Clock) decide(s Survey) {
 	c.endsAt, c.shift = c.beganAt+max(c.length-c.shift, decideTime), 0
 }
 
-// Hear takes the beat of a neighbor's hello. Of two neighbors, exactly one is senior.
+// Hear takes the beat in a neighbor's hello. winsTie must be true at exactly one of any two neighbors.
 //
-// Algorithm 1 assumes that all nodes start together. Here groups that have started apart are told
-// by their timebase, and the one with the older timebase falls in with the other.
-func (c *Clock) Hear(now time.Duration, theirs wire.Beat, senior bool) {
+// Algorithm 1 assumes that all nodes start together. Here, groups that started apart are told apart by their timebase,
+// and the group with the older timebase adopts the other's phase.
+func (c *Clock) Hear(now time.Duration, theirs wire.Beat, winsTie bool) {
 	length, began, newer := min(max(theirs.Period, Shortest), Longest), now-theirs.Elapsed, int16(theirs.Timebase-c.timebase)
 	if theirs.Period == 0 || theirs.Elapsed >= decideTime || (length-c.length).Abs() > maxSpread || newer < 0 {
 		return
@@ -175,7 +182,7 @@ func (c *Clock) Hear(now time.Duration, theirs wire.Beat, senior bool) {
 		// A hello goes now, since the next would come later than the last one promised.
 		c.length, c.beganAt, c.endsAt, c.shift = length, began, pace.Never, 0
 		c.helloAt = now + pace.Between(c.random, 0, maxJitter/4)
-	case !senior:
+	case !winsTie:
 		c.timebase++
 	}
 }

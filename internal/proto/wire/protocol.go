@@ -7,6 +7,7 @@ import (
 	"meshd/internal/proto/route"
 )
 
+// Protocol constants: the header, the limits that every node enforces, and the units of time.
 const (
 	magic   = 0x6d
 	version = 1

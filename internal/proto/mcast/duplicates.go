@@ -10,8 +10,6 @@ import (
 const (
 	maxSources = 1024
 	windowSize = 4096
-	// A source is remembered for far longer than a frame can be on its way.
-	sourceMemory = time.Minute
 
 	maxPartials = 32
 	partialTime = time.Second
@@ -50,11 +48,11 @@ func after(a, b uint32) bool { return int32(a-b) > 0 }
 
 func (p *Plane) seen(origin wire.Origin, number uint32) bool {
 	w := p.windows[origin]
-	return p.mine(origin) || w != nil && w.has(number)
+	return p.isSelf(origin) || w != nil && w.has(number)
 }
 
-// remember marks a number as seen. If it cannot, the packet must go no further:
-// making room by forgetting a live source would let its packets circulate.
+// remember marks a number as seen. If there is no room, it returns false and the packet must be dropped: forgetting a
+// live source to make room would let its packets loop.
 func (p *Plane) remember(now time.Duration, origin wire.Origin, number uint32) bool {
 	w := p.windows[origin]
 	if w == nil {
@@ -80,8 +78,8 @@ type partial struct {
 	begun  time.Duration
 }
 
-// rejoin returns the frame's packet once it is whole.
-func (p *Plane) rejoin(now time.Duration, f wire.Frame) []byte {
+// reassemble returns the frame's packet once it is whole.
+func (p *Plane) reassemble(now time.Duration, f wire.Frame) []byte {
 	if f.Parts == 1 {
 		return f.Payload
 	}

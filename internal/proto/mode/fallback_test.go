@@ -7,7 +7,7 @@ import (
 	"meshd/internal/proto/mode"
 )
 
-func TestOnlyACostlyTableUnderStrainIsGivenUp(t *testing.T) {
+func TestANodeFallsBackOnlyIfItsTableIsCostly(t *testing.T) {
 	for name, c := range map[string]struct {
 		policy mode.Policy
 		mode.Conditions
@@ -29,7 +29,7 @@ func TestOnlyACostlyTableUnderStrainIsGivenUp(t *testing.T) {
 	}
 }
 
-func TestATableIsTakenUpAgainAMinuteAfterTheStrain(t *testing.T) {
+func TestAFallbackEndsAMinuteAfterItsCause(t *testing.T) {
 	g := mode.Governor{Settings: mode.Settings{Policy: mode.Power, LoadLow: 30, LoadHigh: 70}}
 	g.Step(0, mode.Conditions{Costly: true, Churn: 4}, false)
 	g.Step(time.Minute, mode.Conditions{Churn: 2}, false)
