@@ -29,7 +29,7 @@ func saturate(net *Network, unicast bool, senders ...int) []float64 {
 	arrived, end := make([]float64, len(senders)), net.now+10*time.Second
 	for i, sender := range senders {
 		net.Every(time.Millisecond, func() bool {
-			net.send(net.Nodes[sender].Interface, frame{unicast: unicast, to: net.Nodes[0].Interface, bytes: 1000, arrive: func(to *Interface) {
+			net.Nodes[sender].send(frame{use: Data, unicast: unicast, to: net.Nodes[0].Interface, bytes: 1000, arrive: func(to *Interface) {
 				if to.Node.Index == 0 {
 					arrived[i]++
 				}
@@ -106,8 +106,8 @@ func TestEachTryCostsEnergyOnEitherAir(t *testing.T) {
 		net.Join(from, to, 0)
 		from.Engine, to.Engine = new(proto.Engine), new(proto.Engine) // on, and silent
 		for _, f := range []frame{{unicast: true, to: to.Interface}, {}, {unicast: true}} {
-			f.bytes, f.arrive = 100, func(*Interface) {}
-			net.send(from.Interface, f)
+			f.use, f.bytes, f.arrive = Data, 100, func(*Interface) {}
+			from.send(f)
 		}
 		net.Run(200 * time.Millisecond)
 		if !near(from.Joules, (8*610+440)/1e6, 1e-9) || !near(to.Joules, (372+106)/1e6, 1e-9) {

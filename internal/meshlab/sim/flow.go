@@ -21,7 +21,7 @@ type Flow struct {
 // Flow starts sending.
 func (net *Network) Flow(from *Node, to netip.Addr, perSecond int) *Flow {
 	f := &Flow{}
-	f.Stream = net.Stream(DataSize, func(_ *Node, number uint64, _ int) { f.ArrivedAt[number] = net.now })
+	f.Stream = NewStream(DataSize, func(_ *Node, number uint64, _ int) { f.ArrivedAt[number] = net.now })
 	net.Every(time.Second/time.Duration(perSecond), func() bool {
 		if !f.stopped {
 			f.SentAt, f.ArrivedAt = append(f.SentAt, net.now), append(f.ArrivedAt, 0)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"meshd/internal/proto"
 )
@@ -18,13 +19,17 @@ type Interface struct {
 	Node   *Node
 	Number int // its place in the node's Interfaces
 	// Addr and MTU take effect at the node's next Start. Interfaces may share an address. An MTU of 0 is 1500.
-	Addr    netip.Addr
-	MTU     int
-	Channel *Channel // nil for the ideal air; interfaces that are linked have the same
+	Addr     netip.Addr
+	MTU      int
+	Channel  *Channel // nil for the ideal air; interfaces that are linked have the same
+	Wired    bool     // a cable or a tunnel, with no Channel: it sends each frame once, and at no cost in energy
+	Readings Readings
 
 	links  []Link // sorted by receiver
 	sensed []Link // to those that only notice its frames
 	radio  radio
+	driver driver
+	freeAt time.Duration // when links with a Rate have sent all that it was given
 }
 
 // Link says how one interface is heard by another, and nothing of the way back.
@@ -34,6 +39,10 @@ type Link struct {
 	Loss        float64 // of each try
 	DropUnicast bool
 	Signal      float64 // dBm, as To reads it; 0 if it cannot
+	// With no Channel, a link may have a Rate in bit/s, which takes the place of the network's Delay and Jitter,
+	// and a Delay that is added to either.
+	Rate  float64
+	Delay time.Duration
 }
 
 // Receiver is the interface at the link's far end.
@@ -48,7 +57,7 @@ func (n *Node) AddInterface() *Interface {
 	const subnetsEach = 256 / MaxInterfaces
 	number := len(n.Interfaces)
 	addr := netip.AddrFrom4([4]byte{10, 77, byte(subnetsEach*number + n.Index/250), byte(n.Index%250 + 1)})
-	n.Interfaces = append(n.Interfaces, &Interface{Node: n, Number: number, Addr: addr})
+	n.Interfaces = append(n.Interfaces, &Interface{Node: n, Number: number, Addr: addr, Readings: IdealReadings})
 	return n.Interfaces[number]
 }
 
@@ -73,6 +82,7 @@ func (i *Interface) describe() proto.Interface {
 
 // SetLink adds or changes a link from the interface. A Loss of 1 removes it.
 func (i *Interface) SetLink(link Link) {
+	i.Node.net.Changes++
 	place, found := slices.BinarySearchFunc(i.links, link, Link.compare)
 	if found {
 		i.links = slices.Delete(i.links, place, place+1)
@@ -106,6 +116,7 @@ func (i *Interface) Links() []Link { return i.links }
 // SetLinks replaces all links from the interface. They must lead to different interfaces.
 // Over one with a Loss of 1 nothing is heard, but the channel is found busy.
 func (i *Interface) SetLinks(links []Link) {
+	i.Node.net.Changes++
 	i.links, i.sensed = i.links[:0], i.sensed[:0]
 	for _, link := range links {
 		if link.Loss < 1 {

@@ -28,8 +28,12 @@ type Network struct {
 	// On the ideal air, each frame takes Delay and up to Jitter more, which reorders frames.
 	Delay, Jitter time.Duration
 	Duplication   float64 // the chance that a control packet arrives twice
-	SignalNoise   float64 // the standard deviation of readings, in dB
-	NoSignals     bool    // the radios give no readings
+	SignalNoise   float64 // the standard deviation of readings in dB, and on a Standard's channel of each frame's signal
+	NoSignals     bool    // the radios read no signals
+	// BeaconInterval is how often each radio sends a beacon, from which DriverReadings take a signal. With 0 none does.
+	BeaconInterval time.Duration
+	// NewRouter, if set, makes what routes in place of the engine whenever a node starts.
+	NewRouter func(*Node) Router
 	// Intercept, if set, sees each control packet that is about to reach a node, and loses it by returning true.
 	Intercept func(from, to *Node, packet proto.Packet) bool
 
@@ -40,9 +44,10 @@ type Network struct {
 	// Forgetful keeps no Loops and no Notices, which would grow throughout a long run.
 	Forgetful bool
 	Counts    Counts
+	// Changes grows whenever a link changes, or a node or an uplink is switched.
+	Changes uint64
 
 	clock
-	streams  []*Stream
 	suspects map[suspectLoop]bool // loops that a restart excuses so far
 	stations []neighbor.Station   // reused for each reading
 	groups   networkGroups
@@ -56,13 +61,16 @@ type Counts struct {
 	Collisions          int64 // frames that a node they were meant for would otherwise have heard
 	QueueDrops          int64
 	Loops               int64
+	// Airtime is that of every try on a Channel, without the gaps. GoneAirtime is the part that went over links that were gone.
+	Airtime     [Uses]time.Duration
+	GoneAirtime time.Duration
 }
 
 // New returns a network of nodes with default settings, switched off and out of each other's range.
 func New(nodes int, seed uint64) *Network {
 	net := &Network{
 		Random: rand.New(rand.NewPCG(seed, 1)), Delay: time.Millisecond, Jitter: time.Millisecond, Tries: UnicastTries,
-		suspects: map[suspectLoop]bool{},
+		BeaconInterval: time.Second, suspects: map[suspectLoop]bool{},
 	}
 	for range nodes {
 		net.Add()
@@ -82,7 +90,7 @@ func (net *Network) Add() *Node {
 func (net *Network) Start() {
 	for _, node := range net.Nodes {
 		net.After(pace.Between(net.Random, 0, 100*time.Millisecond), func() {
-			if node.Engine == nil {
+			if !node.On() {
 				node.Start()
 			}
 		})

@@ -7,7 +7,6 @@ import (
 
 	"meshd/internal/proto"
 	"meshd/internal/proto/mode/motion"
-	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -31,13 +30,15 @@ type Node struct {
 	NoIPv6   bool
 	Settings proto.Settings
 
-	Engine  *proto.Engine // nil while the node is off
+	Engine  *proto.Engine // nil while the node is off, or has a Router
 	Sent    [wire.Kinds]Volume
 	Heard   int64   // bytes of control and data, from the IP header
 	Joules  float64 // spent on frames
 	Notices []tally.Notice
 
 	net     *Network
+	router  Router
+	held    heldPackets
 	battery int // percent; 0 on mains
 
 	boots     int
@@ -62,6 +63,9 @@ type sender struct {
 
 func (n *Node) String() string { return fmt.Sprint("node ", n.Index) }
 
+// On reports whether the node has power.
+func (n *Node) On() bool { return n.Engine != nil || n.router != nil }
+
 // Uptime is the engine's own time.
 func (n *Node) Uptime() time.Duration { return n.net.now - n.bootedAt }
 
@@ -70,6 +74,10 @@ func (n *Node) Start() {
 	n.Stop()
 	n.boots, n.bootedAt, n.wakeAt, n.meterNext = n.boots+1, n.net.now, pace.Never, pace.Never
 	n.routes, n.senders, n.metered = routes{to: map[netip.Prefix]nextHop{}}, map[route.LinkID]sender{}, map[netip.Addr]Volume{}
+	if n.net.NewRouter != nil {
+		n.router = n.net.NewRouter(n)
+		return
+	}
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
 	n.Readdress()
 	n.Engine.Handle(0, proto.UplinkChanged{Uplink: n.uplink})
@@ -88,7 +96,12 @@ func (n *Node) Readdress() {
 
 // Stop cuts the node's power.
 func (n *Node) Stop() {
-	n.Engine, n.routes = nil, routes{}
+	if n.router != nil {
+		n.router.Stop()
+	}
+	n.Engine, n.router, n.routes = nil, nil, routes{}
+	n.held.expire(n.net.now)
+	n.net.Changes++
 	for _, i := range n.Interfaces {
 		i.silence()
 	}
@@ -113,7 +126,11 @@ func (n *Node) SetPosition(east, north float64) {
 
 // SetUplink makes the node a gateway, or says that its uplink has died, or how much it carries.
 func (n *Node) SetUplink(uplink proto.Uplink) {
-	if n.uplink = uplink; n.Engine != nil {
+	if uplink.Offered != n.uplink.Offered {
+		n.net.Changes++
+	}
+	n.uplink = uplink
+	if n.Engine != nil {
 		n.Engine.Handle(n.Uptime(), proto.UplinkChanged{Uplink: uplink})
 		n.advance()
 	}
@@ -169,12 +186,7 @@ func (n *Node) advance() {
 	for _, packet := range effects.Packets {
 		n.net.transmit(n, packet)
 	}
-	for _, packet := range effects.Released {
-		n.net.After(0, func() { n.forward(n.net.unpack(packet)) })
-	}
-	for _, packet := range effects.Refused {
-		n.net.unpack(packet).stream.Refused++
-	}
+	n.returnHeld(effects.Released, effects.Refused)
 	n.carryGroups(effects.Groups)
 	if !n.net.Forgetful {
 		n.Notices = append(n.Notices, effects.Notices...)
@@ -199,30 +211,4 @@ func (n *Node) wake(at time.Duration) {
 			n.advance()
 		}
 	})
-}
-
-// pollRadio reads signals and channel use as often as the daemon would, and returns when to do so again.
-func (n *Node) pollRadio() time.Duration {
-	every, latest := n.Engine.PollInterval(n.Uptime())
-	if n.net.now >= n.polledAt+every {
-		n.polledAt = n.net.now
-		for _, i := range n.Interfaces {
-			i.readStations()
-			i.surveyChannel()
-		}
-	}
-	return n.polledAt + latest
-}
-
-func (i *Interface) readStations() {
-	n, net := i.Node, i.Node.net
-	stations := net.stations[:0]
-	for _, out := range i.links {
-		peer := out.Receiver()
-		if signal := peer.LinkTo(i).Signal; signal != 0 && out.To.Engine != nil && !net.NoSignals {
-			stations = append(stations, neighbor.Station{MAC: peer.mac(), Signal: signal + net.SignalNoise*net.Random.NormFloat64()})
-		}
-	}
-	n.Engine.Handle(n.Uptime(), proto.StationsRead{Interface: i.Number, Stations: stations})
-	net.stations = stations
 }

@@ -74,6 +74,12 @@ func (n *Node) lookup(to netip.Addr) (next nextHop, routed, ends bool) {
 	return nextHop{}, false, own >= 0
 }
 
+// Accepts reports whether packets for the address end at the node.
+func (n *Node) Accepts(to netip.Addr) bool {
+	_, _, ends := n.lookup(to)
+	return ends
+}
+
 // NextHop is where the node's kernel sends packets for the address, or nil.
 func (n *Node) NextHop(to netip.Addr) *Node {
 	next, _, _ := n.lookup(to)

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"encoding/binary"
 	"maps"
 	"net/netip"
 	"slices"
@@ -18,61 +17,76 @@ type Stream struct {
 	Refused int   // packets answered with ICMP unreachable
 	Frames  int64 // handed to radios
 
-	index, bytes int
-	arrive       func(at *Node, stamp uint64, hops int)
+	// Lost, if set, is told of each packet that is lost.
+	Lost func(stamp uint64, cause Cause)
+
+	bytes  int
+	arrive func(at *Node, stamp uint64, hops int)
 }
 
-// Stream opens a stream of packets of so many bytes from the IP header on.
-func (net *Network) Stream(bytes int, arrive func(at *Node, stamp uint64, hops int)) *Stream {
-	s := &Stream{index: len(net.streams), bytes: bytes, arrive: arrive}
-	net.streams = append(net.streams, s)
-	return s
+// NewStream opens a stream of packets of so many bytes from the IP header on.
+func NewStream(bytes int, arrive func(at *Node, stamp uint64, hops int)) *Stream {
+	return &Stream{bytes: bytes, arrive: arrive}
 }
 
 // Send sends one packet, which carries the stamp.
-func (s *Stream) Send(from *Node, to netip.Addr, stamp uint64) {
-	from.forward(datagram{s, to, stamp, startTTL})
+func (s *Stream) Send(from *Node, to netip.Addr, stamp uint64) { s.SendThen(from, to, stamp, nil) }
+
+// SendThen is Send, with something more to be done if this packet arrives.
+func (s *Stream) SendThen(from *Node, to netip.Addr, stamp uint64, then func()) {
+	from.forward(&Datagram{From: from.Addr, To: to, stream: s, stamp: stamp, ttl: startTTL, then: then})
 }
 
-type datagram struct {
+// Datagram is a unicast data packet.
+type Datagram struct {
+	From, To netip.Addr
+	Previous Hop // the last that it was sent over; zero at its source
+
 	stream *Stream
-	to     netip.Addr
 	stamp  uint64
 	ttl    uint8
+	then   func()
 }
 
-func (d datagram) pack() []byte {
-	data := binary.BigEndian.AppendUint32([]byte{d.ttl}, uint32(d.stream.index))
-	return append(binary.BigEndian.AppendUint64(data, d.stamp), d.to.AsSlice()...)
+// Lose ends the packet's way.
+func (d *Datagram) Lose(cause Cause) {
+	if d.stream.Lost != nil {
+		d.stream.Lost(d.stamp, cause)
+	}
 }
 
-func (net *Network) unpack(data []byte) datagram {
-	to, _ := netip.AddrFromSlice(data[13:])
-	return datagram{net.streams[binary.BigEndian.Uint32(data[1:])], to, binary.BigEndian.Uint64(data[5:]), data[0]}
+func (d *Datagram) refuse(cause Cause) {
+	d.stream.Refused++
+	d.Lose(cause)
 }
 
-func (d datagram) reach(to *Interface) { to.Node.forward(d) }
+func (d *Datagram) reach(to *Interface) { to.Node.forward(d) }
 
 // forward does with a data packet what the kernel would.
-func (n *Node) forward(d datagram) {
-	next, routed, ends := n.lookup(d.to)
+func (n *Node) forward(d *Datagram) {
+	next, routed, ends := n.lookup(d.To)
 	switch {
-	case n.Engine == nil:
+	case !n.On():
+		d.Lose(NodeOff)
 	case d.ttl == 0:
 		n.net.Expired++
+		d.Lose(HopLimit)
 	case ends:
 		d.stream.arrive(n, d.stamp, startTTL-int(d.ttl))
-	case routed && next.to == nil, !routed && !inMesh(d.to):
-		d.stream.Refused++
+		if d.then != nil {
+			d.then()
+		}
+	case n.router != nil:
+		n.router.Route(d)
+	case routed && next.to == nil, !routed && !inMesh(d.To):
+		d.refuse(NoRoute)
 	case !routed:
-		n.Engine.Handle(n.Uptime(), proto.NoRoute{Destination: d.to, Packet: d.pack()})
-		n.advance()
+		n.hold(d)
 	default:
-		d.stream.Frames++
-		d.ttl--
-		n.net.send(n.Interfaces[next.via.Interface], frame{unicast: true, to: next.to, bytes: d.stream.bytes, arrive: d.reach})
-		sum, known := n.metered[d.to]
-		if n.metered[d.to] = (Volume{sum.Packets + 1, sum.Bytes + d.stream.bytes}); !known {
+		Hop{n.Interfaces[next.via.Interface], next.to}.Forward(d)
+		sum, known := n.metered[d.To]
+		n.metered[d.To] = Volume{sum.Packets + 1, sum.Bytes + d.stream.bytes}
+		if !known {
 			n.readMeterAt(n.net.now + time.Millisecond)
 		}
 	}

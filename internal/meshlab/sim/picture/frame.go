@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"net/netip"
+	"slices"
 	"strconv"
 )
 
@@ -56,6 +57,12 @@ func (r row[V]) open(list []byte) []byte {
 
 // layer is sorted.
 type layer[V values] []row[V]
+
+// keepFirst makes a layer of rows in any order. Of those with the same node and key, it keeps the one whose values sort first.
+func (l layer[V]) keepFirst(order func(a, b V) int) layer[V] {
+	slices.SortFunc(l, func(a, b row[V]) int { return cmp.Or(a.compare(b), order(a.values, b.values)) })
+	return slices.CompactFunc(l, func(a, b row[V]) bool { return a.compare(b) == 0 })
+}
 
 func (l layer[V]) since(old layer[V]) (list []byte) {
 	for len(l)+len(old) > 0 {

@@ -58,7 +58,7 @@ func newShow(s *scenario.Scenario, seed uint64) *show {
 	for _, f := range run.Flows {
 		described := flow{From: f.From.Index}
 		switch f.Kind {
-		case scenario.Unicast:
+		case scenario.Unicast, scenario.TCP:
 			described.To = f.To[0].Index
 		case scenario.Gateway:
 			described.To = sh.network(route.IPv4.Default())

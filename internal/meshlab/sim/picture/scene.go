@@ -1,6 +1,7 @@
 package picture
 
 import (
+	"cmp"
 	"math"
 	"net/netip"
 	"slices"
@@ -50,7 +51,9 @@ func (sh *show) take() *scene {
 	s := &scene{time: sh.ours.Now(), ours: totalsOf(sh.ours), full: totalsOf(sh.full)}
 	index := make(map[netip.Addr]int, len(sh.ours.Nodes))
 	for _, node := range sh.ours.Nodes {
-		index[node.Addr] = node.Index
+		for _, iface := range node.Interfaces {
+			index[iface.Addr] = node.Index
+		}
 	}
 	for i, node := range sh.ours.Nodes {
 		s.nodes = append(s.nodes, identity{node.Name, node.Addr})
@@ -59,21 +62,28 @@ func (sh *show) take() *scene {
 			place = sh.drawing[i]
 		}
 		s.places = append(s.places, row[point]{i, 0, point{math.Round(10*place.x) / 10, math.Round(10*place.y) / 10}})
-		for _, link := range node.Links() {
-			if percent := 10 * quality(10*(1-link.Loss)+1e-9); percent > 0 {
-				s.links = append(s.links, row[quality]{i, link.To.Index, percent})
-			}
-		}
+		s.addLinks(node)
 		if node.Engine != nil {
 			s.states = append(s.states, row[state]{i, 0, stateOf(node)})
 			s.addNeighbors(node, index)
 			sh.addRoutes(s, node, index)
 		}
 	}
-	slices.SortFunc(s.links, row[quality].compare)
-	slices.SortFunc(s.neighbors, row[peer].compare)
+	// Of several links between two nodes, the page shows the best.
+	s.links = s.links.keepFirst(func(a, b quality) int { return int(b - a) })
+	s.neighbors = s.neighbors.keepFirst(func(a, b peer) int { return cmp.Compare(cmp.Or(a.cost, math.MaxInt), cmp.Or(b.cost, math.MaxInt)) })
 	s.networks = slices.Clone(sh.networks)
 	return s
+}
+
+func (s *scene) addLinks(node *scenario.Node) {
+	for _, iface := range node.Interfaces {
+		for _, link := range iface.Links() {
+			if percent := 10 * quality(10*(1-link.Loss)+1e-9); percent > 0 && link.To != node.Node {
+				s.links = append(s.links, row[quality]{node.Index, link.To.Index, percent})
+			}
+		}
+	}
 }
 
 func stateOf(node *scenario.Node) state {
@@ -108,6 +118,8 @@ func (sh *show) addRoutes(s *scene, node *scenario.Node, index map[netip.Addr]in
 		to, isNode := index[r.Prefix.Addr()]
 		if !isNode || !r.Prefix.IsSingleIP() {
 			to = sh.network(r.Prefix)
+		} else if r.Prefix.Addr() != sh.ours.Nodes[to].Addr {
+			continue // the page shows only the route to a node's first address
 		}
 		s.routes = append(s.routes, row[way]{node.Index, to, wayOf(r, index)})
 	}

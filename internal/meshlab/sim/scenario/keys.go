@@ -10,6 +10,7 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/config/tomlkeys"
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/meshlab/sim/mobility"
 )
 
@@ -38,6 +39,7 @@ type movement struct {
 	pause           time.Duration
 	blocks, columns int
 	spacing         float64
+	connected       bool
 }
 
 type radio struct {
@@ -46,8 +48,11 @@ type radio struct {
 	tries                        int
 	airtime                      bool
 	senseRange                   float64
-	rate, multicastRate          float64
+	standard                     sim.Standard // empty where loss goes by distance alone
+	rate, multicastRate          float64      // a rate of 0 is left to rate control
 	queue                        int
+	queueTime, beacons           time.Duration
+	readings                     sim.Readings
 }
 
 // equipment is what a [[node]] table can set.
@@ -58,6 +63,8 @@ type equipment struct {
 	batteryPercent float64 // 0 on mains
 	batteryJoules  float64
 	uplinkMbit     float64
+	channels       []string     // one for each radio
+	readings       sim.Readings // empty for the scenario's
 	config         config.Config
 }
 
@@ -74,14 +81,21 @@ const (
 	Unicast TrafficKind = "unicast"
 	Gateway TrafficKind = "gateway"
 	Group   TrafficKind = "group"
+	TCP     TrafficKind = "tcp"
 )
 
 type trafficTable struct {
 	kind                         TrafficKind
 	flows, members, bytes        int
 	from, to                     []string
-	rate                         float64
+	rate, apart                  float64
 	start, stop, stagger, length time.Duration
+}
+
+type linkTable struct {
+	names             []string
+	mbit, lossPercent float64
+	delay             time.Duration
 }
 
 type action string
@@ -116,6 +130,7 @@ type draft struct {
 
 	nodeTables    []*tomlkeys.Table[nodeTable]
 	trafficTables []*tomlkeys.Table[trafficTable]
+	linkTables    []*tomlkeys.Table[linkTable]
 	eventTables   []*tomlkeys.Table[eventTable]
 }
 
@@ -144,7 +159,11 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Bind("movement.blocks", &m.blocks, 5, tomlkeys.Integer(1, 1000)),
 		tomlkeys.Bind("movement.columns", &m.columns, 0, tomlkeys.Integer(1, MaxNodes)),
 		tomlkeys.Bind("movement.spacing_m", &m.spacing, 200, tomlkeys.Number(1, 10_000)),
+		tomlkeys.Bind("movement.connected", &m.connected, false, tomlkeys.Boolean()),
 
+		tomlkeys.Bind("radio.standard", &r.standard, "", tomlkeys.OneOf(sim.Dot11b, sim.Dot11g)),
+		tomlkeys.Bind("radio.readings", &r.readings, sim.IdealReadings, readings()),
+		tomlkeys.Bind("radio.beacon_ms", &r.beacons, time.Second, milliseconds(10)),
 		tomlkeys.Bind("radio.range_m", &r.reach, 250, tomlkeys.Number(1, 100_000)),
 		tomlkeys.Bind("radio.path_loss_exponent", &r.exponent, 4, tomlkeys.Number(2, 6)),
 		tomlkeys.Bind("radio.edge_db", &r.edge, 6, tomlkeys.Number(0, 20)),
@@ -156,6 +175,7 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Bind("radio.rate_mbit", &r.rate, 24, tomlkeys.Number(0.1, 1000)),
 		tomlkeys.Bind("radio.multicast_rate_mbit", &r.multicastRate, 6, tomlkeys.Number(0.1, 1000)),
 		tomlkeys.Bind("radio.queue_packets", &r.queue, 50, tomlkeys.Integer(1, 1000)),
+		tomlkeys.Bind("radio.queue_ms", &r.queueTime, 0, milliseconds(1)),
 		tomlkeys.Bind("radio.idle_watts", &d.idle, 0.8, tomlkeys.Number(0, 100)),
 
 		tomlkeys.Bind("baseline.full_tables", &d.Baseline.FullTables, false, tomlkeys.Boolean()),
@@ -166,6 +186,7 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Under("config", d.config.Keys()),
 		tomlkeys.Tables("node", 2*MaxNodes, &d.nodeTables, (*nodeTable).keys),
 		tomlkeys.Tables("traffic", 250, &d.trafficTables, (*trafficTable).keys),
+		tomlkeys.Tables("link", 2*MaxNodes, &d.linkTables, (*linkTable).keys),
 		tomlkeys.Tables("event", 10_000, &d.eventTables, (*eventTable).keys),
 	)
 }
@@ -183,15 +204,18 @@ func (e *equipment) keys() []tomlkeys.Key {
 		tomlkeys.Bind("node.battery_percent", &e.batteryPercent, 0, tomlkeys.Number(0, 100).Because("0 is mains")),
 		tomlkeys.Bind("node.battery_joules", &e.batteryJoules, 36_000, tomlkeys.Number(0.1, 1e8)),
 		tomlkeys.Bind("node.uplink_mbit", &e.uplinkMbit, 0, tomlkeys.Number(0.01, 100_000)),
+		tomlkeys.Bind("node.channels", &e.channels, firstChannel, channels()),
+		tomlkeys.Bind("node.readings", &e.readings, "", readings()),
 	}, tomlkeys.Under("node.config", e.config.Keys())...)
 }
 
 func (t *trafficTable) keys() []tomlkeys.Key {
 	return []tomlkeys.Key{
-		tomlkeys.Bind("traffic.kind", &t.kind, Unicast, tomlkeys.OneOf(Unicast, Gateway, Group)),
+		tomlkeys.Bind("traffic.kind", &t.kind, Unicast, tomlkeys.OneOf(Unicast, Gateway, Group, TCP)),
 		tomlkeys.Bind("traffic.flows", &t.flows, 1, tomlkeys.Integer(1, maxFlows)),
 		tomlkeys.Bind("traffic.from", &t.from, nil, selection()),
 		tomlkeys.Bind("traffic.to", &t.to, nil, selection()),
+		tomlkeys.Bind("traffic.min_distance_m", &t.apart, 0, tomlkeys.Number(0, maxMeters)),
 		tomlkeys.Bind("traffic.members", &t.members, 0, tomlkeys.Integer(1, MaxNodes)),
 		tomlkeys.Bind("traffic.packets_per_second", &t.rate, 4, tomlkeys.Number(0.01, 10_000)),
 		tomlkeys.Bind("traffic.payload_bytes", &t.bytes, 512, tomlkeys.Integer(16, 1400)),
@@ -199,6 +223,15 @@ func (t *trafficTable) keys() []tomlkeys.Key {
 		tomlkeys.Bind("traffic.stop_seconds", &t.stop, never, seconds(0)),
 		tomlkeys.Bind("traffic.stagger_seconds", &t.stagger, 0, seconds(0)),
 		tomlkeys.Bind("traffic.flow_seconds", &t.length, never, seconds(1)),
+	}
+}
+
+func (t *linkTable) keys() []tomlkeys.Key {
+	return []tomlkeys.Key{
+		tomlkeys.Bind("link.names", &t.names, nil, selection()),
+		tomlkeys.Bind("link.rate_mbit", &t.mbit, 100, tomlkeys.Number(0.01, 1000)),
+		tomlkeys.Bind("link.delay_ms", &t.delay, 0, milliseconds(0)),
+		tomlkeys.Bind("link.loss_percent", &t.lossPercent, 0, tomlkeys.Number(0, 100)),
 	}
 }
 
@@ -212,6 +245,21 @@ func (t *eventTable) keys() []tomlkeys.Key {
 
 func seconds(least float64) tomlkeys.Kind[time.Duration] {
 	return tomlkeys.Convert(tomlkeys.Number(least, maxSeconds), func(s float64) time.Duration { return time.Duration(math.Round(s * 1e9)) })
+}
+
+func milliseconds(least float64) tomlkeys.Kind[time.Duration] {
+	return tomlkeys.Convert(tomlkeys.Number(least, 60_000), func(ms float64) time.Duration { return time.Duration(math.Round(ms * 1e6)) })
+}
+
+func readings() tomlkeys.Kind[sim.Readings] {
+	return tomlkeys.OneOf(sim.IdealReadings, sim.DriverReadings, sim.NoReadings)
+}
+
+// firstChannel is that of a node's one radio, unless it is given others.
+var firstChannel = []string{"1"}
+
+func channels() tomlkeys.Kind[[]string] {
+	return tomlkeys.Labels("a channel's number or name for each radio, such as [1, 36]")
 }
 
 func line(allowed string) tomlkeys.Kind[string] {

@@ -31,6 +31,32 @@ type ledger struct {
 	hops, bytes        int64
 	delay              float64 // seconds
 	delays             [buckets]int64
+	lost               losses
+}
+
+// losses are packets, by cause.
+type losses [sim.Causes]int64
+
+func (l *losses) byCause() map[string]int64 {
+	counts := map[string]int64{}
+	for cause, count := range l {
+		if count > 0 {
+			counts[sim.Cause(cause).String()] = count
+		}
+	}
+	return counts
+}
+
+// lostByCause accounts for every unicast packet that has not arrived.
+func (l *ledger) lostByCause() map[string]int64 {
+	counts, left := l.lost.byCause(), l.offered.all-l.delivered.all
+	for _, count := range counts {
+		left -= count
+	}
+	if left != 0 {
+		counts["under_way"] = left
+	}
+	return counts
 }
 
 func (l *ledger) deliver(reachable bool, delay time.Duration, hops, bytes int) {

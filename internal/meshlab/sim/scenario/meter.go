@@ -25,9 +25,10 @@ type reading struct {
 }
 
 type meter struct {
-	totals  Totals // only the data packets are kept up
-	ledgers map[TrafficKind]*ledger
-	before  reading // at the end of the warm-up
+	totals    Totals // only the data packets are kept up
+	ledgers   map[TrafficKind]*ledger
+	transfers *transferLedger // nil if there is no TCP
+	before    reading         // at the end of the warm-up
 
 	// Each node is sampled once a second.
 	samples, running int64
@@ -65,8 +66,11 @@ func (r *Run) frames(kind TrafficKind) (frames int64) {
 
 func (r *Run) sample() bool {
 	for _, n := range r.Nodes {
-		if r.samples++; n.Engine != nil {
+		r.samples++
+		if n.On() {
 			r.running++
+		}
+		if n.Engine != nil {
 			r.modes[n.Engine.Mode().Name]++
 			r.periods += n.Engine.Beat(n.Uptime()).Period.Seconds()
 		}
@@ -77,7 +81,10 @@ func (r *Run) sample() bool {
 func (r *Run) read() reading {
 	now := reading{Counts: r.net.Counts}
 	for _, n := range r.Nodes {
-		now.busy, now.joules = now.busy+n.Busy().Seconds(), now.joules+n.joules()
+		now.joules += n.joules()
+		for _, radio := range n.Interfaces[:len(n.spec.channels)] {
+			now.busy += radio.Busy().Seconds() / float64(len(n.spec.channels))
+		}
 		for kind, sent := range n.Sent {
 			now.packets, now.bytes = now.packets+int64(sent.Packets), now.bytes+int64(sent.Bytes)
 			now.byKind[kind] += int64(sent.Bytes)
@@ -99,7 +106,7 @@ func (r *Run) Result() Result {
 	seconds, nodes := max(r.Now()-r.scenario.Warmup, 0).Seconds(), float64(len(r.Nodes))
 	rate := func(amount int64) float64 { return ratio(float64(amount), nodes*seconds) }
 	result := Result{
-		Title: r.scenario.Title, Seed: r.seed, Nodes: len(r.Nodes), Seconds: seconds,
+		Title: r.scenario.Title, Seed: r.seed, Routing: r.scenario.routing, Nodes: len(r.Nodes), Seconds: seconds,
 		Control: Control{
 			Packets: rate(is.packets - was.packets), SentBytes: rate(is.bytes - was.bytes), SentByKind: map[string]float64{},
 			ReceivedBytes: rate(is.Received - was.Received), ProcessedBytes: rate(is.Processed - was.Processed),
@@ -108,6 +115,7 @@ func (r *Run) Result() Result {
 			BusyPercent: ratio(100*(is.busy-was.busy), nodes*seconds),
 			Collisions:  is.Collisions - was.Collisions, QueueDrops: is.QueueDrops - was.QueueDrops,
 		},
+		TCP: r.transfers.result(seconds), Airtime: r.airtime(was, is, nodes*seconds),
 		Energy: r.energy(ratio(is.joules-was.joules, nodes)),
 		Modes:  map[string]float64{}, PeriodSeconds: ratio(r.periods, float64(r.running)), Loops: int(is.Loops),
 	}
@@ -128,12 +136,38 @@ func (r *Run) Result() Result {
 	return result
 }
 
+func (r *Run) airtime(was, is reading, nodeSeconds float64) *Airtime {
+	if r.channel == nil {
+		return nil
+	}
+	rate := func(spent time.Duration) float64 { return ratio(1000*spent.Seconds(), nodeSeconds) }
+	var control time.Duration
+	byKind := map[string]float64{}
+	for use := range sim.Uses {
+		spent := is.Airtime[use] - was.Airtime[use]
+		if spent > 0 {
+			byKind[use.String()] = rate(spent)
+		}
+		if use.Control() {
+			control += spent
+		}
+	}
+	return &Airtime{Control: rate(control), OnGoneLinks: rate(is.GoneAirtime - was.GoneAirtime), ByKind: byKind}
+}
+
 func (r *Run) addDeliveries(result *Result) {
 	delivery := func(kind TrafficKind) *Delivery {
 		if r.ledgers[kind] == nil {
 			return nil
 		}
-		return r.ledgers[kind].delivery(result.Seconds, r.frames(kind))
+		d := r.ledgers[kind].delivery(result.Seconds, r.frames(kind))
+		if kind != Group {
+			d.LostByCause = r.ledgers[kind].lostByCause()
+		}
+		return d
+	}
+	if result.TCP != nil {
+		result.TCP.LostByCause = r.transfers.lost.byCause()
 	}
 	result.Unicast, result.Gateway, result.Group = delivery(Unicast), delivery(Gateway), delivery(Group)
 }

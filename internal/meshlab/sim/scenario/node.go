@@ -33,7 +33,8 @@ func (r *Run) add(spec nodeSpec) *Node {
 		c.Multicast.Groups = append(slices.Clone(c.Multicast.Groups), groups)
 	}
 	n := &Node{Node: r.net.Add(), Name: spec.name, spec: spec, wanted: true, flatAt: never}
-	n.Settings, n.Channel = c.Engine(), r.channel
+	r.fitRadios(n)
+	n.Settings = c.Engine()
 	n.Settings.Baseline, n.NoIPv6 = r.scenario.Baseline, !c.IPv6
 	if spec.pinned {
 		n.X, n.Y = spec.at.X, spec.at.Y
@@ -71,7 +72,7 @@ func (n *Node) readBattery() {
 
 // tend drains the node's battery by one tick, and takes the readings that the daemon would.
 func (r *Run) tend(n *Node) {
-	if n.Engine != nil {
+	if n.On() {
 		n.idle += r.scenario.idle * tick.Seconds()
 	}
 	if n.flat() && n.flatAt == never {

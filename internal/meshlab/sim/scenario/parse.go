@@ -12,6 +12,7 @@ import (
 
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/tomlkeys"
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/meshlab/sim/mobility"
 	"meshd/internal/meshlab/sim/topology"
 )
@@ -21,8 +22,8 @@ func parse(path, text string) (_ *Scenario, err error) {
 	if d.lines, err = tomlkeys.Read(path, text, d.keys()); err != nil {
 		return nil, err
 	}
-	d.Title = cmp.Or(d.Title, titleOf(path))
-	for _, step := range []func() error{d.checkWorld, d.findNodes, d.equipNodes, d.planTraffic, d.planEvents} {
+	d.Title, d.routing = cmp.Or(d.Title, titleOf(path)), Meshd
+	for _, step := range []func() error{d.checkWorld, d.checkRadio, d.findNodes, d.equipNodes, d.planLinks, d.planTraffic, d.planEvents} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -77,18 +78,12 @@ func (d *draft) checkWorld() error {
 		"movement.min_speed_mps": moving, "movement.max_speed_mps": moving, "movement.pause_seconds": d.uses(waypoint),
 		"movement.blocks": d.uses(manhattan), "movement.columns": d.uses(rows), "movement.spacing_m": d.uses(rows),
 		"radio.range_m": !fixed, "radio.path_loss_exponent": !fixed, "radio.edge_db": !fixed, "radio.noise_db": !fixed,
-		"radio.sense_range_m": !fixed,
+		"radio.sense_range_m": !fixed, "radio.standard": !fixed, "movement.connected": d.uses(still),
 	}); err != nil {
-		return err
-	}
-	if err := refuseUnused(d.lines, "radio.airtime = false", map[string]bool{"radio.sense_range_m": r.airtime}); err != nil {
 		return err
 	}
 	if !d.lines.Has("movement.min_speed_mps") {
 		m.speeds.Min = min(m.speeds.Min, m.speeds.Max)
-	}
-	if !d.lines.Has("radio.multicast_rate_mbit") {
-		r.multicastRate = min(r.multicastRate, r.rate)
 	}
 	switch {
 	case d.Warmup >= d.Duration:
@@ -105,6 +100,37 @@ func (d *draft) checkWorld() error {
 		return d.lines.Refuse(d.world()+" needs movement.file", "movement.model")
 	}
 	return nil
+}
+
+func (d *draft) checkRadio() error {
+	r := &d.radio
+	if err := refuseUnused(d.lines, "radio.airtime = false", map[string]bool{
+		"radio.sense_range_m": r.airtime, "radio.standard": r.airtime, "radio.queue_ms": r.airtime,
+	}); err != nil {
+		return err
+	}
+	if r.standard == "" {
+		if !d.lines.Has("radio.multicast_rate_mbit") {
+			r.multicastRate = min(r.multicastRate, r.rate)
+		}
+		return nil
+	}
+	rates := r.standard.Rates()
+	if !d.lines.Has("radio.readings") {
+		r.readings = sim.DriverReadings
+	}
+	for _, rate := range []struct {
+		key       string
+		mbit      *float64
+		byDefault float64
+	}{{"radio.rate_mbit", &r.rate, 0}, {"radio.multicast_rate_mbit", &r.multicastRate, rates[0]}} {
+		if !d.lines.Has(rate.key) {
+			*rate.mbit = rate.byDefault
+		} else if !slices.Contains(rates, *rate.mbit) {
+			return d.lines.Refuse(fmt.Sprintf("%s = %g is no rate of %s; allowed: one of %g", rate.key, *rate.mbit, r.standard, rates), rate.key)
+		}
+	}
+	return refuseUnused(d.lines, "radio.standard", map[string]bool{"radio.edge_db": false, "radio.sense_range_m": false})
 }
 
 func checkNames(names []string) error {

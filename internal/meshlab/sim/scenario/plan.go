@@ -7,6 +7,7 @@ import (
 
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/tomlkeys"
+	"meshd/internal/meshlab/sim"
 	"meshd/internal/meshlab/sim/mobility"
 )
 
@@ -29,6 +30,11 @@ type traffic struct {
 	trafficTable
 	sources, targets []int
 	group            netip.Addr
+}
+
+type link struct {
+	linkTable
+	nodes []int
 }
 
 type event struct {
@@ -66,6 +72,9 @@ func (d *draft) equip(t *tomlkeys.Table[nodeTable]) error {
 	}
 	if t.Has("node.x_m") != t.Has("node.y_m") {
 		return t.Refuse("set both of node.x_m and node.y_m, or neither", "node.x_m", "node.y_m")
+	}
+	if radios := len(t.Value.channels); radios > maxRadios {
+		return t.Refuse(fmt.Sprintf("node.channels: %d are given; allowed: up to %d", radios, maxRadios), "node.channels")
 	}
 	places, err := d.pick(t.Lines, "node.names", t.Value.names)
 	if err != nil {
@@ -106,6 +115,34 @@ func refuseConflict(lines tomlkeys.Lines, table string, e equipment) error {
 	return nil
 }
 
+func (d *draft) planLinks() error {
+	cables := make([]int, len(d.nodes))
+	for _, t := range d.linkTables {
+		if !t.Has("link.names") {
+			return t.Refuse("link.names is required")
+		}
+		nodes, err := d.pick(t.Lines, "link.names", t.Value.names)
+		if err != nil {
+			return err
+		}
+		if len(nodes) != 2 {
+			return t.Refuse(fmt.Sprintf("link.names takes the two ends of the link, and %d are given", len(nodes)), "link.names")
+		}
+		for _, i := range nodes {
+			cables[i]++
+			if len(d.nodes[i].channels)+cables[i] > sim.MaxInterfaces {
+				return t.Refuse(fmt.Sprintf("this gives %s more than %d interfaces", textfile.Quote(d.names[i]), sim.MaxInterfaces), "link.names")
+			}
+		}
+		d.links = append(d.links, link{t.Value, nodes})
+	}
+	return nil
+}
+
+func (d *draft) cabled(nodes []int) bool {
+	return slices.ContainsFunc(d.links, func(l link) bool { return slices.Equal(l.nodes, nodes) })
+}
+
 func (d *draft) planTraffic() error {
 	flows, offered, group := 0, 0.0, groups.Addr()
 	for _, t := range d.trafficTables {
@@ -127,8 +164,15 @@ func (d *draft) planFlows(t *tomlkeys.Table[trafficTable]) (p traffic, err error
 	p.trafficTable = t.Value
 	if err := refuseUnused(t.Lines, fmt.Sprintf("traffic.kind = %q", p.kind), map[string]bool{
 		"traffic.to": p.kind != Gateway, "traffic.members": p.kind == Group,
+		"traffic.packets_per_second": p.kind != TCP, "traffic.payload_bytes": p.kind != TCP, "traffic.min_distance_m": p.kind.paired(),
 	}); err != nil {
 		return p, err
+	}
+	if err := refuseUnused(t.Lines, d.world(), map[string]bool{"traffic.min_distance_m": d.topology == ""}); err != nil {
+		return p, err
+	}
+	if p.kind == TCP {
+		p.rate = transferRate
 	}
 	if p.sources, err = d.pick(t.Lines, "traffic.from", p.from); err != nil {
 		return p, err
@@ -151,6 +195,8 @@ func (d *draft) planFlows(t *tomlkeys.Table[trafficTable]) (p traffic, err error
 	switch {
 	case p.kind == Gateway && !slices.ContainsFunc(d.nodes, func(n nodeSpec) bool { return n.gateway() }):
 		err = t.Refuse(`no node is a gateway; give a [[node]] config.gateway.uplink = "eth0"`, "traffic.kind")
+	case p.kind == TCP && !d.radio.airtime:
+		err = t.Refuse("nothing would limit a transfer with radio.airtime = false", "traffic.kind")
 	case len(p.sources) == 0:
 		err = t.Refuse("every sender would send to itself", "traffic.from", "traffic.to")
 	case p.members > len(p.targets):
@@ -177,7 +223,7 @@ func (d *draft) planEvents() error {
 			return t.Refuse(fmt.Sprintf("event.at_seconds = %g is after the end, at %g s", e.at.Seconds(), d.Duration.Seconds()), "event.at_seconds")
 		case (e.action == cut || e.action == mend) && len(nodes) != 2:
 			return t.Refuse(fmt.Sprintf("event.names: %q takes the two ends of a link, and %d are given", e.action, len(nodes)), "event.names")
-		case (e.action == cut || e.action == mend) && d.graph != nil && !d.graph.Linked(nodes[0], nodes[1]):
+		case (e.action == cut || e.action == mend) && d.graph != nil && !d.graph.Linked(nodes[0], nodes[1]) && !d.cabled(nodes):
 			return t.Refuse("event.names: the topology has no link between these two", "event.names")
 		case (e.action == uplinkDown || e.action == uplinkUp) && slices.ContainsFunc(nodes, func(i int) bool { return !d.nodes[i].gateway() }):
 			return t.Refuse(fmt.Sprintf("event.names: %q takes only gateways", e.action), "event.names")

@@ -51,14 +51,14 @@ func (s *Scenario) Start(seed uint64) *Run {
 	}
 	r.net.Forgetful, r.net.Tries, r.net.SignalNoise = true, s.radio.tries, s.radio.noise
 	r.net.NoSignals = !s.radio.signals
-	if s.radio.airtime {
-		r.channel = sim.NewChannel(s.radio.rate, s.radio.multicastRate, s.radio.queue)
-	}
+	r.net.BeaconInterval, r.channel = s.radio.beacons, s.radio.newChannel()
+	s.routing.install(r.net)
 	for _, spec := range s.nodes {
 		r.add(spec)
 	}
-	r.model = s.model(rand.New(rand.NewPCG(seed, movementStream)))
-	r.positions, r.cuts, r.stale = make([]mobility.Point, s.Nodes), map[pair]bool{}, true
+	r.layCables()
+	r.positions, r.cuts = make([]mobility.Point, s.Nodes), map[pair]bool{}
+	r.scatter(rand.New(rand.NewPCG(seed, movementStream)))
 
 	r.net.Every(tick, func() bool {
 		r.move()
@@ -102,7 +102,9 @@ func (r *Run) Step(duration time.Duration) { r.net.Run(duration) }
 func (r *Run) Finish() Result {
 	result := r.Result()
 	r.finished = true
+	r.stopTransfers()
 	r.Step(drain)
+	r.net.DropHeld()
 	r.addDeliveries(&result)
 	return result
 }
@@ -132,7 +134,7 @@ func (r *Run) Switch(n *Node, on bool) {
 	switch {
 	case !on || n.flat():
 		n.Stop()
-	case n.Engine == nil:
+	case !n.On():
 		n.Start()
 	}
 }

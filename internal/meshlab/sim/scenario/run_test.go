@@ -116,8 +116,8 @@ func TestFiguresOfALineOnTheIdealAir(t *testing.T) {
 		packets_per_second = 10
 		payload_bytes = 1000`)
 	got.Unicast.MedianDelayMs, got.Unicast.P95DelayMs = math.Round(got.Unicast.MedianDelayMs), math.Round(got.Unicast.P95DelayMs)
-	want := Delivery{200, 200, 100, 100, 3, 3, 3, 3, 80, 3}
-	if *got.Unicast != want || got.Air != (Air{}) || !reflect.DeepEqual(got.Modes, map[string]float64{"PM1": 100}) {
+	want := Delivery{200, 200, 100, 100, 3, 3, 3, 3, 80, 3, map[string]int64{}}
+	if !reflect.DeepEqual(*got.Unicast, want) || got.Air != (Air{}) || !reflect.DeepEqual(got.Modes, map[string]float64{"PM1": 100}) {
 		t.Errorf("%+v in %+v", *got.Unicast, got)
 	}
 	between(t, "energy", got.Energy.MeanJoules, 16.3, 16.8) // idling, and 150 frames of 3 mJ

@@ -19,6 +19,11 @@ const (
 	maxFlows   = 10_000
 	// maxOffered bounds the packets a second of all flows together.
 	maxOffered = 100_000
+	// A TCP transfer counts as this many.
+	transferRate = 1000
+	maxRadios    = 4
+	// What is drawn at random until it meets a condition is drawn this often at most, and then taken as it is.
+	maxDraws = 1000
 
 	maxScenarioBytes = 1 << 20
 	maxTopologyBytes = 16 << 20
@@ -42,6 +47,8 @@ type Scenario struct {
 	graph    *topology.Graph
 	traffic  []traffic
 	events   []event
+	links    []link
+	routing  Routing
 }
 
 // Load reads and checks a scenario file, and the files that it names.

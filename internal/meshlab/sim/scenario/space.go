@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// The mean signal at radio.range_m, where half of all frames are lost, and the most that a radio reports.
+	// The mean signal at radio.range_m, where half of all frames are lost unless there is a standard, and the most that a radio reports.
 	edgeSignal = -89
 	topSignal  = -30
 	// A sound link loses at most this share of frames, each way.
@@ -25,11 +25,13 @@ func pairOf(a, b int) pair { return pair{min(a, b), max(a, b)} }
 
 // space is what decides the links.
 type space struct {
-	model     mobility.Model // nil for a fixed topology
-	positions []mobility.Point
-	cuts      map[pair]bool
-	stale     bool             // the links must be worked out again
-	islands   topology.Islands // by sound links; nil until it is next needed
+	model           mobility.Model // nil for a fixed topology
+	positions       []mobility.Point
+	cuts            map[pair]bool
+	cables          []cable
+	severalChannels bool             // some node has other radios than one on the first channel
+	stale           bool             // the links must be worked out again
+	islands         topology.Islands // by sound links; nil until it is next needed
 }
 
 func (s *Scenario) model(random *rand.Rand) mobility.Model {
@@ -49,6 +51,23 @@ func (s *Scenario) model(random *rand.Rand) mobility.Model {
 	default:
 		return mobility.Waypoint(m.field, speeds, m.pause, random)
 	}
+}
+
+// scatter gives the nodes their first places.
+func (r *Run) scatter(random *rand.Rand) {
+	for range maxDraws {
+		r.model, r.stale = r.scenario.model(random), true
+		r.move()
+		if !r.scenario.movement.connected || r.connected() {
+			return
+		}
+	}
+}
+
+// connected reports whether sound links would join all nodes, if they were on.
+func (r *Run) connected() bool {
+	islands := r.soundIslands(func(*sim.Node) bool { return true })
+	return !slices.ContainsFunc(r.Nodes, func(n *Node) bool { return islands.Of(n.Index) != islands.Of(0) })
 }
 
 func (r *Run) move() {
@@ -74,6 +93,7 @@ func (r *Run) relink() {
 	} else {
 		r.linkByGraph()
 	}
+	r.linkCables()
 }
 
 // linkByGraph takes the best of several links between two nodes, each way.
@@ -92,7 +112,7 @@ func (r *Run) linkByGraph() {
 		slices.SortFunc(links[i], func(a, b sim.Link) int {
 			return cmp.Or(cmp.Compare(a.To.Index, b.To.Index), cmp.Compare(a.Loss, b.Loss))
 		})
-		n.SetLinks(slices.CompactFunc(links[i], func(a, b sim.Link) bool { return a.To == b.To }))
+		r.linkRadios(n, slices.CompactFunc(links[i], func(a, b sim.Link) bool { return a.To == b.To }))
 	}
 }
 
@@ -100,7 +120,7 @@ func (r *Run) linkByGraph() {
 func (r *Run) linkByDistance() {
 	type cell struct{ x, y int32 }
 	radio := r.scenario.radio
-	farthest := max(radio.reach*math.Pow(10, radio.edge/2/(10*radio.exponent)), radio.senseRange)
+	farthest := radio.farthest()
 	cellOf := func(n *Node) cell { return cell{int32(math.Floor(n.X / farthest)), int32(math.Floor(n.Y / farthest))} }
 	cells := make(map[cell][]*Node, len(r.Nodes))
 	for _, n := range r.Nodes {
@@ -118,17 +138,29 @@ func (r *Run) linkByDistance() {
 				}
 			}
 		}
-		n.SetLinks(links)
+		r.linkRadios(n, links)
 	}
 }
 
-// link has loss rise evenly with the signal's fall, across the edge.
+// farthest is the distance beyond which a frame has no effect.
+func (r radio) farthest() float64 {
+	beyond := r.edge / 2 // dB
+	if r.standard != "" {
+		beyond = edgeSignal - sim.Faintest
+	}
+	return max(r.reach*math.Pow(10, beyond/(10*r.exponent)), r.senseRange)
+}
+
+// link has loss rise evenly with the signal's fall, across the edge. With a standard, it is that of the slowest rate.
 func (r radio) link(to *sim.Node, meters float64) sim.Link {
 	margin := 10 * r.exponent * math.Log10(r.reach/meters)
 	l := sim.Link{To: to, Signal: min(edgeSignal+margin, topSignal)}
-	if r.edge > 0 {
+	switch {
+	case r.standard != "":
+		l.Loss = math.Round(100*sim.EdgeLoss(l.Signal, r.noise)) / 100
+	case r.edge > 0:
 		l.Loss = min(max(0.5-margin/r.edge, 0), 1)
-	} else if margin < 0 {
+	case margin < 0:
 		l.Loss = 1
 	}
 	return l
@@ -137,14 +169,21 @@ func (r radio) link(to *sim.Node, meters float64) sim.Link {
 // joined reports whether a path of sound links, through nodes that are on, lies between two nodes.
 func (r *Run) joined(a, b *Node) bool {
 	if r.islands == nil {
-		r.islands = topology.NewIslands(len(r.Nodes))
-		for _, n := range r.Nodes {
-			for _, l := range n.Links() {
-				if l.To.Index > n.Index && n.Engine != nil && l.To.Engine != nil && l.Loss <= soundLoss && l.To.Link(n.Node).Loss <= soundLoss {
-					r.islands.Join(n.Index, l.To.Index)
+		r.islands = r.soundIslands((*sim.Node).On)
+	}
+	return r.islands.Of(a.Index) == r.islands.Of(b.Index)
+}
+
+func (r *Run) soundIslands(counts func(*sim.Node) bool) topology.Islands {
+	islands := topology.NewIslands(len(r.Nodes))
+	for _, n := range r.Nodes {
+		for _, from := range n.Interfaces {
+			for _, l := range from.Links() {
+				if l.To.Index > n.Index && counts(n.Node) && counts(l.To) && l.Loss <= soundLoss && l.Receiver().LinkTo(from).Loss <= soundLoss {
+					islands.Join(n.Index, l.To.Index)
 				}
 			}
 		}
 	}
-	return r.islands.Of(a.Index) == r.islands.Of(b.Index)
+	return islands
 }

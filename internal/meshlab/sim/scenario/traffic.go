@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
@@ -11,7 +12,10 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Flow is data at a constant rate.
+// paired reports whether such a flow goes to one other node.
+func (k TrafficKind) paired() bool { return k == Unicast || k == TCP }
+
+// Flow is data at a constant rate, or a TCP transfer.
 type Flow struct {
 	Kind TrafficKind
 	From *Node
@@ -37,9 +41,8 @@ func (r *Run) startTraffic(random *rand.Rand) {
 	})
 	gateways := slices.DeleteFunc(slices.Clone(r.Nodes), func(n *Node) bool { return !n.spec.gateway() })
 	for _, plan := range r.scenario.traffic {
-		s := &sender{Run: r, plan: plan, random: random, ledger: r.ledgerOf(plan.kind), gateways: gateways}
-		s.stream = r.net.Stream(wire.IPAndUDP+plan.bytes, s.unicastArrived)
-		s.ledger.streams = append(s.ledger.streams, s.stream)
+		s := &sender{Run: r, plan: plan, random: random, gateways: gateways}
+		s.openLedger()
 		if plan.kind == Group {
 			byGroup[plan.group] = s
 			s.join()
@@ -48,6 +51,15 @@ func (r *Run) startTraffic(random *rand.Rand) {
 			s.startFlow()
 		}
 	}
+}
+
+func (s *sender) openLedger() {
+	if s.plan.kind == TCP {
+		s.transfers = cmp.Or(s.transfers, &transferLedger{running: map[int]*transfer{}})
+		return
+	}
+	s.ledger, s.stream = s.ledgerOf(s.plan.kind), sim.NewStream(wire.IPAndUDP+s.plan.bytes, s.unicastArrived)
+	s.ledger.streams, s.stream.Lost = append(s.ledger.streams, s.stream), s.lost
 }
 
 func (s *sender) join() {
@@ -63,14 +75,25 @@ func (s *sender) shuffled(places []int) []int {
 	return places
 }
 
-// draw gives no source a second flow until all have had one.
-func (s *sender) draw() Flow {
+// draw picks a flow's ends, as far apart as the table asks.
+func (s *sender) draw() (f Flow) {
+	for range maxDraws {
+		f = s.drawEnds()
+		if s.plan.apart == 0 || f.From.position().Meters(f.To[0].position()) >= s.plan.apart {
+			break
+		}
+	}
+	return f
+}
+
+// drawEnds gives no source a second flow until all have had one.
+func (s *sender) drawEnds() Flow {
 	if len(s.waiting) == 0 {
 		s.waiting = s.shuffled(s.plan.sources)
 	}
 	f := Flow{s.plan.kind, s.Nodes[s.waiting[0]], s.members}
 	s.waiting = s.waiting[1:]
-	for f.Kind == Unicast && (f.To == nil || f.To[0] == f.From) {
+	for f.Kind.paired() && (f.To == nil || f.To[0] == f.From) {
 		f.To = []*Node{s.Nodes[s.plan.targets[s.random.IntN(len(s.plan.targets))]]}
 	}
 	return f
@@ -81,6 +104,10 @@ func (s *sender) startFlow() {
 	s.Flows = append(s.Flows, s.draw())
 	drawnAt := s.plan.start + time.Duration(s.random.Int64N(int64(max(s.plan.stagger, interval))))
 	s.net.After(drawnAt, func() {
+		if s.plan.kind == TCP {
+			s.runTransfers(place)
+			return
+		}
 		s.net.Every(interval, func() bool {
 			if s.finished || s.Now() >= s.plan.stop {
 				return false
@@ -88,7 +115,7 @@ func (s *sender) startFlow() {
 			if s.Now()-drawnAt >= s.plan.length {
 				s.Flows[place], drawnAt = s.draw(), s.Now()
 			}
-			if f := s.Flows[place]; f.From.Engine != nil {
+			if f := s.Flows[place]; f.From.On() {
 				s.send(f)
 			}
 			return true
@@ -125,6 +152,13 @@ func (s *sender) unicastArrived(at *sim.Node, stamp uint64, hops int) {
 		s.net.After(wait, func() { s.arrived(sentAt, reachable, hops) })
 	} else {
 		s.net.Counts.QueueDrops++
+		s.lost(stamp, sim.UplinkFull)
+	}
+}
+
+func (s *sender) lost(stamp uint64, cause sim.Cause) {
+	if time.Duration(stamp>>1) >= s.scenario.Warmup {
+		s.ledger.lost[cause]++
 	}
 }
 
