@@ -27,8 +27,8 @@ type node struct {
 	plane *aomdv.Plane
 }
 
-func start(t *testing.T) node {
-	n := prototest.New(t, self, back1, back2, ahead1, ahead2)
+func start() node {
+	n := prototest.New(self, back1, back2, ahead1, ahead2)
 	exchange := request.New(n.Table, n.Ifaces, n.Counters, n.Random)
 	plane := aomdv.New(n.Table, exchange, n.Ifaces, n.Counters, n.Random)
 	n.Planes = []prototest.Plane{exchange, plane}
@@ -55,7 +55,7 @@ func (n node) hearReply(from, firstHop byte) prototest.Sent {
 }
 
 func TestASearchIsRelayedOnceAndLeavesNoRoute(t *testing.T) {
-	n := start(t)
+	n := start()
 	entries, relayed := len(n.Table.Entries()), 0
 	for _, from := range []byte{back1, back2, back1} {
 		n.hearSearch(from, 70, target, 100)
@@ -67,7 +67,7 @@ func TestASearchIsRelayedOnceAndLeavesNoRoute(t *testing.T) {
 }
 
 func TestRepliesFollowDisjointPaths(t *testing.T) {
-	n := start(t)
+	n := start()
 	n.hearSearch(back1, 71, target, 100)
 	n.hearSearch(back2, 72, target, 100)
 	n.Run(moment)
@@ -83,7 +83,7 @@ func TestRepliesFollowDisjointPaths(t *testing.T) {
 }
 
 func TestTheTargetAnswersTheFirstCopyAndThenTheBestEnergy(t *testing.T) {
-	n := start(t)
+	n := start()
 	n.hearSearch(back1, 71, self, 20)
 	n.hearSearch(back2, 71, self, 50)
 	n.hearSearch(ahead1, 71, self, 90)
@@ -95,7 +95,7 @@ func TestTheTargetAnswersTheFirstCopyAndThenTheBestEnergy(t *testing.T) {
 
 func TestAHeldPacketIsReleasedByARouteOrRefusedWithoutOne(t *testing.T) {
 	for _, found := range []bool{true, false} {
-		n := start(t)
+		n := start()
 		n.plane.Hold(n.Now, prototest.Addr(target), []byte("packet"))
 		if len(n.Run(moment)[prototest.Multicast].Searches) == 0 {
 			t.Fatal("no search began")

@@ -19,8 +19,8 @@ type node struct {
 }
 
 // start returns a node with two neighbors, of which only one leads any further. It holds that one's first change.
-func start(t *testing.T) node {
-	n := node{Node: prototest.New(t, self, essential, leaf)}
+func start() node {
+	n := node{Node: prototest.New(self, essential, leaf)}
 	relay := n.Neighbor(essential)
 	relay.Links = append(relay.Links, wire.Link{Node: prototest.Addr(50), Heard: 255, Cost: route.Hop})
 	n.plane = erbor.New(wire.Nodes, n.Table, n.Ifaces, n.Counters, n.Random)
@@ -50,7 +50,7 @@ func hello(head wire.Version) wire.Message {
 
 func TestAGapInAStreamIsFetchedUntilItIsFilled(t *testing.T) {
 	for name, evidence := range map[string]wire.Message{"a later update": change(3, offer(52)), "a hello": hello(3)} {
-		n := start(t)
+		n := start()
 		syncs := n.hear(essential, evidence)[essential].Syncs
 		if len(syncs) < 2 || syncs[0].Since != 1 {
 			t.Fatalf("after %s it sent %v", name, syncs)
@@ -64,7 +64,7 @@ func TestAGapInAStreamIsFetchedUntilItIsFilled(t *testing.T) {
 }
 
 func TestOnlyEssentialNeighborsAreFollowed(t *testing.T) {
-	n := start(t)
+	n := start()
 	sent := n.hear(leaf, change(9, offer(60)))
 	if n.Table.Find(prototest.Host(50)) == nil || n.Table.Find(prototest.Host(60)) != nil || len(sent[leaf].Syncs) > 0 {
 		t.Errorf("it holds %d entries, and sent %v", len(n.Table.Entries()), sent)
@@ -72,7 +72,7 @@ func TestOnlyEssentialNeighborsAreFollowed(t *testing.T) {
 }
 
 func TestHellosAloneKeepListedRoutesAndNothingIsResent(t *testing.T) {
-	n := start(t)
+	n := start()
 	for end := n.Now + 2*route.MaxUnconfirmed; n.Now < end; {
 		if sent := n.hear(essential, hello(1)); len(sent) > 0 {
 			t.Fatalf("with no change it sent %v", sent)
@@ -89,7 +89,7 @@ func TestHellosAloneKeepListedRoutesAndNothingIsResent(t *testing.T) {
 }
 
 func TestARepairSendsOnlyTheLatestChangeOfEachRoute(t *testing.T) {
-	n := start(t)
+	n := start()
 	since := n.plane.Head()
 	n.hear(essential, change(2, route.Withdrawal(prototest.Host(50))))
 	n.hear(essential, change(3, offer(50)))
@@ -100,7 +100,7 @@ func TestARepairSendsOnlyTheLatestChangeOfEachRoute(t *testing.T) {
 }
 
 func TestARouteKnownOnlyFromASearchIsNotListed(t *testing.T) {
-	n := start(t)
+	n := start()
 	n.Table.Lease(n.Now, n.Link(leaf), offer(60), time.Minute)
 	if sent := n.Run(5 * time.Second); n.Table.Find(prototest.Host(60)).Selected == nil || len(sent) > 0 {
 		t.Errorf("sent %v", sent)

@@ -2,9 +2,9 @@
 package prototest
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"testing"
 	"time"
 
 	"meshd/internal/proto/iface"
@@ -38,17 +38,14 @@ type Node struct {
 	Counters *tally.Counters
 	Random   *rand.Rand
 	Planes   []Plane
-
-	t testing.TB
 }
 
-// New returns the node numbered self, with a usable link to each of the neighbors.
-func New(t testing.TB, self byte, neighbors ...byte) *Node {
-	t.Helper()
-	n := start(t, self)
+// New returns the node numbered self, with a usable link to each of the neighbors. It panics if one does not come up.
+func New(self byte, neighbors ...byte) *Node {
+	n := start(self)
 	var peers []*Node
 	for _, number := range neighbors {
-		peers = append(peers, start(t, number))
+		peers = append(peers, start(number))
 	}
 	for ; n.Now < 30*time.Second; n.Now += tick {
 		n.greet(n.Now, peers...)
@@ -59,7 +56,7 @@ func New(t testing.TB, self byte, neighbors ...byte) *Node {
 	for _, number := range neighbors {
 		link := n.Neighbor(number)
 		if link == nil || !link.Usable() {
-			t.Fatalf("the link to node %d did not come up", number)
+			panic(fmt.Sprintf("the link to node %d did not come up", number))
 		}
 		link.Cost = route.Hop
 	}
@@ -67,8 +64,8 @@ func New(t testing.TB, self byte, neighbors ...byte) *Node {
 	return n
 }
 
-func start(t testing.TB, number byte) *Node {
-	n := &Node{t: t, Counters: new(tally.Counters), Random: rand.New(rand.NewPCG(uint64(number), 0))}
+func start(number byte) *Node {
+	n := &Node{Counters: new(tally.Counters), Random: rand.New(rand.NewPCG(uint64(number), 0))}
 	n.Table = route.NewTable(route.Settings{}, 1, n.Counters)
 	n.Ifaces = iface.NewSet(neighbor.Settings{}, n.Table, n.Counters, n.Random)
 	own := []netip.Addr{Addr(number)}
@@ -87,7 +84,7 @@ func (n *Node) greet(now time.Duration, peers ...*Node) {
 		multicast := !packet.To.Address.IsValid()
 		for _, peer := range peers {
 			if multicast || packet.To.Address == peer.Table.Self.ID {
-				header, m := n.decode(packet)
+				header, m := decode(packet)
 				peer.Ifaces.Hear(now, route.LinkID{Address: n.Table.Self.ID}, multicast, header, &m)
 			}
 		}
@@ -98,10 +95,10 @@ func (n *Node) flush() []iface.Packet {
 	return n.Ifaces.Flush(func(*neighbor.Neighbor) bool { return false })
 }
 
-func (n *Node) decode(packet iface.Packet) (wire.Header, wire.Message) {
+func decode(packet iface.Packet) (wire.Header, wire.Message) {
 	header, m, _, err := wire.Decode(packet.Data)
 	if err != nil {
-		n.t.Fatalf("the node sent a packet that does not decode: %v", err)
+		panic(fmt.Sprintf("the node sent a packet that does not decode: %v", err))
 	}
 	return header, m
 }
@@ -143,7 +140,7 @@ func (n *Node) Run(d time.Duration) Sent {
 			if packet.To.Address.IsValid() {
 				to = packet.To.Address.As4()[3]
 			}
-			_, m := n.decode(packet)
+			_, m := decode(packet)
 			all := sent[to]
 			all.Updates = append(all.Updates, m.Updates...)
 			all.Syncs = append(all.Syncs, m.Syncs...)

@@ -24,8 +24,8 @@ type node struct {
 }
 
 // start returns a node that reaches the destination through downstream, under sequence number 7.
-func start(t *testing.T) node {
-	n := prototest.New(t, self, upstream, downstream)
+func start() node {
+	n := prototest.New(self, upstream, downstream)
 	exchange := request.New(n.Table, n.Ifaces, n.Counters, n.Random)
 	n.Planes = []prototest.Plane{exchange}
 	n.Table.ApplyUpdate(n.Now, n.Link(downstream), route.Advert{Prefix: destination, Seq: 7, Cost: 20, Zoned: true})
@@ -47,7 +47,7 @@ func requestFor(prefix netip.Prefix, seq route.Seq, hopLimit uint8) wire.Message
 }
 
 func TestAStarvedNodeRequestsANumberThatMakesAnOfferFeasible(t *testing.T) {
-	n := start(t)
+	n := start()
 	e := n.Table.Find(destination)
 	n.Table.Advertise(e)
 	n.Table.Use(e, n.Now+time.Minute)
@@ -65,7 +65,7 @@ func TestAStarvedNodeRequestsANumberThatMakesAnOfferFeasible(t *testing.T) {
 }
 
 func TestOnlyTheOriginRaisesItsSequenceNumber(t *testing.T) {
-	n := start(t)
+	n := start()
 	next := n.Table.Self.Seq.Next()
 	if replies := n.hear(upstream, requestFor(prototest.Host(self), next, 8))[upstream].Replies; len(replies) != 1 || replies[0].Seq != next {
 		t.Errorf("the origin replied %v", replies)
@@ -82,14 +82,14 @@ func TestOnlyTheOriginRaisesItsSequenceNumber(t *testing.T) {
 }
 
 func TestARequestStopsAtItsHopLimit(t *testing.T) {
-	if sent := start(t).hear(upstream, requestFor(destination, 8, 1)); len(sent) > 0 {
+	if sent := start().hear(upstream, requestFor(destination, 8, 1)); len(sent) > 0 {
 		t.Errorf("sent %v", sent)
 	}
 }
 
 func TestAPrecursorHearsOfALossUntilItsLeaseEnds(t *testing.T) {
 	for _, expired := range []bool{false, true} {
-		n := start(t)
+		n := start()
 		granted := n.hear(upstream, requestFor(destination, 7, 8))[upstream].Replies
 		if len(granted) != 1 {
 			t.Fatalf("granted %v", granted)
@@ -108,7 +108,7 @@ func TestAPrecursorHearsOfALossUntilItsLeaseEnds(t *testing.T) {
 func TestANodeThatRelaysAnOriginSwitchAbandonsItsOwn(t *testing.T) {
 	network, old, other := netip.MustParsePrefix("192.168.7.0/24"), prototest.Addr(91), prototest.Addr(92)
 	for _, relays := range []bool{false, true} {
-		n := start(t)
+		n := start()
 		n.Table.ApplyUpdate(n.Now, n.Link(downstream), route.Advert{Prefix: network, Origin: old, Seq: 1, Cost: 20, Zoned: true})
 		n.Settle()
 		e := n.Table.Find(network)
