@@ -156,8 +156,8 @@ type conduct struct {
 		Keys     int
 		Required bool
 	}
-	Kernel  []lab.Route `json:"-"`
-	Scraped bool        `json:"-"`
+	HostRoutes []lab.Route `json:"-"`
+	Scraped    bool        `json:"-"`
 }
 
 // conductOf fails until the node has found its peer and read its power supply.
@@ -169,8 +169,8 @@ func conductOf(n *lab.Node, configPath string) (c conduct, err error) {
 	if err := json.Unmarshal([]byte(status), &c); err != nil {
 		return c, err
 	}
-	c.Kernel = n.Routes()
-	if !slices.ContainsFunc(c.Kernel, func(r lab.Route) bool { return r.To.IsSingleIP() }) || c.Power.Source == "unknown" {
+	c.HostRoutes = slices.DeleteFunc(n.Routes(), func(r lab.Route) bool { return !r.To.IsSingleIP() })
+	if len(c.HostRoutes) == 0 || c.Power.Source == "unknown" {
 		return c, fmt.Errorf("%v has not settled: %+v", n, c)
 	}
 	_, err = n.Metrics()
