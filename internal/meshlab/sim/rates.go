@@ -42,13 +42,14 @@ func (r bitRate) loss(signal, deviation float64) float64 {
 func EdgeLoss(signal, deviation float64) float64 { return dsssRates[0].loss(signal, deviation) }
 
 // Each family of rates is in rising order, and its frames are acknowledged at the fastest mandatory rate that is no faster.
+// The ratios are within half a dB of those at which ns-3's table-based error model loses half of all full frames.
 var (
 	dsssRates = family(dsssPreamble, []float64{1, 2}, []bitRate{
-		{mbit: 1, minSINR: -3}, {mbit: 2, minSINR: 1.5}, {mbit: 5.5, minSINR: 4.5}, {mbit: 11, minSINR: 7.5},
+		{mbit: 1, minSINR: -4}, {mbit: 2, minSINR: 0.5}, {mbit: 5.5, minSINR: 3.5}, {mbit: 11, minSINR: 6.5},
 	})
 	ofdmRates = family(erpOverhead, []float64{6, 12, 24}, []bitRate{
-		{mbit: 6, minSINR: 3.5}, {mbit: 9, minSINR: 6.3}, {mbit: 12, minSINR: 6.5}, {mbit: 18, minSINR: 9.4},
-		{mbit: 24, minSINR: 13}, {mbit: 36, minSINR: 16.1}, {mbit: 48, minSINR: 20.8}, {mbit: 54, minSINR: 22.1},
+		{mbit: 6, minSINR: 0.5}, {mbit: 9, minSINR: 2.5}, {mbit: 12, minSINR: 3.5}, {mbit: 18, minSINR: 6},
+		{mbit: 24, minSINR: 9}, {mbit: 36, minSINR: 12}, {mbit: 48, minSINR: 16.5}, {mbit: 54, minSINR: 17.5},
 	})
 )
 
