@@ -57,6 +57,38 @@ func TestSimPrintsJSON(t *testing.T) {
 	}
 }
 
+func TestSimComparesRoutingsOverSeeds(t *testing.T) {
+	file := t.TempDir() + "/s.toml"
+	if err := os.WriteFile(file, []byte("nodes = 4\nseconds = 5\nmovement.model = 'rows'\n[[traffic]]"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	stdout, stderr, _ := meshlab("sim", file, "--seed", "7", "--seeds", "2", "--routing", "oracle,aodv", "--readings", "none", "--json")
+	var got []struct {
+		Routing string
+		Seed    int
+	}
+	if err := json.Unmarshal([]byte(stdout), &got); err != nil || fmt.Sprint(got) != "[{oracle 7} {oracle 8} {aodv 7} {aodv 8}]" {
+		t.Errorf("%v: %v %s", err, got, stderr)
+	}
+	stdout, _, _ = meshlab("sim", file, "--seeds", "2", "--routing", "oracle")
+	if !strings.Contains(stdout, "oracle unicast  100.0% (100 100)") {
+		t.Error(stdout)
+	}
+}
+
+func TestSimRefusesWhatItCannotCompare(t *testing.T) {
+	for want, flags := range map[string][]string{
+		"cannot carry the scenario's gateway traffic": {"--routing", "aodv"},
+		"must be one of":        {"--routing", "olsr"},
+		"from 1 to":             {"--seeds", "0"},
+		"show one run of meshd": {"--routing", "oracle", "--html", t.TempDir() + "/page.html"},
+	} {
+		if _, stderr, status := meshlab(append([]string{"sim", village}, flags...)...); status == 0 || !strings.Contains(stderr, want) {
+			t.Errorf("%v: status %d: %s", flags, status, stderr)
+		}
+	}
+}
+
 func TestSimRefusesAFileThatIsNoScenario(t *testing.T) {
 	stdout, stderr, status := meshlab("sim", "../../configs/battery.toml")
 	if stdout != "" || status != 1 || !strings.Contains(stderr, "did you mean config.interfaces") {

@@ -120,6 +120,18 @@ func (s *story) changeLink(from, to string, change func(*sim.Link)) {
 	s.iface(from).SetLink(link)
 }
 
+// changeBothWays changes the links between two interfaces. Where there is none, it first makes a perfect one.
+func (s *story) changeBothWays(a, b string, change func(*sim.Link)) {
+	for from, to := range map[*sim.Interface]*sim.Interface{s.iface(a): s.iface(b), s.iface(b): s.iface(a)} {
+		link := from.LinkTo(to)
+		if link.Loss == 1 {
+			link.Loss = 0
+		}
+		change(&link)
+		from.SetLink(link)
+	}
+}
+
 // nodes takes a name, or "all".
 func (s *story) nodes(name string) []*sim.Node {
 	if name == "all" {
@@ -160,6 +172,18 @@ func (s *story) do(verb string, args []string) {
 		s.signal(args[0], args[1], s.number(args[2]))
 	case "fade":
 		s.fade(args[0], args[1], s.number(args[2]), s.number(args[3]))
+	case "rate":
+		s.changeBothWays(args[0], args[1], func(l *sim.Link) { l.Rate = 1e6 * s.number(args[2]) })
+	case "delay":
+		s.changeBothWays(args[0], args[1], func(l *sim.Link) { l.Delay = s.duration(args[2]) })
+	case "readings":
+		for _, i := range s.ifaces(args[0]) {
+			i.Readings = sim.Readings(args[1])
+		}
+	case "wired":
+		for _, i := range s.ifaces(args[0]) {
+			i.Wired, i.Readings = true, sim.NoReadings
+		}
 	case "noise":
 		s.SignalNoise = s.number(args[0])
 	case "lose":

@@ -17,8 +17,8 @@ type Stream struct {
 	Refused int   // packets answered with ICMP unreachable
 	Frames  int64 // handed to radios
 
-	// Lost, if set, is told of each packet that is lost.
-	Lost func(stamp uint64, cause Cause)
+	// OnLoss, if set, is told of each packet that is lost.
+	OnLoss func(stamp uint64, cause Cause)
 
 	bytes  int
 	arrive func(at *Node, stamp uint64, hops int)
@@ -50,8 +50,8 @@ type Datagram struct {
 
 // Lose ends the packet's way.
 func (d *Datagram) Lose(cause Cause) {
-	if d.stream.Lost != nil {
-		d.stream.Lost(d.stamp, cause)
+	if d.stream.OnLoss != nil {
+		d.stream.OnLoss(d.stamp, cause)
 	}
 }
 

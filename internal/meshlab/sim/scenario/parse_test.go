@@ -97,6 +97,15 @@ func TestLaterNodeTablesOverrideOnlyWhatTheySet(t *testing.T) {
 }
 
 var mistakes = map[string]string{
+	"nodes=3\nradio.standard='802.11b'\nradio.rate_mbit=54":     ":3: radio.rate_mbit = 54 is no rate of 802.11b",
+	"nodes=3\nradio.standard='802.11g'\nradio.edge_db=3":        ":3: radio.edge_db has no effect with radio.standard",
+	"nodes=3\nradio.airtime=false\nradio.standard='802.11g'":    ":3: radio.standard has no effect with radio.airtime = false",
+	"nodes=3\nradio.airtime=false\n[[traffic]]\nkind='tcp'":     ":4: nothing would limit a transfer",
+	"nodes=3\n[[traffic]]\nkind='tcp'\npayload_bytes=100":       ":4: traffic.payload_bytes has no effect",
+	"nodes=3\n[[node]]\nchannels=[1,2,3,4,5]":                   ":3: node.channels: 5 are given",
+	"nodes=3\n[[link]]\nnames='0-2'":                            ":3: link.names takes the two ends",
+	"nodes=3\n" + strings.Repeat("[[link]]\nnames=[0,1]\n", 16): `:33: this gives "0" more than 16 interfaces`,
+
 	"":                                   ": one of nodes and names is required",
 	"nodes = 2001":                       ":1: nodes = 2001: wrong value; allowed: a whole number from 2 to 2000",
 	"seconds = 1e9":                      ":1: seconds = 1e9: wrong value; allowed: a decimal number from 1 to 86400",

@@ -59,7 +59,7 @@ func (s *sender) openLedger() {
 		return
 	}
 	s.ledger, s.stream = s.ledgerOf(s.plan.kind), sim.NewStream(wire.IPAndUDP+s.plan.bytes, s.unicastArrived)
-	s.ledger.streams, s.stream.Lost = append(s.ledger.streams, s.stream), s.lost
+	s.ledger.streams, s.stream.OnLoss = append(s.ledger.streams, s.stream), s.lost
 }
 
 func (s *sender) join() {

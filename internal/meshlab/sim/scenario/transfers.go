@@ -80,7 +80,7 @@ func (r *Run) stopTransfers() {
 
 func (s *sender) tcpStream(bytes int) *sim.Stream {
 	stream := sim.NewStream(bytes, func(*sim.Node, uint64, int) {})
-	stream.Lost = func(sentAt uint64, cause sim.Cause) {
+	stream.OnLoss = func(sentAt uint64, cause sim.Cause) {
 		if time.Duration(sentAt) >= s.scenario.Warmup {
 			s.transfers.lost[cause]++
 		}
