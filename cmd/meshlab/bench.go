@@ -19,8 +19,8 @@ import (
 )
 
 type benchCommand struct {
-	Scenarios []string       `arg:"" optional:"" name:"scenario" help:"grid, mobile, community or soak. By default grid and mobile, or community with --topology."`
-	Daemons   []string       `placeholder:"NAME" help:"Some of meshd, babeld, babeld-fast and bird. By default all; for the soak, meshd and babeld-fast."`
+	Scenarios []string       `arg:"" optional:"" name:"scenario" help:"grid, mobile, community, soak, air-mobile, air-mobile-g, air-town, air-busy, slow-link, cable-beside-radio, tunnel-shortcut or dropouts. By default grid and mobile, or community with --topology."`
+	Daemons   []string       `placeholder:"NAME" help:"Some of meshd, babeld, babeld-fast, bird, meshd-no-readings and oracle. By default all, but the last two only where frames take airtime; for the soak, meshd and babeld-fast."`
 	Seeds     *int           `placeholder:"N" help:"How many seeds to run. By default 3; for the soak, 1."`
 	FirstSeed uint64         `placeholder:"N" default:"1" help:"The first of them. By default 1."`
 	Parallel  int            `placeholder:"N" default:"1" help:"How many seeds run at once. The daemons of one seed always do."`

@@ -1,5 +1,5 @@
 // Package bench runs meshd and other routing daemons through the same scenarios
-// in the lab, and judges them by what happens to UDP packets. docs/bench.md
+// in the lab, and judges them by what happens to UDP and TCP. docs/bench.md
 // gives the method. The names in its JSON are a public interface.
 package bench
 
@@ -102,7 +102,7 @@ func (r round) play(ctx context.Context, logs string) (runs []Run, err error) {
 			for _, d := range r.daemons {
 				t := &trial{ctx: ctx, setup: r.setup, daemon: d, lab: lab.New(r.nodes, lab.Abort), Run: newRun(d.name, seed)}
 				trials = append(trials, t)
-				t.addRadios()
+				t.addInterfaces()
 			}
 		}
 		return nil
@@ -127,6 +127,7 @@ func (r round) play(ctx context.Context, logs string) (runs []Run, err error) {
 			runs = append(runs, t.Run)
 		}
 	}
+	compareWithOracle(runs)
 	return runs, errors.Join(failures...)
 }
 

@@ -15,8 +15,10 @@ import (
 	"meshd/internal/meshlab/lab"
 )
 
-// radio is every node's interface.
-const radio = "wlan0"
+// The interfaces with these names are a radio and a tunnel. Any other is a cable.
+const radio, tunnel = "wlan0", "tunnel0"
+
+const oracleName = "oracle"
 
 // A daemon is a routing program with a set of defaults.
 type daemon struct {
@@ -27,6 +29,8 @@ type daemon struct {
 	start                  func(d daemon, n *lab.Node, r role)
 	// reaction is about how long it takes to find a route. It serves only to say how long a run will take.
 	reaction time.Duration
+	// readsRadio says that it is given what the radio knows.
+	readsRadio bool
 }
 
 // A role is what a node does beyond relaying IPv4.
@@ -39,15 +43,19 @@ type role struct {
 }
 
 var daemons = []daemon{
-	{"meshd", lab.MeshdPath, "", "version", startMeshd, time.Second},
-	{"babeld", "babeld", "babeld", "-V", babeldWith(""), 25 * time.Second},
-	{"babeld-fast", "babeld", "babeld", "-V", babeldWith(" hello-interval 0.5"), 4 * time.Second},
-	{"bird", "bird", "bird2", "--version", startBIRD, 35 * time.Second},
+	{"meshd", lab.MeshdPath, "", "version", startMeshd, time.Second, true},
+	{"babeld", "babeld", "babeld", "-V", babeldWith(""), 25 * time.Second, false},
+	{"babeld-fast", "babeld", "babeld", "-V", babeldWith(" hello-interval 0.5"), 4 * time.Second, false},
+	{"bird", "bird", "bird2", "--version", startBIRD, 35 * time.Second, false},
+	{"meshd-no-readings", lab.MeshdPath, "", "version", startMeshd, time.Second, false},
+	{name: oracleName, start: startOracle},
 }
 
 func (d daemon) String() string { return d.name }
 
 func (d daemon) isMeshd() bool { return d.program == lab.MeshdPath }
+
+func (d daemon) isOracle() bool { return d.name == oracleName }
 
 func findDaemons(names []string) ([]daemon, error) {
 	var found []daemon
@@ -55,10 +63,10 @@ func findDaemons(names []string) ([]daemon, error) {
 	for _, name := range names {
 		i := slices.Index(namesOf(daemons), name)
 		d := daemons[i]
-		if !d.isMeshd() {
+		if !d.isMeshd() && !d.isOracle() {
 			d.program = findProgram(d.program)
 		}
-		if d.program != "" {
+		if d.program != "" || d.isOracle() {
 			found, present = append(found, d), append(present, name)
 		} else if !slices.Contains(packages, d.debianPackage) {
 			programs, packages = append(programs, daemons[i].program), append(packages, d.debianPackage)
@@ -84,6 +92,9 @@ func findProgram(name string) string {
 }
 
 func (d daemon) version() string {
+	if d.isOracle() {
+		return "meshlab's own oracle"
+	}
 	output, err := exec.Command(d.program, d.versionArgument).CombinedOutput()
 	if err != nil {
 		return d.name + " of unknown version"
@@ -93,9 +104,35 @@ func (d daemon) version() string {
 
 func startMeshd(_ daemon, n *lab.Node, r role) { n.Start(r.settings...) }
 
+// startOracle runs no program. The trial installs its routes.
+func startOracle(_ daemon, n *lab.Node, _ role) { forwardIPv4(n) }
+
+// forwardIPv4 makes the settings that meshd and babeld make for themselves.
+func forwardIPv4(n *lab.Node) {
+	n.SetSysctl("net/ipv4/ip_forward", "1")
+	n.SetSysctl("net/ipv4/conf/all/send_redirects", "0")
+	for _, i := range n.Interfaces {
+		n.SetSysctl("net/ipv4/conf/"+i.Name+"/send_redirects", "0")
+	}
+}
+
+// babelType is what Babel is told of an interface. Only babeld knows tunnels: BIRD 2.0 does not.
+func babelType(i *lab.Interface, knowsTunnels bool) string {
+	switch {
+	case i.Name == radio:
+		return "wireless"
+	case i.Name == tunnel && knowsTunnels:
+		return "tunnel"
+	}
+	return "wired"
+}
+
 func babeldWith(timers string) func(daemon, *lab.Node, role) {
 	return func(d daemon, n *lab.Node, r role) {
-		lines := []string{"interface " + radio + " type wireless" + timers}
+		var lines []string
+		for _, i := range n.Interfaces {
+			lines = append(lines, "interface "+i.Name+" type "+babelType(i, true)+timers)
+		}
 		for _, network := range r.networks {
 			lines = append(lines, fmt.Sprintf("redistribute ip %v eq %d allow", network, network.Bits()))
 		}
@@ -104,17 +141,17 @@ func babeldWith(timers string) func(daemon, *lab.Node, role) {
 }
 
 func startBIRD(d daemon, n *lab.Node, r role) {
-	// The others set these themselves.
-	n.SetSysctl("net/ipv4/ip_forward", "1")
-	n.SetSysctl("net/ipv4/conf/all/send_redirects", "0")
-	n.SetSysctl("net/ipv4/conf/"+radio+"/send_redirects", "0")
+	forwardIPv4(n)
 	families := []string{"ipv4"}
 	if r.ipv6 {
 		families = append(families, "ipv6")
 		n.SetSysctl("net/ipv6/conf/all/forwarding", "1")
 	}
 	lines := []string{fmt.Sprintf("router id %v;", n.Addr()), "log stderr all;", "protocol device {}"}
-	babel := fmt.Sprintf("interface %q { type wireless; };", radio)
+	var babel string
+	for _, i := range n.Interfaces {
+		babel += fmt.Sprintf("interface %q { type %s; };", i.Name, babelType(i, false))
+	}
 	for _, family := range families {
 		lines = append(lines,
 			fmt.Sprintf("protocol direct { %s; }", family),

@@ -41,6 +41,16 @@ var (
 	reloads         = figure{"reloads", "Reloads", 0}
 	reactiveShare   = figure{"reactive_percent", "Nodes in reactive mode, %", 0}
 	lag             = figure{"lag_seconds", "Movement fell behind by up to, s", 1}
+	tcpRate         = figure{"tcp_mbit_per_second", "TCP, Mbit/s", 2}
+	tcpOfOracle     = figure{"tcp_percent_of_oracle", "  as a share of the oracle's, %", 0}
+	slowestTCP      = figure{"slowest_tcp_mbit_per_second", "  the slowest transfer, Mbit/s", 2}
+	longestStall    = figure{"longest_stall_seconds", "  the longest stall, s", 1}
+	meanDelay       = figure{"mean_delay_milliseconds", "UDP's mean delay, ms", 1}
+	longestGap      = figure{"longest_gap_seconds", "UDP's longest gap, s", 2}
+	controlAirtime  = figure{"control_airtime_ms_per_second", "Control airtime, ms/s", 2}
+	dataAirtime     = figure{"data_airtime_ms_per_second", "Data airtime, ms/s", 1}
+	channelBusy     = figure{"channel_busy_percent", "Channel busy, %", 1}
+	modelLate       = figure{"model_late_percent", "The model ran late, % of the time", 1}
 	looped          = figure{"looped_packets", "Packets lost to loops", 0}
 )
 
@@ -48,7 +58,8 @@ var (
 var figures = []figure{
 	coldStart, atRest.bytes, atRest.packets, atRest.cpu, privateMemory, residentMemory, medianOutage, worstOutage,
 	soundDelivery, ipv4Delivery, ipv6Delivery, networkDelivery, gatewayDelivery, delivery, groupDelivery,
-	withTraffic.bytes, withTraffic.packets, withTraffic.cpu, powerCuts, reloads, reactiveShare, looped, lag,
+	meanDelay, longestGap, tcpRate, tcpOfOracle, slowestTCP, longestStall, controlAirtime, dataAirtime, channelBusy,
+	withTraffic.bytes, withTraffic.packets, withTraffic.cpu, powerCuts, reloads, reactiveShare, looped, lag, modelLate,
 }
 
 // Run is what one daemon did with one seed.

@@ -14,6 +14,7 @@ const (
 	minNodes     = 4
 	maxNodes     = 1000 // a bridge has 1,023 ports
 	maxSoakNodes = 250  // the lab numbers subnets by node
+	maxAirNodes  = 100  // the model of their channel must keep up with the clock on one CPU
 	maxProcesses = 4000 // each takes one of our threads
 	maxSeeds     = 1000
 	maxCuts      = 1000
@@ -51,6 +52,9 @@ type setup struct {
 	nodes, cuts      int
 	warmup, duration time.Duration
 	network          links // from the topology file
+	// fit gives the nodes their interfaces on the lab's Medium. Without it they have a radio on an Air.
+	fit       func(*trial)
+	fixedSize bool
 }
 
 var defaults = []setup{
@@ -58,6 +62,16 @@ var defaults = []setup{
 	{scenario: scenario{"mobile", mobile, noExtra}, nodes: 50, warmup: 40 * time.Second, duration: 2 * time.Minute},
 	{scenario: scenario{"community", community, communityRest}, warmup: 90 * time.Second, duration: time.Minute},
 	{scenario: scenario{"soak", soak, noExtra}, nodes: 12, warmup: 10 * time.Second, duration: 30 * time.Minute},
+
+	{scenario: scenario{"air-mobile", airMobile, noExtra}, fit: fit2Mbit, nodes: 30, warmup: 25 * time.Second, duration: time.Minute},
+	{scenario: scenario{"air-mobile-g", airMobile, noExtra}, fit: fitG, nodes: 30, warmup: 25 * time.Second, duration: time.Minute},
+	{scenario: scenario{"air-town", airTown, noExtra}, fit: fitG, nodes: 14, warmup: 45 * time.Second, duration: time.Minute},
+	{scenario: scenario{"air-busy", airBusy, noExtra}, fit: fitG, nodes: 14, warmup: 45 * time.Second, duration: 45 * time.Second},
+
+	{scenario: scenario{"slow-link", slowLink, noExtra}, fit: fitTriangle, nodes: 3, fixedSize: true, warmup: 30 * time.Second, duration: 20 * time.Second},
+	{scenario: scenario{"cable-beside-radio", cableBesideRadio, secondWarmup}, fit: fitCableBesideRadio, nodes: 2, fixedSize: true, warmup: 15 * time.Second, duration: 10 * time.Second},
+	{scenario: scenario{"tunnel-shortcut", tunnelShortcut, noExtra}, fit: fitTunnel, nodes: 4, fixedSize: true, warmup: 30 * time.Second, duration: 10 * time.Second},
+	{scenario: scenario{"dropouts", dropouts, noExtra}, fit: fitG, nodes: 3, fixedSize: true, warmup: 20 * time.Second, duration: 200 * time.Second},
 }
 
 func noExtra(setup, daemon) time.Duration { return 0 }
@@ -112,8 +126,19 @@ func (o Options) Check() error {
 		return errors.New("--cuts is only for the grid scenario")
 	}
 	mostNodes := maxNodes
+	for _, s := range defaults {
+		switch {
+		case !chosen(s.name):
+		case s.fit == nil && slices.Contains(o.Daemons, oracleName):
+			return fmt.Errorf("the oracle is not for the %s scenario, whose frames take no airtime", s.name)
+		case s.fixedSize && len(o.scenarios()) == 1 && o.Nodes != nil:
+			return fmt.Errorf("--nodes is not for the %s scenario, which has %d", s.name, s.nodes)
+		case s.fit != nil && !s.fixedSize:
+			mostNodes = min(mostNodes, maxAirNodes)
+		}
+	}
 	if chosen("soak") {
-		mostNodes = maxSoakNodes
+		mostNodes = min(mostNodes, maxSoakNodes)
 	}
 	return cmp.Or(
 		among("scenario", o.Scenarios, namesOf(defaults)), among("daemon", o.Daemons, namesOf(daemons)),
@@ -124,8 +149,14 @@ func (o Options) Check() error {
 
 func (o Options) setUp(name string) (s setup, err error) {
 	s = defaults[slices.Index(namesOf(defaults), name)]
-	s.nodes, s.warmup, s.duration = *cmp.Or(o.Nodes, &s.nodes), *cmp.Or(o.Warmup, &s.warmup), *cmp.Or(o.Duration, &s.duration)
-	names, seeds := namesOf(daemons), 3
+	s.warmup, s.duration = *cmp.Or(o.Warmup, &s.warmup), *cmp.Or(o.Duration, &s.duration)
+	if !s.fixedSize {
+		s.nodes = *cmp.Or(o.Nodes, &s.nodes)
+	}
+	names, seeds := []string{"meshd", "babeld", "babeld-fast", "bird"}, 3
+	if s.fit != nil {
+		names = namesOf(daemons)
+	}
 	switch name {
 	case "grid":
 		s.nodes, s.cuts = s.side()*s.side(), *cmp.Or(o.Cuts, &s.cuts)

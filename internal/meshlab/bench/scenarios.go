@@ -94,6 +94,11 @@ func mobile(t *trial) {
 	m := t.newMover(terrain{aspect: 1, topSpeed: 16})
 	t.startAll()
 	m.pass(t.warmup)
+	t.roam(m)
+}
+
+// roam measures ten flows while the nodes move on.
+func (t *trial) roam(m *mover) {
 	record := t.meter()
 	flows := t.startFlows(randomPairs(t.random(forTraffic), t.nodes, 10), 6)
 	m.accounts = accountsOf(flows)

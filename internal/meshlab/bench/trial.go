@@ -22,8 +22,11 @@ type trial struct {
 	ctx    context.Context
 	daemon daemon
 	lab    *lab.Lab
+	// A trial has either an air or a medium.
 	air    *lab.Air
-	links  links              // as the air has them
+	links  links // as the air has them
+	medium *lab.Medium
+	cable  lab.Cable          // the one that the scenario changes, if any
 	alive  map[*lab.Node]bool // whose daemon should be running
 }
 
@@ -33,12 +36,23 @@ func must(err error) {
 	}
 }
 
-// addRadios gives every daemon the same: a /32, and the link-local address that Babel needs.
-func (t *trial) addRadios() {
-	t.air, t.alive = t.lab.NewAir(radio, 32, t.lab.Nodes...), map[*lab.Node]bool{}
+// addInterfaces gives every daemon the same: a /32, and the link-local address that Babel needs.
+func (t *trial) addInterfaces() {
+	t.alive = map[*lab.Node]bool{}
+	if t.fit == nil {
+		t.air = t.lab.NewAir(radio, 32, t.lab.Nodes...)
+	} else {
+		t.medium = t.lab.NewMedium(t.Seed)
+		t.fit(t)
+	}
+	if t.daemon.isOracle() {
+		return
+	}
 	for _, n := range t.lab.Nodes {
-		n.SetSysctl("net/ipv6/conf/"+radio+"/accept_dad", "0")
-		n.Interfaces[0].EnableIPv6()
+		for _, i := range n.Interfaces {
+			n.SetSysctl("net/ipv6/conf/"+i.Name+"/accept_dad", "0")
+			i.EnableIPv6()
+		}
 	}
 }
 
@@ -76,8 +90,11 @@ const (
 func (t *trial) random(stream uint64) *rand.Rand { return rand.New(rand.NewPCG(t.Seed, stream)) }
 
 func (t *trial) start(n *lab.Node, r role) {
+	if t.medium != nil && t.daemon.readsRadio {
+		r.settings = append(r.settings, n.RadioFile())
+	}
 	t.daemon.start(t.daemon, n, r)
-	t.alive[n] = true
+	t.alive[n] = !t.daemon.isOracle()
 }
 
 func (t *trial) startAll() {
@@ -132,9 +149,14 @@ func (t *trial) delivers(flow *lab.Flow, limit time.Duration) bool {
 
 // meter begins to count what the daemons cost. The function records it, for each node and second.
 func (t *trial) meter() func(cost) {
-	began, air, cpu := time.Now(), t.air.Control(), t.cpu()
+	control, recordAirtime := t.air.Control, func() {}
+	if t.medium != nil {
+		control, recordAirtime = func() lab.Traffic { return t.medium.Totals().Control }, t.meterAirtime()
+	}
+	began, air, cpu := time.Now(), control(), t.cpu()
 	return func(as cost) {
-		nodeSeconds, now := time.Since(began).Seconds()*float64(t.nodes), t.air.Control()
+		recordAirtime()
+		nodeSeconds, now := time.Since(began).Seconds()*float64(t.nodes), control()
 		t.record(as.bytes, float64(now.Bytes-air.Bytes)/nodeSeconds)
 		t.record(as.packets, float64(now.Packets-air.Packets)/nodeSeconds)
 		t.record(as.cpu, 100*(t.cpu()-cpu).Seconds()/nodeSeconds)
@@ -152,7 +174,9 @@ func (t *trial) usage(n *lab.Node) lab.Usage {
 
 func (t *trial) cpu() (total time.Duration) {
 	for _, n := range t.lab.Nodes {
-		total += t.usage(n).CPU
+		if !t.daemon.isOracle() {
+			total += t.usage(n).CPU
+		}
 	}
 	return total
 }

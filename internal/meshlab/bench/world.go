@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -13,7 +14,7 @@ const (
 	tick = 200 * time.Millisecond // between changes of links and signals
 
 	clearMeters, deafMeters = 200, 280
-	squareMetersPerNode     = 1200 * 1200 / 50
+	sparse                  = 1200 * 1200 / 50 // square meters for each node
 	waypointPause           = 2 * time.Second
 	signalNoiseDB           = 2
 )
@@ -35,13 +36,15 @@ type world struct {
 	flaws links
 	// off is the nodes that have no power.
 	off map[int]bool
+	// horizon, unless 0, is the distance beyond which something blocks every signal on a medium.
+	horizon float64
 }
 
-// A terrain is a field that is so many times wider than deep, and the top speed on it in m/s.
-type terrain struct{ aspect, topSpeed float64 }
+// A terrain is a field that is so many times wider than deep, the top speed on it in m/s, and its size, by default sparse.
+type terrain struct{ aspect, topSpeed, squareMetersPerNode float64 }
 
 func newWorld(nodes int, on terrain, random *rand.Rand) *world {
-	depth, speeds := math.Sqrt(squareMetersPerNode*float64(nodes)/on.aspect), make([]mobility.Speeds, nodes)
+	depth, speeds := math.Sqrt(cmp.Or(on.squareMetersPerNode, sparse)*float64(nodes)/on.aspect), make([]mobility.Speeds, nodes)
 	for i := range speeds {
 		speeds[i] = mobility.Speeds{Min: 1, Max: on.topSpeed}
 	}
@@ -82,7 +85,11 @@ type mover struct {
 }
 
 func (t *trial) newMover(on terrain) *mover {
-	return &mover{world: newWorld(t.nodes, on, t.random(forMovement)), trial: t, noise: t.random(forSignals), before: func() {}}
+	return t.moverIn(newWorld(t.nodes, on, t.random(forMovement)))
+}
+
+func (t *trial) moverIn(w *world) *mover {
+	return &mover{world: w, trial: t, noise: t.random(forSignals), before: func() {}}
 }
 
 // pass lets the nodes move for a while.
@@ -93,10 +100,7 @@ func (m *mover) pass(span time.Duration) {
 	for end := m.now + span; m.now < end; {
 		m.before()
 		links := m.step()
-		m.trial.setLinks(links)
-		if m.trial.daemon.isMeshd() { // no other reads signals
-			m.setSignals(links)
-		}
+		m.apply(links)
 		spare := time.Until(m.began.Add(m.now))
 		m.trial.record(lag, max(m.trial.Figures[lag.name], -spare.Seconds()))
 		m.trial.sleep(spare)
@@ -104,6 +108,17 @@ func (m *mover) pass(span time.Duration) {
 		for _, a := range m.accounts {
 			a.note(islands.Of(a.from) == islands.Of(a.to))
 		}
+	}
+}
+
+func (m *mover) apply(l links) {
+	if m.trial.medium != nil {
+		m.trial.follow(m.world)
+		return
+	}
+	m.trial.setLinks(l)
+	if m.trial.daemon.readsRadio {
+		m.setSignals(l)
 	}
 }
 

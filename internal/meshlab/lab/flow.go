@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -43,6 +44,7 @@ type Flow struct {
 	start       time.Time
 	sockets     [2]*net.UDPConn
 	stopSending func()
+	delays      atomic.Int64 // of all arrivals together
 
 	mu          sync.Mutex
 	stats       FlowStats
@@ -94,6 +96,7 @@ func (f *Flow) send(socket syscall.RawConn, to syscall.Sockaddr, period time.Dur
 	payload := make([]byte, flowPayload)
 	for {
 		binary.BigEndian.PutUint32(payload, uint32(f.depart(time.Now())))
+		binary.BigEndian.PutUint64(payload[4:], uint64(time.Since(f.start)))
 		// No route, or a socket filled by packets that await ARP, is a loss like any other, and must not block.
 		_ = socket.Control(func(fd uintptr) { _ = syscall.Sendto(int(fd), payload, syscall.MSG_DONTWAIT, to) })
 		select {
@@ -112,6 +115,7 @@ func (f *Flow) receive(socket *net.UDPConn) {
 			return
 		}
 		if size == flowPayload {
+			f.delays.Add(int64(time.Since(f.start)) - int64(binary.BigEndian.Uint64(payload[4:])))
 			f.arrive(int(binary.BigEndian.Uint32(payload)), time.Now())
 		}
 	}
@@ -159,6 +163,9 @@ func (f *Flow) Stats() FlowStats {
 	}
 	return stats
 }
+
+// TotalDelay is the sum of the times that the arrivals took.
+func (f *Flow) TotalDelay() time.Duration { return time.Duration(f.delays.Load()) }
 
 // Received counts the arrivals among the packets from one number up to another. The first is number 0.
 func (f *Flow) Received(from, before int) (count int) {

@@ -53,7 +53,7 @@ func (c *Channel) access(f *frame) access {
 	switch {
 	case !c.bySignal:
 		return access{c.sifs + 2*c.slot, c.window, widestWindow}
-	case f.unicast && f.use.Control():
+	case f.unicast && f.use.Control() && !f.unmarked:
 		return access{c.sifs + 2*c.slot, c.window / 4, c.window / 2}
 	}
 	return access{c.sifs + 3*c.slot, c.window, widestWindow}

@@ -11,6 +11,7 @@ import (
 type frame struct {
 	unicast  bool
 	use      Use
+	unmarked bool          // it waits with the data even if it is control, as ARP does
 	to       *Interface    // of a unicast; nil if nobody in range has the address
 	bytes    int           // from the IP header on
 	control  *proto.Packet // if it is an engine's

@@ -49,7 +49,7 @@ func (i *Interface) silence() {
 
 func (i *Interface) enqueue(f frame) {
 	queue := &i.radio.data
-	if f.use.Control() {
+	if f.use.Control() && !f.unmarked {
 		queue = &i.radio.control
 	}
 	if len(*queue) >= i.Channel.queue {

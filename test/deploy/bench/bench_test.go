@@ -122,6 +122,36 @@ func TestMovingOverSeveralSeeds(t *testing.T) {
 	}
 }
 
+func TestATownOnASharedChannel(t *testing.T) {
+	r := measure(t, meshlab(t, "air-busy --daemons meshd,meshd-no-readings,babeld-fast,oracle --nodes 4 --seeds 1 --warmup 8s --duration 5s"))
+	for _, c := range r.Daemons {
+		control := [2]float64{0.01, 200}
+		if c.Name == "oracle" {
+			control = [2]float64{0, 0}
+		}
+		// 802.11g cannot carry 30 Mbit/s of TCP.
+		expect(t, c, map[string][2]float64{
+			"tcp_mbit_per_second": {0.05, 30}, "tcp_percent_of_oracle": {1, 1000}, "delivery_percent": {10, 100},
+			"control_airtime_ms_per_second": control, "data_airtime_ms_per_second": {10, 1000}, "channel_busy_percent": {5, 100},
+		})
+	}
+}
+
+func TestTheOracleTakesTheRightWay(t *testing.T) {
+	for scenario, ranges := range map[string]map[string][2]float64{
+		"air-mobile --nodes 6": {"sound_path_delivery_percent": {80, 100}},
+		"air-town --nodes 6":   {"tcp_mbit_per_second": {0.05, 30}},
+		"slow-link":            {"tcp_mbit_per_second": {2, 20}},
+		"cable-beside-radio":   {"delivery_percent": {90, 100}, "data_airtime_ms_per_second": {0, 0}},
+		"tunnel-shortcut":      {"delivery_percent": {90, 100}, "data_airtime_ms_per_second": {0.1, 100}},
+		"dropouts":             {"delivery_percent": {70, 99}, "longest_gap_seconds": {0.2, 3}},
+	} {
+		t.Run(scenario, func(t *testing.T) {
+			expect(t, measure(t, meshlab(t, scenario+" --daemons oracle --seeds 1 --warmup 1s --duration 4s")).Daemons[0], ranges)
+		})
+	}
+}
+
 func TestAShortSoakHasEveryKindOfTrafficAndFault(t *testing.T) {
 	cmd := meshlab(t, "soak --nodes 5 --warmup 5s --duration 20s --logs logs")
 	r := measure(t, cmd)

@@ -21,6 +21,9 @@ func Install(net *sim.Network) {
 	net.NewRouter = func(n *sim.Node) sim.Router { return router{o, n} }
 }
 
+// NextHops returns a function that gives every node's first hop toward an address, or a zero Hop where there is no way.
+func NextHops(net *sim.Network) func(to netip.Addr) []sim.Hop { return (&oracle{net: net}).tree }
+
 type oracle struct {
 	net *sim.Network
 	// What follows holds for as long as the network's count of changes stays at this.
