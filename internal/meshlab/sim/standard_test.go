@@ -32,9 +32,10 @@ func newCell(nodes int, channel *Channel) *cell {
 	return c
 }
 
-func (c *cell) hear(a, b int, signal float64) {
-	c.Nodes[a].SetLink(Link{To: c.Nodes[b], Signal: signal, Loss: EdgeLoss(signal, c.SignalNoise)})
-	c.Nodes[b].SetLink(Link{To: c.Nodes[a], Signal: signal, Loss: EdgeLoss(signal, c.SignalNoise)})
+// hear links a node with node 0.
+func (c *cell) hear(node int, signal float64) {
+	c.Nodes[0].SetLink(Link{To: c.Nodes[node], Signal: signal, Loss: EdgeLoss(signal, c.SignalNoise)})
+	c.Nodes[node].SetLink(Link{To: c.Nodes[0], Signal: signal, Loss: EdgeLoss(signal, c.SignalNoise)})
 }
 
 // fates are what became of packets.
@@ -43,13 +44,13 @@ type fates struct {
 	lost    [Causes]int
 }
 
-// offer has a node send node 0 so many full frames, one each interval.
-func (c *cell) offer(from, count int, interval time.Duration) *fates {
+// offer has node 1 send node 0 so many full frames, one each interval.
+func (c *cell) offer(count int, interval time.Duration) *fates {
 	f, to := &fates{}, c.Nodes[0]
 	stream := NewStream(fullFrame, func(*Node, uint64, int) { f.arrived++ })
 	stream.OnLoss = func(_ uint64, cause Cause) { f.lost[cause]++ }
 	c.Every(interval, func() bool {
-		Hop{c.Nodes[from].Interface, to.Interface}.Forward(&Datagram{To: to.Addr, stream: stream, ttl: startTTL})
+		Hop{c.Nodes[1].Interface, to.Interface}.Forward(&Datagram{To: to.Addr, stream: stream, ttl: startTTL})
 		count--
 		return count > 0
 	})
@@ -66,8 +67,8 @@ func TestAStandardsTimingGivesItsThroughput(t *testing.T) {
 		Dot11g.Channel(54, 1, 50): 70 + 150 + 29 + 228 + 10 + 34,
 	} {
 		c := newCell(2, channel)
-		c.hear(0, 1, -50)
-		f := c.offer(1, 100_000, 100*µs)
+		c.hear(1, -50)
+		f := c.offer(100_000, 100*µs)
 		c.Run(5 * time.Second)
 		if !near(float64(f.arrived), 5e6/each, 0.01) || f.lost[QueueFull] == 0 {
 			t.Errorf("%+v, want %.0f to arrive", f, 5e6/each)
@@ -79,8 +80,8 @@ func TestRateControlComesNearTheBestFixedRate(t *testing.T) {
 	t.Parallel()
 	carried := func(signal, rate float64) int {
 		c := newCell(2, Dot11g.Channel(rate, 1, 50))
-		c.hear(0, 1, signal)
-		f := c.offer(1, 100_000, 400*µs)
+		c.hear(1, signal)
+		f := c.offer(100_000, 400*µs)
 		c.Run(3 * time.Second)
 		before := f.arrived
 		c.Run(2 * time.Second)
@@ -103,8 +104,8 @@ func TestRateControlComesNearTheBestFixedRate(t *testing.T) {
 func TestCountersTellTriesApartAndARepeatArrivesOnce(t *testing.T) {
 	t.Parallel()
 	c := newCell(2, Dot11b.Channel(2, 1, 50))
-	c.hear(0, 1, -90) // half of the frames are lost, and half of the acknowledgments
-	f := c.offer(1, 2000, 100*time.Millisecond)
+	c.hear(1, -90) // half of the frames are lost, and half of the acknowledgments
+	f := c.offer(2000, 100*time.Millisecond)
 	c.Run(200 * time.Second)
 	s := c.read(1)[0]
 	// Seven tries all fail 0.75^7 of the time, and none arrives 0.5^7 of the time.
@@ -122,10 +123,10 @@ func TestCountersTellTriesApartAndARepeatArrivesOnce(t *testing.T) {
 func TestEachLossHasItsCause(t *testing.T) {
 	t.Parallel()
 	for cause, arrange := range map[Cause]func(*cell){
-		LinkGone: func(c *cell) { c.hear(0, 1, -95) },
-		WeakLink: func(c *cell) { c.hear(0, 1, -88) }, // too weak for 24 Mbit/s
+		LinkGone: func(c *cell) { c.hear(1, -95) },
+		WeakLink: func(c *cell) { c.hear(1, -88) }, // too weak for 24 Mbit/s
 		Collisions: func(c *cell) { // a hidden node sends long frames without pause
-			c.hear(0, 2, -60)
+			c.hear(2, -60)
 			c.Every(time.Millisecond, func() bool {
 				c.broadcast(c.Nodes[2].Interface, 15_000, func(*Interface) {})
 				return true
@@ -135,9 +136,9 @@ func TestEachLossHasItsCause(t *testing.T) {
 		NodeOff:      func(c *cell) { c.After(200*µs, c.Nodes[1].Stop) },
 	} {
 		c := newCell(3, Dot11g.Channel(24, 1, 50))
-		c.hear(0, 1, -60)
+		c.hear(1, -60)
 		arrange(c)
-		f := c.offer(1, 40, µs)
+		f := c.offer(40, µs)
 		c.Run(10 * time.Second)
 		if f.lost[cause] < 20 || f.arrived+f.lost[cause] != 40 || (c.Counts.GoneAirtime > 0) != (cause == LinkGone) {
 			t.Errorf("%v: %+v, with %v on gone links", cause, f, c.Counts.GoneAirtime)
@@ -150,7 +151,7 @@ func TestASignalIsOnlyAsFreshAsTheLastFrameOrBeacon(t *testing.T) {
 	for _, channel := range []*Channel{nil, NewChannel(2, 1, 50), Dot11g.Channel(0, 1, 50)} {
 		c := newCell(2, channel)
 		c.SignalNoise = 0
-		c.hear(0, 1, -60)
+		c.hear(1, -60)
 		check := func(when string, signal float64, age time.Duration) {
 			t.Helper()
 			got := c.read(0)
@@ -162,9 +163,9 @@ func TestASignalIsOnlyAsFreshAsTheLastFrameOrBeacon(t *testing.T) {
 		if got := c.read(0); len(got) > 0 {
 			t.Fatalf("before any frame: %+v", got)
 		}
-		c.offer(1, 1, 0)
+		c.offer(1, 0)
 		c.Run(time.Second)
-		c.hear(0, 1, -70)
+		c.hear(1, -70)
 		c.Run(4 * time.Second)
 		check("after a frame", -60, 5*time.Second)
 
@@ -184,9 +185,9 @@ func TestASignalIsOnlyAsFreshAsTheLastFrameOrBeacon(t *testing.T) {
 func TestARadioWithNoReadingsListsNobody(t *testing.T) {
 	t.Parallel()
 	c := newCell(2, Dot11g.Channel(0, 1, 50))
-	c.hear(0, 1, -60)
+	c.hear(1, -60)
 	c.Nodes[1].Readings = NoReadings
-	c.offer(1, 10, time.Millisecond)
+	c.offer(10, time.Millisecond)
 	c.Run(time.Second)
 	if len(c.read(0)) != 1 || len(c.read(1)) != 0 {
 		t.Errorf("a driver reads %+v, and the other %+v", c.read(0), c.read(1))
@@ -229,7 +230,7 @@ func TestACableHasItsRateItsDelayAndABoundedQueue(t *testing.T) {
 	c := newCell(2, nil)
 	c.Nodes[1].Wired = true
 	c.Nodes[1].SetLink(Link{To: c.Nodes[0], Rate: 1e6, Delay: 60 * time.Millisecond})
-	f := c.offer(1, 100, 0)
+	f := c.offer(100, 0)
 	var seen []int
 	for _, wait := range []time.Duration{71, 2, 12, 1000} { // a frame takes 12 ms
 		c.Run(wait * time.Millisecond)

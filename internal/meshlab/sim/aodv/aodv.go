@@ -93,15 +93,14 @@ func (r *router) active(to netip.Addr) *route {
 	return nil
 }
 
-// offer takes a route if it is newer or shorter than the one in hand (section 6.2), and reports whether it did.
-func (r *router) offer(to netip.Addr, next sim.Hop, hops int, seq uint32, life time.Duration) bool {
+// offer takes a route if it is newer or shorter than the one in hand (section 6.2).
+func (r *router) offer(to netip.Addr, next sim.Hop, hops int, seq uint32, life time.Duration) {
 	e := r.entry(to)
 	if seq < e.seq || seq == e.seq && r.active(to) != nil && hops >= e.hops {
-		return false
+		return
 	}
 	e.next, e.hops, e.seq, e.expires = next, hops, seq, max(e.expires, r.net.Now()+life)
 	r.release(to)
-	return true
 }
 
 // meet makes a route to the neighbor that a message came from.

@@ -48,7 +48,10 @@ func (s *sender) arrived(seq int64) bool { return seq < s.acked || s.sacked[seq]
 
 // fill sends as much as the window allows.
 func (t *Transfer) fill() {
-	for len(t.flight) < int(t.window.size) && t.sendNext() {
+	for len(t.flight) < int(t.window.size) {
+		if !t.sendNext() {
+			return
+		}
 	}
 }
 
