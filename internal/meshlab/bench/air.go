@@ -62,7 +62,9 @@ func (t *trial) settle(w *world) *mover {
 	m := t.moverIn(w)
 	m.pass(tick) // so that there are links and readings to start with
 	t.startAll()
-	m.began = time.Now().Add(-m.now) // the world stood still meanwhile
+	// The world stood still meanwhile, which is no lag.
+	m.began = time.Now().Add(-m.now)
+	delete(t.Figures, lag.name)
 	m.pass(t.warmup)
 	return m
 }
