@@ -19,6 +19,7 @@ func TestOnlyWhatADriverReallyKnowsIsReported(t *testing.T) {
 	}{
 		{"ath9k", figures{packets: 90, retries: 20, failed: 23, expected: 21_500}, Station{TxRate: rate, Throughput: 21_500_000, TxPackets: 90, TxRetries: 20, TxFailed: 23}},
 		{"ath9k", figures{packets: 0, expected: 800}, Station{}},
+		{"ath9k", figures{packets: 90, expected: 60_000}, Station{TxRate: rate, TxPackets: 90}},
 		{"", figures{}, Station{TxRate: rate}},
 		{"rtw_8822ce", figures{packets: 90, failed: 1}, Station{TxRate: rate}},
 		{"rtw88_8821cu", figures{packets: 90, failed: 1}, Station{TxRate: rate}},

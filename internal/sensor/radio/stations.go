@@ -164,6 +164,10 @@ func stationOf(mac [6]byte, info attributes) Station {
 	if info.has(unix.NL80211_STA_INFO_TX_PACKETS) && s.TxPackets == 0 {
 		s.forgetRates()
 	}
+	// Minstrel's estimate ignores a limit set with "iw set bitrates", and goes on describing rates that are no longer used.
+	if s.TxRate > 0 && s.Throughput > s.TxRate {
+		s.Throughput = 0
+	}
 	return s
 }
 

@@ -85,6 +85,15 @@ func (d driver) Destroy(i *lab.Interface) error {
 	return nil
 }
 
+// LimitRates leaves a radio only these bit rates, in Mbit/s. mac80211 wants one of the cell's basic rates among them, such as 1.
+func LimitRates(i *lab.Interface, mbit ...int) error {
+	command := "dev " + i.Name + " set bitrates legacy-2.4"
+	for _, rate := range mbit {
+		command += fmt.Sprint(" ", rate)
+	}
+	return i.Node.Do(func() error { return iw(command) })
+}
+
 func iw(command string) error {
 	if output, err := exec.Command("iw", strings.Fields(command)...).CombinedOutput(); err != nil {
 		return fmt.Errorf("iw %s: %w: %s", command, err, bytes.TrimSpace(output))
