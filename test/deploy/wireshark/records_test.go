@@ -98,6 +98,9 @@ func TestEveryRecordTypeIsKnown(t *testing.T) {
 	tree := string(captured(port, whole, everything(), frame(0, 1, datagram)).tshark(t, "-O", "meshd"))
 	tree = strings.ToLower(strings.ReplaceAll(tree, " ", ""))
 	for name, number := range recordTypes(t) {
+		if name == "OriginSwitch" {
+			name = "Move" // the dissector's released name, which filters use
+		}
 		if !strings.Contains(tree, fmt.Sprintf("record:%s(%s)", strings.ToLower(name), number)) {
 			t.Errorf("record type %s, %s, must be in both meshd.lua and everything()", number, name)
 		}
