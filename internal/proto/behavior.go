@@ -82,10 +82,10 @@ func (e *Engine) govern(now time.Duration) {
 	}
 }
 
-// placeInArea turns the area policy's wish into a state. Other decisions pass unchanged.
-func (e *Engine) placeInArea(now time.Duration, wish mode.Decision) mode.Decision {
+// placeInArea refines the area policy's decision by the areas around the node. Other decisions pass unchanged.
+func (e *Engine) placeInArea(now time.Duration, policy mode.Decision) mode.Decision {
 	was := e.member.Area
-	decision := e.member.Step(now, wish, area.View{
+	decision := e.member.Step(now, policy, area.View{
 		Self: e.table.Self.ID, MaxSize: e.settings.Mode.AreaSize, Neighbors: e.ifaces.Neighbors, Members: e.erbor.Zone,
 	})
 	// Only nodes that might join need to know at once.
