@@ -312,25 +312,38 @@ func TestAreasNeverLoopAndSettleWithinTheirSize(t *testing.T) {
 	})
 }
 
-// soundAreas checks that each area holds its founder, is no larger than allowed, knows its size, and has full tables.
+// soundAreas checks that each area holds its founder, has no more nodes than allowed, knows its size, and has full tables.
+// To a member, the size is one for itself and one for each IPv4 address of the others.
 func soundAreas(t *testing.T, net *sim.Network, limit int) {
 	t.Helper()
 	for _, a := range net.Nodes {
-		area, size, founded := a.Engine.Area(), 0, false
+		area, nodes, size, founded := a.Engine.Area(), 0, 1, false
 		for _, b := range net.Nodes {
 			if b.Engine.Area().Founder != area.Founder {
 				continue
 			}
-			size, founded = size+1, founded || b.Addr == area.Founder
+			nodes, founded = nodes+1, founded || b.Addr == area.Founder
+			if b != a {
+				size += countAddresses(b)
+			}
 			if path, arrives := a.Path(b.Addr); !arrives {
 				t.Fatalf("%v has no route to %v, which is in its area: %v", a, b, path)
 			}
 		}
-		if !founded || size > limit || size != int(area.Size) {
-			t.Errorf("%v is in %+v, which has %d members; the founder is one: %v", a, area, size, founded)
+		if !founded || nodes > limit || size != int(area.Size) {
+			t.Errorf("%v is in %+v, which has %d nodes and a size of %d; the founder is in it: %v", a, area, nodes, size, founded)
 			return
 		}
 	}
+}
+
+// countAddresses counts a node's IPv4 addresses. Two radios may share one.
+func countAddresses(node *sim.Node) int {
+	addresses := map[netip.Addr]bool{}
+	for _, radio := range node.Interfaces {
+		addresses[radio.Addr] = true
+	}
+	return len(addresses)
 }
 
 func TestWeakerAdmissionRulesLoop(t *testing.T) {
