@@ -24,8 +24,9 @@ const (
 	stepKinds
 )
 
-func step(kind, prefix, neighbor, detail byte) byte {
-	return kind | prefix<<3 | neighbor<<5 | detail<<6
+// step encodes one step about the first prefix.
+func step(kind, neighbor, detail byte) byte {
+	return kind | neighbor<<5 | detail<<6
 }
 
 // play has two neighbors say what a script tells them to, about a few prefixes that each change roles.
@@ -81,8 +82,8 @@ func play(t *testing.T, script []byte) {
 
 // A switch to a nearer origin is pending when the network turns into a node's address, and then goes altogether.
 var recastUnderAPendingSwitch = []byte{
-	step(offerAsNetwork, 0, 0, 1), step(wait, 0, 0, 0), step(offerAsNetwork, 0, 1, 0), step(pause, 0, 0, 0),
-	step(withdraw, 0, 0, 1), step(withdraw, 0, 1, 1), step(offerAsNode, 0, 0, 0), step(withdraw, 0, 0, 0),
+	step(offerAsNetwork, 0, 1), step(wait, 0, 0), step(offerAsNetwork, 1, 0), step(pause, 0, 0),
+	step(withdraw, 0, 1), step(withdraw, 1, 1), step(offerAsNode, 0, 0), step(withdraw, 0, 0),
 }
 
 func FuzzScript(f *testing.F) {
