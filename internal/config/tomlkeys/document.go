@@ -1,6 +1,7 @@
 package tomlkeys
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,6 +22,10 @@ type document struct {
 	lines  Lines // of the keys outside lists
 	open   map[*list]entry
 	counts map[*list]int
+
+	// The walk has come to this offset, which follows that many line ends.
+	offset   uint32
+	lineEnds int
 }
 
 // entry is the latest table of a list.
@@ -32,11 +37,13 @@ type entry struct {
 // Read sets every key: to its value in the text, or else to its default. Errors call the text file.
 func Read(file, text string, keys []Key) (Lines, error) {
 	Reset(keys)
-	d := document{file, text, keys, Lines{file, 0, map[string]int{}}, map[*list]entry{}, map[*list]int{}}
-	if err := d.checkSyntax(); err != nil {
+	d := document{file: file, text: text, keys: keys, lines: Lines{file, 0, map[string]int{}}, open: map[*list]entry{}, counts: map[*list]int{}}
+	// The full decoder's time grows with the square of the number of different keys, so it sees none that the walk refuses.
+	accepted, refusal := d.walk()
+	if err := cmp.Or(d.checkSyntax(accepted), refusal); err != nil {
 		return Lines{}, err
 	}
-	return d.lines, d.walk()
+	return d.lines, nil
 }
 
 func (d *document) at(line int, problem string) error {
@@ -44,8 +51,8 @@ func (d *document) at(line int, problem string) error {
 }
 
 // checkSyntax runs the full decoder, which also finds keys and tables that are defined twice.
-func (d *document) checkSyntax() error {
-	err := toml.Unmarshal([]byte(d.text), &struct{}{})
+func (d *document) checkSyntax(text string) error {
+	err := toml.Unmarshal([]byte(text), &struct{}{})
 	if err == nil {
 		return nil
 	}
@@ -74,33 +81,40 @@ func (d *document) checkSyntax() error {
 	return d.at(number, problem)
 }
 
-func (d *document) walk() error {
+// walk stops at the first key or table that it refuses, and returns the text above that line. Bad syntax leaves the text whole.
+func (d *document) walk() (accepted string, err error) {
 	var p unstable.Parser
 	var table string
 	for p.Reset([]byte(d.text)); p.NextExpression(); {
 		n := p.Expression()
 		if n.Kind == unstable.KeyValue {
-			if err := d.assign(table, n); err != nil {
-				return err
-			}
-			continue
+			err = d.assign(table, n)
+		} else {
+			table, err = d.enter(n)
 		}
-		name, line, _ := d.locate("", n)
-		switch l := d.listNamed(name); {
-		case l != nil && n.Kind == unstable.ArrayTable:
-			if err := d.extend(l, line); err != nil {
-				return err
-			}
-		case l != nil:
-			return d.at(line, fmt.Sprintf("[%s]: a list of tables; write [[%[1]s]]", name))
-		case len(d.keysUnder(name)) == 0:
-			return d.at(line, fmt.Sprintf("[%s]: unknown table; %s", printable(name), d.suggestTable(name)))
-		case n.Kind == unstable.ArrayTable:
-			return d.at(line, fmt.Sprintf("[[%s]]: not a list of tables; write [%[1]s]", name))
+		if err != nil {
+			key := n.Key()
+			key.Next()
+			return d.text[:strings.LastIndexByte(d.text[:key.Node().Raw.Offset], '\n')+1], err
 		}
-		table = name + "."
 	}
-	return p.Error()
+	return d.text, p.Error()
+}
+
+// enter begins a table, and returns what the names of its keys start with.
+func (d *document) enter(n *unstable.Node) (table string, err error) {
+	name, line, _ := d.locate("", n)
+	switch l := d.listNamed(name); {
+	case l != nil && n.Kind == unstable.ArrayTable:
+		err = d.extend(l, line)
+	case l != nil:
+		err = d.at(line, fmt.Sprintf("[%s]: a list of tables; write [[%[1]s]]", name))
+	case len(d.keysUnder(name)) == 0:
+		err = d.at(line, fmt.Sprintf("[%s]: unknown table; %s", printable(name), d.suggestTable(name)))
+	case n.Kind == unstable.ArrayTable:
+		err = d.at(line, fmt.Sprintf("[[%s]]: not a list of tables; write [%[1]s]", name))
+	}
+	return name + ".", err
 }
 
 func indexOf(keys []Key, name string) int {
@@ -166,7 +180,7 @@ func (d *document) assign(table string, n *unstable.Node) error {
 	return nil
 }
 
-// locate returns the full dotted name of a node's key, its line, and the offset at which it ends.
+// locate returns the full dotted name of a node's key, its line, and the offset at which it ends. Nodes must come in order.
 func (d *document) locate(table string, n *unstable.Node) (name string, line int, end uint32) {
 	var parts []string
 	for it := n.Key(); it.Next(); {
@@ -177,7 +191,9 @@ func (d *document) locate(table string, n *unstable.Node) (name string, line int
 		parts = append(parts, part)
 		end = it.Node().Raw.Offset + it.Node().Raw.Length
 	}
-	return table + strings.Join(parts, "."), 1 + strings.Count(d.text[:end], "\n"), end
+	d.lineEnds += strings.Count(d.text[d.offset:end], "\n")
+	d.offset = end
+	return table + strings.Join(parts, "."), 1 + d.lineEnds, end
 }
 
 // printable leaves plain, short text as it was written, and quotes the rest.

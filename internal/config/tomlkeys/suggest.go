@@ -5,10 +5,14 @@ import (
 	"strings"
 )
 
+// A name is cut to this length before it is compared with others. None that is known comes near it.
+const longestName = 100
+
 func (d *document) keysUnder(table string) []string {
 	var names []string
+	table += "."
 	for _, k := range d.keys {
-		if strings.HasPrefix(k.Name, table+".") {
+		if strings.HasPrefix(k.Name, table) {
 			names = append(names, k.Name)
 		}
 	}
@@ -16,6 +20,7 @@ func (d *document) keysUnder(table string) []string {
 }
 
 func (d *document) suggestTable(name string) string {
+	name = name[:min(len(name), longestName)]
 	var names []string
 	for _, k := range d.keys {
 		if table := tableOf(k.Name); table != "" && !slices.Contains(names, table) {
@@ -31,6 +36,7 @@ func (d *document) suggestTable(name string) string {
 func tableOf(name string) string { return name[:max(strings.LastIndex(name, "."), 0)] }
 
 func (d *document) suggestKey(name string) string {
+	name = name[:min(len(name), longestName)]
 	var all, misplaced []string
 	for _, k := range d.keys {
 		if strings.HasSuffix(name, "."+k.Name) {
