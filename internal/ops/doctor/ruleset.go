@@ -10,6 +10,7 @@ import (
 
 	"meshd/internal/kernel/groups"
 	"meshd/internal/kernel/meter"
+	"meshd/internal/kernel/nftrules"
 )
 
 // table is an nftables table that sees IPv4. A chain or set that could not be read is not in its map.
@@ -40,9 +41,16 @@ func readRuleset() ([]*table, error) {
 			continue
 		}
 		t := &table{families[source.Family], source.Name, nil, map[string][]*nftables.Rule{}, map[string][]nftables.SetElement{}}
+		rules, unread := nftrules.List(source)
 		for _, chain := range chains {
-			if chain.Table.Name == source.Name && chain.Table.Family == source.Family {
-				t.read(&conn, chain)
+			if chain.Table.Name != source.Name || chain.Table.Family != source.Family {
+				continue
+			}
+			if chain.Hooknum != nil {
+				t.hooks = append(t.hooks, chain)
+			}
+			if unread == nil {
+				t.add(&conn, chain, rules[chain.Name])
 			}
 		}
 		tables = append(tables, t)
@@ -50,14 +58,8 @@ func readRuleset() ([]*table, error) {
 	return tables, nil
 }
 
-func (t *table) read(conn *nftables.Conn, chain *nftables.Chain) {
-	if chain.Hooknum != nil {
-		t.hooks = append(t.hooks, chain)
-	}
-	rules, err := conn.GetRules(chain.Table, chain)
-	if err != nil {
-		return
-	}
+// add takes a chain's rules, and reads the sets that they use.
+func (t *table) add(conn *nftables.Conn, chain *nftables.Chain, rules []*nftables.Rule) {
 	t.chains[chain.Name] = rules
 	for _, rule := range rules {
 		for _, e := range rule.Exprs {

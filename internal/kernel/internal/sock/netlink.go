@@ -2,10 +2,7 @@ package sock
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
 
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -47,17 +44,4 @@ func Exchange(fd int, request *nl.NetlinkRequest) error {
 		}
 		return nil
 	}
-}
-
-// Dump runs a listing, again if a concurrent change interrupted it.
-func Dump(what string, list func() error) error {
-	const attempts = 10
-	err := list()
-	for attempt := 1; attempt < attempts && errors.Is(err, netlink.ErrDumpInterrupted); attempt++ {
-		err = list()
-	}
-	if err != nil {
-		return fmt.Errorf("list %s: %w", what, err)
-	}
-	return nil
 }
