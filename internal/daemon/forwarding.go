@@ -17,6 +17,8 @@ import (
 	"meshd/internal/proto/route"
 )
 
+var stateDirTopic = topic{summary: "cannot write to state_dir, so a crash would lose the original values of the sysctls"}
+
 // forwarding keeps what the kernel needs to forward for the mesh: routes, neighbor entries and sysctls.
 type forwarding struct {
 	*env
@@ -181,6 +183,7 @@ func (f *forwarding) reconcileSysctls() {
 		f.health.repair(report.PartSysctls, "cannot set sysctls, so forwarding may not work", func() (int, error) {
 			return f.sysctls.Apply(f.config.Interfaces)
 		})
+		f.health.set(stateDirTopic, f.sysctls.SaveError())
 	}
 }
 

@@ -114,9 +114,9 @@ func (f stateFile) save(originals map[setting]int) error {
 		err = os.Rename(f.path+".new", f.path)
 	}
 	if err != nil {
-		return fmt.Errorf("save the original sysctls in state_dir, for the run after a crash: %w", err)
+		_ = os.Remove(f.path + ".new") // a full disk leaves it empty
 	}
-	return nil
+	return err
 }
 
 func (f stateFile) remove() error {

@@ -4,7 +4,6 @@ package sysctls
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io/fs"
 	"maps"
 	"path"
@@ -20,6 +19,7 @@ type Manager struct {
 	originals map[setting]int
 	held      map[setting]bool // has been right before, so a change is a repair
 	unsaved   bool
+	saveErr   error
 	ipv6      bool
 }
 
@@ -49,17 +49,16 @@ func (m *Manager) Apply(interfaces []string) (repaired int, err error) {
 			m.remember(c.setting, current)
 		}
 	}
-	saveErr := m.save()
+	m.saveErr = m.save()
 	var changes outcome.Tally
 	for _, group := range groups {
 		m.commit(group, &changes)
 	}
-	repaired, err = changes.Result()
-	if err != nil && saveErr != nil {
-		return repaired, fmt.Errorf("%w; %w", err, saveErr)
-	}
-	return repaired, cmp.Or(err, saveErr)
+	return changes.Result()
 }
+
+// SaveError says why the last Apply could not save the originals, if it could not. Restore does without the file.
+func (m *Manager) SaveError() error { return m.saveErr }
 
 // commit makes a group's changes in order. The last is its purpose, and is not
 // made if one that prepares for it fails.
