@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/proto"
+	"meshd/internal/proto/pace"
 	"meshd/internal/proto/tally"
 )
 
@@ -37,14 +38,13 @@ type daemon struct {
 }
 
 // loop sleeps until the next input or deadline. A part turns its input into events for the engine, and step does the rest.
-func (d *daemon) loop(ctx context.Context) {
-	timer := time.NewTimer(0)
-	defer timer.Stop()
+func (d *daemon) loop(ctx context.Context, timer *timer) {
+	timer.set(0)
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-timer.C:
+		case <-timer.expired:
 
 		// The network.
 		case packet := <-d.socket.datagrams:
@@ -82,7 +82,7 @@ func (d *daemon) loop(ctx context.Context) {
 		case answer := <-d.operator.queries:
 			answer <- d.report()
 		}
-		timer.Reset(d.step() - d.now())
+		timer.set(d.start + min(d.step(), pace.Never-d.start))
 	}
 }
 

@@ -21,19 +21,19 @@ type env struct {
 	schedule schedule
 
 	// Only these, and the log, are for other goroutines too.
-	start   time.Time
+	start   time.Duration // since boot
 	readers sync.WaitGroup
 	stopped chan struct{} // closed once the loop has ended
 }
 
 func newEnv(cfg config.Config, log logging.Logger, engine *proto.Engine) *env {
-	e := &env{config: cfg, log: log, health: newHealth(log), start: time.Now(), stopped: make(chan struct{})}
+	e := &env{config: cfg, log: log, health: newHealth(log), start: sinceBoot(), stopped: make(chan struct{})}
 	e.emit = func(event proto.Event) { engine.Handle(e.now(), event) }
 	return e
 }
 
-// now is the clock of the engine and of every deadline: the time since the start.
-func (e *env) now() time.Duration { return time.Since(e.start) }
+// now is the clock of the engine and of every deadline: the time since the start, asleep or awake.
+func (e *env) now() time.Duration { return sinceBoot() - e.start }
 
 // post hands a value to the loop, and reports false if that has ended.
 func post[T any](e *env, to chan<- T, value T) bool {

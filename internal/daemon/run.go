@@ -43,6 +43,11 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 		return err
 	}
 	defer conn.Close()
+	timer, err := newTimer(e)
+	if err != nil {
+		return err
+	}
+	defer timer.close()
 
 	log.Info("starting", zap.String("version", report.Version()), zap.Strings("interfaces", cfg.Interfaces))
 	d := assemble(e, engine, udp, conn)
@@ -56,7 +61,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d.socket.listen()
 	d.operator.listen(server, reloader)
 	d.supervisor.notify(systemd.SdNotifyReady)
-	d.loop(ctx)
+	d.loop(ctx, timer)
 	return d.stop()
 }
 
