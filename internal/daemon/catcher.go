@@ -48,8 +48,8 @@ func (c *catcher) catches(self netip.Addr) (catches tun.Catches, mtu int) {
 	return catches, mtu
 }
 
-// reconcile keeps a TUN device, once there is a mesh prefix to catch. It reports false if IPv4 packets cannot be caught.
-func (c *catcher) reconcile(self netip.Addr) bool {
+// reconcile keeps a TUN device, once there is a mesh prefix to catch.
+func (c *catcher) reconcile(self netip.Addr) {
 	catches, mtu := c.catches(self)
 	if catches[route.IPv6].Mesh.IsValid() {
 		c.forwarding.useIPv6()
@@ -71,9 +71,13 @@ func (c *catcher) reconcile(self netip.Addr) bool {
 	c.health.set(catchTopic, cause)
 	c.health.set(catch6Topic, cause6)
 	if c.device != nil {
-		c.health.repair(report.PartTUN, "cannot restore the TUN device", func() (int, error) { return c.device.Reconcile(mtu, catches) })
+		c.runRepair(report.PartTUN, "cannot restore the TUN device", func() (int, error) { return c.device.Reconcile(mtu, catches) })
 	}
-	return cause == nil
+}
+
+// works reports whether IPv4 packets can be counted on to be caught.
+func (c *catcher) works() bool {
+	return !c.health.has(catchTopic) && c.schedule.wait(report.PartTUN) == 0
 }
 
 func (c *catcher) read(device *tun.Catcher) {

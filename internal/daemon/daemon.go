@@ -2,9 +2,9 @@
 //
 //	sockets, kernel, sensors ──▶ parts ──▶ proto.Event ──▶ engine ──▶ proto.Effects ──▶ parts ──▶ kernel, sockets
 //
-// Each part has a file of its own, and is the only writer of its fields. Whatever waits for a peer, a driver or a
-// file has a goroutine of its own, and reaches the loop over a channel. Only the loop touches the engine and the
-// kernel's tables, so the parts need no locks.
+// Each part has a file of its own, and is the only writer of its fields. Whatever waits for a peer, a driver, a
+// file or a listing has a goroutine of its own, and reaches the loop over a channel. Only the loop touches the engine and
+// changes the kernel's tables, so the parts need no locks.
 package daemon
 
 import (
@@ -13,6 +13,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/tally"
@@ -20,12 +21,14 @@ import (
 
 type daemon struct {
 	*env
-	engine   *proto.Engine
-	engineAt time.Duration // its next deadline
+	engine    *proto.Engine
+	engineAt  time.Duration // its next deadline
+	inspector worker[findings]
 
 	interfaces *interfaces
 	socket     *socket
 	forwarding *forwarding
+	others     *others
 	catcher    *catcher
 	traffic    *traffic
 	multicast  *multicast
@@ -63,10 +66,17 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 			d.emit(proto.NoRoute{Destination: packet.Destination, Packet: packet.Data})
 		case <-d.traffic.flowBegan():
 			d.traffic.readSoon()
-		case <-d.forwarding.dirty():
-			d.schedule.soon(d.now())
+		case <-d.forwarding.conn.Dirty():
+			d.kernelChanged(d.forwarding.conn.Changed())
 		case <-d.traffic.dirty():
-			d.schedule.soon(d.now())
+			d.schedule.soon(d.now(), report.PartMeter)
+		case <-d.multicast.dirty():
+			d.schedule.soon(d.now(), report.PartGroups)
+		case found := <-d.inspector.results:
+			d.repair(found)
+		case listing := <-d.others.results:
+			d.others.take(listing)
+			d.gateway.reconcile()
 
 		// The sensors.
 		case reading := <-d.battery.results:
@@ -89,15 +99,12 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 // step does what is due, and returns the next deadline.
 func (d *daemon) step() time.Duration {
 	d.socket.receiveWaiting() // before timers, lest a stall of our own look like a neighbor's silence
-	if d.schedule.due(d.now(), d.health.hasProblems()) {
-		d.reconcile()
-	}
 	d.traffic.poll()
 	gatewayAt := d.gateway.poll()
 	d.advance()
 	d.battery.poll()
 	radiosAt := d.radios.poll(d.engine)
-	return min(d.engineAt, d.schedule.next, d.traffic.next, gatewayAt, radiosAt, d.supervisor.feed(d.now()))
+	return min(d.engineAt, d.pollKernel(), d.traffic.next, gatewayAt, radiosAt, d.supervisor.feed(d.now()))
 }
 
 // advance runs the engine and carries out its effects. A route is in the kernel before it is advertised.
@@ -111,29 +118,6 @@ func (d *daemon) advance() {
 	for _, notice := range effects.Notices {
 		d.logNotice(notice)
 	}
-}
-
-// reconcile has each part compare what it keeps in the kernel with what is there, and repair the difference.
-func (d *daemon) reconcile() {
-	d.schedule.begin(d.now())
-	if d.interfaces.reconcile() {
-		d.forwarding.followAddresses()
-		d.interfaces.setAddress(d.engine.ID())
-	}
-	d.forwarding.reconcileSysctls()
-	d.socket.reconcile()
-	metering := d.traffic.reconcile(d.forwarding.ipv6)
-	catching := d.catcher.reconcile(d.engine.ID())
-	d.emit(proto.TrafficMeterChanged{Missing: !metering || !catching})
-	d.multicast.reconcile()
-	if len(d.config.Multicast.Groups) > 0 {
-		d.multicast.checkMismatches(d.engine.Groups(d.now()).Mismatches)
-	}
-	d.advance() // so that routes over a vanished interface are no longer wanted
-	d.forwarding.reconcileTables()
-	d.gateway.reconcile() // now that others' routes have been listed
-	d.operator.serveMetrics()
-	d.health.expireDuplicate(d.now())
 }
 
 func (d *daemon) logNotice(notice tally.Notice) {

@@ -51,9 +51,6 @@ func (f *forwarding) openSysctls() {
 	}
 }
 
-// dirty delivers when someone else has changed an interface, a route or a sysctl.
-func (f *forwarding) dirty() <-chan struct{} { return f.conn.Dirty() }
-
 // apply carries out the engine's route changes. Self is the node's address.
 func (f *forwarding) apply(self netip.Addr, heard iter.Seq[proto.Neighbor], changes []proto.RouteChange) {
 	if !f.ipv6 && slices.ContainsFunc(changes, func(c proto.RouteChange) bool { return c.NextHop.Is6() }) {
@@ -107,7 +104,7 @@ func (f *forwarding) overrideDefaults() {
 func (f *forwarding) routeFailed(err error) {
 	if err != nil {
 		f.health.failed(report.PartRoutes, err)
-		f.schedule.soon(f.now())
+		f.schedule.soon(f.now(), report.PartRoutes)
 	}
 }
 
@@ -175,21 +172,17 @@ func (f *forwarding) useIPv6() {
 		f.sysctls.UseIPv6()
 		f.reconcileSysctls() // at once, since the route is about to be advertised
 	}
-	f.schedule.soon(f.now())
+	f.schedule.soon(f.now(), report.PartMeter)
 }
 
 func (f *forwarding) reconcileSysctls() {
-	if f.sysctls != nil {
-		f.health.repair(report.PartSysctls, "cannot set sysctls, so forwarding may not work", func() (int, error) {
-			return f.sysctls.Apply(f.config.Interfaces)
-		})
-		f.health.set(stateDirTopic, f.sysctls.SaveError())
+	if f.sysctls == nil {
+		return
 	}
-}
-
-func (f *forwarding) reconcileTables() {
-	f.health.repair(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", f.neighbors.Reconcile)
-	f.health.repair(report.PartRoutes, "cannot install routes", f.routes.Reconcile)
+	f.runRepair(report.PartSysctls, "cannot set sysctls, so forwarding may not work", func() (int, error) {
+		return f.sysctls.Apply(f.config.Interfaces)
+	})
+	f.health.set(stateDirTopic, f.sysctls.SaveError())
 }
 
 // close comes after that of the parts that keep routes in the table.

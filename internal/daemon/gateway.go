@@ -51,7 +51,7 @@ func (g *gateway) replies() <-chan route.Family {
 
 func (g *gateway) answered(f route.Family) { g.monitor.Answered(g.now(), f) }
 
-// reconcile follows the configuration, the link and its default routes.
+// reconcile follows the latest listings of the link and of default routes.
 func (g *gateway) reconcile() {
 	link := g.interfaces.uplink
 	if link.Name != g.link.Name {

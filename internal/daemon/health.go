@@ -95,17 +95,20 @@ func (h *health) failed(part report.Part, err error) {
 	}
 }
 
-// repair runs a routine that reconciles, and records what came of it.
-func (h *health) repair(part report.Part, summary string, reconcile func() (repaired int, err error)) {
-	repaired, err := reconcile()
-	if repaired > 0 {
-		h.repairs[part] += uint64(repaired)
-		h.log.Info("repaired kernel state", zap.Stringer("part", part), zap.Int("count", repaired))
-	}
+// setFailing is set for a part's own work, of which each failure is counted.
+func (h *health) setFailing(part report.Part, summary string, err error) {
 	if err != nil {
 		h.errors[part]++
 	}
 	h.set(topic{summary: summary}, err)
+}
+
+// repaired counts and logs what has been put right, if anything.
+func (h *health) repaired(part report.Part, count int) {
+	if count > 0 {
+		h.repairs[part] += uint64(count)
+		h.log.Info("repaired kernel state", zap.Stringer("part", part), zap.Int("count", count))
+	}
 }
 
 // Nothing says when another node with our address has gone, so it is reported until there has been no sign of it for this long.

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"meshd/internal/config"
 	"meshd/internal/kernel/links"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
@@ -26,12 +27,25 @@ type interfaces struct {
 	subnet  netip.Prefix      // that of the node's address
 }
 
-// reconcile reports whether the interfaces could be listed. If not, the last listing stands.
-func (s *interfaces) reconcile() bool {
-	survey, err := links.Lookup(append([]string{s.config.Gateway.Uplink}, s.config.Interfaces...), s.config.MeshPrefix6)
-	s.health.repair(report.PartInterfaces, "cannot list interfaces", func() (int, error) { return 0, err })
-	if err != nil {
-		s.schedule.by(s.now() + time.Second)
+// survey is one listing, in which the uplink comes before the mesh interfaces.
+type survey struct {
+	links.Survey
+	err error
+}
+
+// takeSurvey is for any goroutine.
+func takeSurvey(settings config.Config) survey {
+	found, err := links.Lookup(append([]string{settings.Gateway.Uplink}, settings.Interfaces...), settings.MeshPrefix6)
+	return survey{found, err}
+}
+
+// take reports whether the interfaces could be listed. If not, the last listing stands.
+func (s *interfaces) take(survey survey) bool {
+	s.health.setFailing(report.PartInterfaces, "cannot list interfaces", survey.err)
+	if survey.err != nil {
+		for part := range report.Parts { // the others go by the listing
+			s.schedule.by(s.now()+time.Second, part)
+		}
 		return false
 	}
 	mesh := survey.Interfaces[1:]

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/groups"
 	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/routes"
@@ -56,8 +57,16 @@ func newMulticast(e *env, interfaces *interfaces, auth *authenticator, table *ro
 	return &multicast{env: e, interfaces: interfaces, auth: auth, routes: table}
 }
 
-// reconcile keeps trying, since a port may come free or a module be loaded late.
-func (m *multicast) reconcile() {
+// dirty delivers when someone else has changed the ruleset.
+func (m *multicast) dirty() <-chan struct{} {
+	if m.host == nil {
+		return nil
+	}
+	return m.host.Dirty()
+}
+
+// reconcile keeps trying, since a port may come free or a module be loaded late. The repair is nil if there was no host to inspect.
+func (m *multicast) reconcile(repair kernel.Repair) {
 	settings := m.config.Multicast
 	if m.inputs == nil && len(settings.Groups) > 0 {
 		m.inputs = make(chan groupInput, backlog)
@@ -70,8 +79,11 @@ func (m *multicast) reconcile() {
 		m.frames.SetInterfaces(m.interfaces.activeIndexes())
 	}
 	if m.host != nil {
-		m.health.repair(report.PartGroups, hostTopic.summary, func() (int, error) {
-			return m.host.Reconcile(m.interfaces.mesh, settings.MaxPacketsPerSecond)
+		m.runRepair(report.PartGroups, hostTopic.summary, func() (int, error) {
+			if err := m.host.Configure(m.interfaces.mesh, settings.MaxPacketsPerSecond); err != nil || repair == nil {
+				return 0, err
+			}
+			return repair()
 		})
 		m.readMemberships()
 	} else if !m.swept {

@@ -45,7 +45,9 @@ func (d *daemon) reload(r reloadRequest) error {
 		_ = d.operator.closeMetrics() // its clients are cut off either way
 	}
 	d.configure(r.Settings)
-	d.reconcile()
+	d.operator.serveMetrics()
+	d.schedule.everythingNow()
+	d.others.listSoon()
 	d.log.Info("reloaded")
 	return nil
 }
@@ -53,7 +55,6 @@ func (d *daemon) reload(r reloadRequest) error {
 func (d *daemon) configure(s Settings) {
 	d.config = s.Config
 	d.log.Apply(s.Log)
-	d.forwarding.routes.Announce(s.Announce)
 	d.emit(proto.Reconfigured{Settings: s.Engine()})
 	d.gps.useFixed()
 	d.socket.auth.setKeys(s.Keys)

@@ -57,7 +57,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d.configure(settings)
 	d.battery.readFirst()
 	d.gps.follow(ctx)
-	d.reconcile()
+	d.reconcileFirst()
 	d.socket.listen()
 	d.operator.listen(server, reloader)
 	d.supervisor.notify(systemd.SdNotifyReady)
@@ -68,8 +68,10 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 // assemble starts nothing. A part knows only parts that are made before it.
 func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Conn) *daemon {
 	d := &daemon{env: e, engine: engine, interfaces: &interfaces{env: e}}
+	d.inspector.results = make(chan findings, 1)
 	d.socket = newSocket(e, d.interfaces, udp)
 	d.forwarding = newForwarding(e, d.interfaces, conn)
+	d.others = newOthers(e, d.forwarding.routes)
 	d.catcher = newCatcher(e, d.interfaces, d.forwarding)
 	d.traffic = &traffic{env: e}
 	d.multicast = newMulticast(e, d.interfaces, d.socket.auth, d.forwarding.routes)

@@ -69,7 +69,7 @@ func readDatagrams(read func([]byte) (transport.Datagram, error), log logging.Lo
 }
 
 func (s *socket) reconcile() {
-	s.health.repair(report.PartSocket, "cannot join the multicast group", func() (int, error) {
+	s.runRepair(report.PartSocket, "cannot join the multicast group", func() (int, error) {
 		return s.conn.SetInterfaces(s.interfaces.activeIndexes())
 	})
 }

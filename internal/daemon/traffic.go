@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/meter"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
@@ -31,7 +32,7 @@ func (t *traffic) flowBegan() <-chan struct{} {
 	return t.meter.Wake()
 }
 
-// dirty delivers when the nftables ruleset has changed.
+// dirty delivers when someone else has changed the meter's tables.
 func (t *traffic) dirty() <-chan struct{} {
 	if t.meter == nil {
 		return nil
@@ -41,21 +42,22 @@ func (t *traffic) dirty() <-chan struct{} {
 
 func (t *traffic) readSoon() { t.next = min(t.next, t.last+meterGap) }
 
-// reconcile reports whether there is a meter. It keeps trying, since the kernel's module may be loaded late.
-func (t *traffic) reconcile(ipv6 bool) bool {
-	if t.meter == nil {
+// works reports whether there is a meter that can be counted on.
+func (t *traffic) works() bool { return t.meter != nil && t.schedule.wait(report.PartMeter) == 0 }
+
+// reconcile takes the meter's repair, or tries to open one, since the kernel's module may be loaded late.
+func (t *traffic) reconcile(repair kernel.Repair, ipv6 bool) {
+	if t.meter != nil {
+		t.runRepair(report.PartMeter, "cannot check or restore the nftables table", repair)
+	} else {
 		var err error
 		t.meter, err = meter.Open(t.config.Interfaces, t.config.Control.Port)
 		t.next = t.now()
 		t.health.set(meterTopic, err)
 	}
-	if t.meter != nil {
-		t.health.repair(report.PartMeter, "cannot restore the nftables table", t.meter.Reconcile)
-		if ipv6 {
-			t.health.set(meter6Topic, t.meter.UseIPv6())
-		}
+	if t.meter != nil && ipv6 {
+		t.health.set(meter6Topic, t.meter.UseIPv6())
 	}
-	return t.meter != nil
 }
 
 // poll reads the meter, if that is due.
@@ -70,7 +72,7 @@ func (t *traffic) poll() {
 	flows, err := t.meter.Read()
 	if err != nil {
 		t.health.failed(report.PartMeter, err)
-		t.schedule.soon(t.now())
+		t.schedule.soon(t.now(), report.PartMeter)
 	}
 	if err != nil || len(flows) > 0 || t.meter.Wake() == nil {
 		t.next = t.last + proto.MeterInterval

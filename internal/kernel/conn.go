@@ -1,8 +1,8 @@
 // Package kernel owns meshd's connection to the Linux routing subsystem, and says when something there has changed.
 //
 // Each package below it owns one kind of state in the kernel: links, routes, neighbors, sysctls, tun, meter, groups
-// and echo. One that writes state holds what is wanted, and has one routine that compares that with the kernel and
-// repairs the difference. Kernel events only say that it is time to look.
+// and echo. One that writes state holds what is wanted, compares that with the kernel, and repairs the difference.
+// Kernel events only say where it is time to look.
 //
 // Unless its comment says otherwise, a method in any of them is for one goroutine, the daemon's loop.
 package kernel
@@ -10,6 +10,7 @@ package kernel
 import (
 	"fmt"
 	"net"
+	"sync/atomic"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -29,9 +30,10 @@ type Options struct {
 // knows our own changes, and allocates 64 KiB for each acknowledgment.
 type Conn struct {
 	Options
-	socket *nl.NetlinkSocket
-	events *sock.Watcher
-	closed bool
+	socket  *nl.NetlinkSocket
+	events  *sock.Watcher
+	changes atomic.Uint32 // since the last call of Changed
+	closed  bool
 }
 
 // Open changes nothing yet.
@@ -48,12 +50,12 @@ func Open(options Options) (*Conn, error) {
 		socket.Close()
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	events, err := watchNetwork(options, portID)
-	if err != nil {
+	c := &Conn{Options: options, socket: socket}
+	if err := c.watch(portID); err != nil {
 		socket.Close()
 		return nil, err
 	}
-	return &Conn{Options: options, socket: socket, events: events}, nil
+	return c, nil
 }
 
 // Change sends a request and returns the kernel's verdict.
@@ -63,11 +65,6 @@ func (c *Conn) Change(request *nl.NetlinkRequest) error {
 	}
 	return sock.Exchange(c.socket.GetFd(), request)
 }
-
-// Dirty delivers when it is time to reconcile: a link, an address, a default
-// route, forwarding or rp_filter changed, someone else touched one of our
-// routes or neighbor entries, or events were lost.
-func (c *Conn) Dirty() <-chan struct{} { return c.events.Signal }
 
 // Close removes nothing from the kernel, so close the tables that use the Conn first.
 func (c *Conn) Close() {

@@ -6,25 +6,71 @@ import (
 	"slices"
 
 	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/internal/sock"
 )
 
-func watchNetwork(options Options, ownPortID uint32) (*sock.Watcher, error) {
-	w, err := sock.Watch(unix.NETLINK_ROUTE, func(fd int) error {
-		if err := sock.AttachFilter(fd, eventFilter(options.Protocol, options.Metric, ownPortID)); err != nil {
+// Changes says what others have changed.
+type Changes uint32
+
+// The kinds of change.
+const (
+	Interfaces Changes = 1 << iota // a link or an address, with which routes and neighbor entries can go unannounced
+	Sysctls                        // forwarding, rp_filter or the like
+	Routes                         // one of ours, or one that may have replaced it
+	Defaults                       // another program's default route, or half of one
+	Neighbors                      // one of our entries
+
+	Everything = Interfaces | Sysctls | Routes | Defaults | Neighbors
+)
+
+// Dirty delivers when it is time to call Changed.
+func (c *Conn) Dirty() <-chan struct{} { return c.events.Signal }
+
+// Changed returns what has changed since the last call, which is everything if events were lost.
+func (c *Conn) Changed() Changes {
+	changes := Changes(c.changes.Swap(0))
+	if c.events.Lost() {
+		return Everything
+	}
+	return changes
+}
+
+func (c *Conn) watch(ownPortID uint32) (err error) {
+	c.events, err = sock.Watch(unix.NETLINK_ROUTE, func(fd int) error {
+		if err := sock.AttachFilter(fd, eventFilter(c.Protocol, c.Metric, ownPortID)); err != nil {
 			return err
 		}
 		return sock.Subscribe(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
 			unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_NEIGH,
 			unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_IPV6_ROUTE)
+	}, func(header unix.NlMsghdr, body []byte) bool {
+		c.changes.Or(uint32(classify(header.Type, body)))
+		return true
 	})
 	if err != nil {
-		return nil, fmt.Errorf("subscribe to network events: %w", err)
+		return fmt.Errorf("subscribe to network events: %w", err)
 	}
-	return w, nil
+	return nil
+}
+
+// classify takes an event that has passed the filter.
+func classify(messageType uint16, body []byte) Changes {
+	switch messageType {
+	case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
+		if len(body) >= unix.SizeofRtMsg && nl.DeserializeRtMsg(body).Dst_len > 1 {
+			return Routes
+		}
+		return Routes | Defaults
+	case unix.RTM_NEWNEIGH:
+		return Neighbors
+	case unix.RTM_NEWNETCONF, unix.RTM_DELNETCONF:
+		return Sysctls | Defaults // one of them says whether a route with no carrier counts
+	}
+	return Interfaces
 }
 
 // Offsets into a netlink message.
@@ -39,7 +85,7 @@ const (
 // kernel, so that they neither wake the process nor overflow the socket.
 func eventFilter(protocol uint8, metric, ownPortID uint32) []bpf.Instruction {
 	type block = []bpf.Instruction
-	keep, drop := bpf.RetConstant{Val: unix.SizeofNlMsghdr}, bpf.RetConstant{}
+	keep, drop := bpf.RetConstant{Val: unix.SizeofNlMsghdr + unix.SizeofRtMsg}, bpf.RetConstant{}
 	// BPF loads are big-endian, and netlink is in the host's order.
 	swap16 := func(v uint16) uint32 {
 		return uint32(binary.BigEndian.Uint16(binary.NativeEndian.AppendUint16(nil, v)))

@@ -61,23 +61,41 @@ func TestDirtyIgnoresOurChangesAndOthersBusiness(t *testing.T) {
 	kerneltest.Silent(t, n.Conn.Dirty())
 }
 
-func TestDirty(t *testing.T) {
-	for name, change := range map[string]func(*node){
-		"MTU":           func(n *node) { must(n.T, netlink.LinkSetMTU(n.Link, 1400)) },
-		"carrier":       func(n *node) { n.Peer.Do(func() { must(n.T, netlink.LinkSetDown(n.Far)) }) },
-		"address":       func(n *node) { must(n.T, netlink.AddrAdd(n.Link, kerneltest.Address("10.78.0.1/32"))) },
-		"forwarding":    func(n *node) { kerneltest.Sysctl(n.T, "ip_forward", "1") },
-		"rp_filter":     func(n *node) { kerneltest.Sysctl(n.T, "conf/all/rp_filter", "1") },
-		"default route": func(n *node) { must(n.T, netlink.RouteAdd(n.Foreign("0.0.0.0/0", unix.RTPROT_DHCP, 100))) },
-		"our route overwritten": func(n *node) {
+func TestDirtySaysWhatHasChanged(t *testing.T) {
+	for name, c := range map[string]struct {
+		want   kernel.Changes
+		change func(*node)
+	}{
+		"MTU":        {kernel.Interfaces, func(n *node) { must(n.T, netlink.LinkSetMTU(n.Link, 1400)) }},
+		"carrier":    {kernel.Interfaces, func(n *node) { n.Peer.Do(func() { must(n.T, netlink.LinkSetDown(n.Far)) }) }},
+		"address":    {kernel.Interfaces, func(n *node) { must(n.T, netlink.AddrAdd(n.Link, kerneltest.Address("10.78.0.1/32"))) }},
+		"forwarding": {kernel.Sysctls | kernel.Defaults, func(n *node) { kerneltest.Sysctl(n.T, "ip_forward", "1") }},
+		"rp_filter":  {kernel.Sysctls | kernel.Defaults, func(n *node) { kerneltest.Sysctl(n.T, "conf/all/rp_filter", "1") }},
+		"default route": {kernel.Routes | kernel.Defaults, func(n *node) {
+			must(n.T, netlink.RouteAdd(n.Foreign("0.0.0.0/0", unix.RTPROT_DHCP, 100)))
+		}},
+		"our route overwritten": {kernel.Routes, func(n *node) {
 			must(n.T, netlink.RouteReplace(n.Foreign("10.77.200.1/32", unix.RTPROT_STATIC, kerneltest.Metric)))
-		},
+		}},
+		"our neighbor entry deleted": {kernel.Neighbors, func(n *node) {
+			must(n.T, netlink.NeighDel(&netlink.Neigh{LinkIndex: n.Link.Attrs().Index, IP: neighbor.AsSlice()}))
+		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			n := newNode(t, "/32")
 			must(t, n.Routes.Set(n.route("10.77.200.1/32", neighbor)))
-			change(n)
+			must(t, neighbors.New(n.Conn).Set(neighbors.Entry{Interface: n.Link.Attrs().Index, Address: neighbor, MAC: n.PeerMAC()}))
+			c.change(n)
 			kerneltest.Await(t, n.Conn.Dirty())
+			got := n.Conn.Changed()
+			if c.want == kernel.Interfaces { // which can take anything with it
+				got &= kernel.Interfaces
+				for got == 0 {
+					kerneltest.Await(t, n.Conn.Dirty())
+					got = n.Conn.Changed() & kernel.Interfaces
+				}
+			}
+			kerneltest.Equal(t, got, c.want)
 		})
 	}
 }

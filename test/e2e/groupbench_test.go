@@ -2,8 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -13,17 +11,12 @@ import (
 )
 
 // cpuTime is all that the node's meshd has used.
-func cpuTime(b *testing.B, n *lab.Node) (total time.Duration) {
-	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", n.Process().Pid))
-	for _, thread := range threads {
-		text, err := os.ReadFile(thread)
-		var used time.Duration
-		if _, scanErr := fmt.Sscan(string(text), &used); err != nil || scanErr != nil {
-			b.Fatal(err, scanErr)
-		}
-		total += used
+func cpuTime(t testing.TB, n *lab.Node) time.Duration {
+	usage, err := n.Usage()
+	if err != nil {
+		t.Fatal(err)
 	}
-	return total
+	return usage.CPU
 }
 
 // BenchmarkGroupStream sends 1,000 datagrams of 512 bytes a second over three hops, a second for each iteration:

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/nft"
 	"meshd/internal/kernel/internal/sock"
@@ -31,6 +32,7 @@ type Host struct {
 	raw     int
 
 	interfaces []links.Interface
+	maxRate    int
 	joinedOn   map[netip.Addr]links.Interface
 }
 
@@ -42,7 +44,7 @@ type Losses struct {
 }
 
 // Open prepares to carry the ranges, less the link-local groups and meshd's own.
-// Nothing is carried before the first Reconcile. Close it before the routes.
+// Nothing is carried before the first Configure. Close it before the routes.
 func Open(table *routes.Table, ranges []netip.Prefix, control netip.Addr) (*Host, error) {
 	raw, err := sock.OpenRaw(unix.AF_INET, unix.IPPROTO_RAW, "deliver group traffic")
 	if err != nil {
@@ -50,27 +52,60 @@ func Open(table *routes.Table, ranges []netip.Prefix, control netip.Addr) (*Host
 	}
 	h := &Host{raw: raw, routes: table, ranges: carve(ranges, linkLocalGroups, netip.PrefixFrom(control, 32))}
 	h.rules.ranges = h.ranges
+	if err := h.listen(); err != nil {
+		_ = h.release()
+		return nil, err
+	}
+	return h, nil
+}
+
+func (h *Host) listen() (err error) {
 	h.sent, h.rules.dataLog, err = nft.OpenPacketLog()
 	if err == nil {
 		h.reports, h.rules.reportLog, err = nft.WatchLog()
-		if err == nil {
-			return h, nil
-		}
-		_ = h.sent.Close()
 	}
-	_ = unix.Close(raw)
-	return nil, fmt.Errorf("this system lacks nflog (module nfnetlink_log, or kmod-nfnetlink-log on OpenWrt): %w", err)
+	if err != nil {
+		return fmt.Errorf("this system lacks nflog (module nfnetlink_log, or kmod-nfnetlink-log on OpenWrt): %w", err)
+	}
+	h.rules.tables, err = nft.Watch(TableName)
+	return err
 }
 
-// Reconcile keeps the ruleset and the routes in place. No group may send more than maxRate packets a second.
-// Call it before the route table's Reconcile.
-func (h *Host) Reconcile(interfaces []links.Interface, maxRate int) (repaired int, err error) {
-	h.interfaces = interfaces
-	repaired, err = h.rules.reconcile(interfaces, maxRate)
+// Configure installs the ruleset and the routes for these interfaces, unless that is done. No group may send more than
+// maxRate packets a second.
+func (h *Host) Configure(interfaces []links.Interface, maxRate int) error {
+	h.interfaces, h.maxRate = interfaces, maxRate
+	err := h.rules.configure(interfaces, maxRate)
 	if err != nil { // with no ruleset the routes would only put datagrams on the air as they are
 		interfaces = nil
 	}
-	return repaired, errors.Join(err, h.route(interfaces))
+	return errors.Join(err, h.route(interfaces))
+}
+
+// Dirty delivers when someone else has changed the ruleset, and it is time to inspect it.
+func (h *Host) Dirty() <-chan struct{} { return h.rules.tables.Dirty() }
+
+// Inspect leads to a repair that installs the ruleset anew if it is missing or altered.
+func (h *Host) Inspect() kernel.Inspection {
+	rules := h.rules.installed
+	return func() kernel.Repair {
+		intact, err := rules.Intact()
+		if intact || err != nil {
+			return kernel.NoRepair(err)
+		}
+		return func() (int, error) { return h.reinstall(rules) }
+	}
+}
+
+func (h *Host) reinstall(altered nft.Ruleset) (repaired int, err error) {
+	if !altered.Same(h.rules.installed) {
+		return 0, nil // Configure has replaced it since
+	}
+	h.rules.installed = nft.Ruleset{}
+	if err := h.Configure(h.interfaces, h.maxRate); err != nil {
+		return 0, err
+	}
+	return 1, nil
 }
 
 // Changed delivers when the kernel has reported a join or a leave, and it is time to call Joined.
@@ -142,7 +177,17 @@ func (h *Host) Deliver(data []byte) error {
 }
 
 // Close removes the routes and the ruleset, and ends Read.
-func (h *Host) Close() error {
-	h.reports.Close()
-	return errors.Join(h.route(nil), Sweep(), h.sent.Close(), unix.Close(h.raw))
+func (h *Host) Close() error { return errors.Join(h.route(nil), Sweep(), h.release()) }
+
+func (h *Host) release() (err error) {
+	if h.rules.tables != nil {
+		h.rules.tables.Close()
+	}
+	if h.reports != nil {
+		h.reports.Close()
+	}
+	if h.sent != nil {
+		err = h.sent.Close()
+	}
+	return errors.Join(err, unix.Close(h.raw))
 }

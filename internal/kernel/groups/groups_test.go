@@ -11,11 +11,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
+	"meshd/internal/kernel/internal/nft"
 	"meshd/internal/kernel/kerneltest"
 	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/routes"
@@ -39,7 +42,8 @@ func openOn(n *kerneltest.Node, atEgress bool, maxRate int) *Host {
 	survey, err := links.Lookup([]string{"missing0", "wlan0"}, netip.Prefix{})
 	must(n.T, err)
 	for range 2 {
-		repairs(n.T, 0)(g.Reconcile(survey.Interfaces, maxRate))
+		must(n.T, g.Configure(survey.Interfaces, maxRate))
+		repairs(n.T, 0)(kernel.Reconcile(g.Inspect))
 	}
 	return g
 }
@@ -128,6 +132,22 @@ func TestEveryGroupPacketIsReadOrCounted(t *testing.T) {
 	}
 }
 
+func TestTheRulesetIsRepaired(t *testing.T) {
+	n := kerneltest.NewNode(t, "/32")
+	g := openOn(n, false, 100)
+	kerneltest.Silent(t, g.Dirty())
+	var other nftables.Conn
+	other.FlushRuleset()
+	must(t, other.Flush())
+	kerneltest.Await(t, g.Dirty())
+	repairs(t, 1)(kernel.Reconcile(g.Inspect))
+	repairs(t, 0)(kernel.Reconcile(g.Inspect))
+	send(t, n.Here.Listen("0.0.0.0:0"), "239.1.2.3:9", "again")
+	packet, err := g.Read()
+	must(t, err)
+	kerneltest.Equal(t, bytes.HasSuffix(packet, []byte("again")), true)
+}
+
 func TestCarve(t *testing.T) {
 	ranges := []netip.Prefix{prefix("239.1.2.0/24"), prefix("239.1.0.0/16"), prefix("224.0.0.0/22"), prefix("239.0.0.0/30")}
 	want := []netip.Prefix{prefix("224.0.1.0/24"), prefix("224.0.2.0/23"), prefix("239.0.0.0/31"), prefix("239.0.0.3/32"), prefix("239.1.0.0/16")}
@@ -171,5 +191,8 @@ func TestTheLargestRulesetFitsTheSocket(t *testing.T) {
 	for i := range 64 {
 		largest.ranges = append(largest.ranges, prefix(fmt.Sprintf("239.%d.0.0/16", 2*i)))
 	}
-	repairs(t, 0)(largest.reconcile(survey.Interfaces, 100))
+	largest.tables, err = nft.Watch(TableName)
+	must(t, err)
+	defer largest.tables.Close()
+	must(t, largest.configure(survey.Interfaces, 100))
 }

@@ -15,6 +15,7 @@ import (
 	"meshd/internal/kernel/internal/nft"
 	"meshd/internal/kernel/internal/outcome"
 	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/nftrules"
 )
 
 // TableName names the nftables tables for group traffic.
@@ -43,37 +44,35 @@ type ruleState struct {
 	dataLog, reportLog uint16
 	atEgress           bool
 
+	tables        *nft.Tables
 	installed     nft.Ruleset
 	capture       *nft.Chain // of those installed
 	past, present uint64     // packets over the rate, under earlier rulesets and this one
 }
 
-func (r *ruleState) reconcile(interfaces []links.Interface, maxRate int) (repaired int, err error) {
+func (r *ruleState) configure(interfaces []links.Interface, maxRate int) error {
 	wanted, capture := r.build(interfaces, maxRate)
 	if wanted.Same(r.installed) {
-		if wanted.Intact() {
-			return 0, nil
-		}
-		repaired = 1
+		return nil
 	}
 	r.past, r.present = r.overRate(), 0
-	err = wanted.Install(TableName)
+	err := r.tables.Install(wanted)
 	if errors.Is(err, os.ErrPermission) && !r.atEgress {
-		r.atEgress = true
-		return r.reconcile(interfaces, maxRate)
+		r.atEgress, r.capture = true, nil
+		return r.configure(interfaces, maxRate)
 	}
 	if err != nil {
 		r.installed, r.capture = nft.Ruleset{}, nil
-		return 0, fmt.Errorf("install the nftables table %s: %w", TableName, err)
+		return fmt.Errorf("install the nftables table %s: %w", TableName, err)
 	}
 	r.installed, r.capture = wanted, capture
-	return repaired, nil
+	return nil
 }
 
 func (r *ruleState) overRate() uint64 {
 	if r.capture != nil {
-		rules, _ := new(nftables.Conn).GetRules(r.capture.Table, r.capture.Chain) // if they are gone, the last count stands
-		for _, rule := range rules {
+		chains, _ := nftrules.List(r.capture.Table) // if they are gone, the last count stands
+		for _, rule := range chains[r.capture.Name] {
 			for _, step := range rule.Exprs {
 				if counter, ok := step.(*expr.Counter); ok {
 					r.present = max(r.present, counter.Packets)
@@ -86,7 +85,7 @@ func (r *ruleState) overRate() uint64 {
 
 // Sweep removes the ruleset, as a killed run may have left it.
 func Sweep() error {
-	if err := outcome.Ignore(new(nft.Ruleset).Install(TableName), nft.ErrUnsupported); err != nil {
+	if err := outcome.Ignore(nft.Remove(TableName), nft.ErrUnsupported); err != nil {
 		return fmt.Errorf("remove the nftables table %s: %w", TableName, err)
 	}
 	return nil

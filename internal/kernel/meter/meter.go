@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/google/nftables"
-	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/nft"
 	"meshd/internal/kernel/internal/sock"
@@ -33,7 +33,7 @@ type Table struct {
 	options  ruleOptions
 	rules    nft.Ruleset
 	flows    []*nftables.Set
-	events   *sock.Watcher
+	tables   *nft.Tables
 	log      *sock.Watcher // nil if the kernel lacks nflog
 	readings map[netip.Addr]reading
 }
@@ -68,7 +68,7 @@ func (t *Table) open(interfaces []string, controlPort uint16) (err error) {
 	if _, err := t.conn.ListTablesOfFamily(nftables.TableFamilyIPv4); err != nil {
 		return err
 	}
-	t.events, err = sock.Watch(unix.NETLINK_NETFILTER, func(fd int) error { return sock.Subscribe(fd, unix.NFNLGRP_NFTABLES) })
+	t.tables, err = nft.Watch(TableName)
 	if err != nil {
 		return err
 	}
@@ -98,7 +98,7 @@ func (t *Table) installBest(options ruleOptions) error {
 // install changes nothing if it fails.
 func (t *Table) install(options ruleOptions) error {
 	rules, flows := options.rules()
-	if err := rules.Install(TableName); err != nil {
+	if err := t.tables.Install(rules); err != nil {
 		return err
 	}
 	clear(t.readings)
@@ -125,9 +125,8 @@ func (t *Table) Wake() <-chan struct{} {
 	return t.log.Signal
 }
 
-// Dirty delivers when anyone, meshd included, has changed the ruleset, and
-// it is time for Reconcile.
-func (t *Table) Dirty() <-chan struct{} { return t.events.Signal }
+// Dirty delivers when someone else has changed the tables, and it is time to inspect them.
+func (t *Table) Dirty() <-chan struct{} { return t.tables.Dirty() }
 
 // Read returns the traffic since the last Read, sorted by destination. A
 // destination stays listed, with zero counts, for FlowTimeout after its last
@@ -179,12 +178,19 @@ func (r reading) since(last reading) (packets, size uint64) {
 	return r.packets - last.packets, r.bytes - last.bytes
 }
 
-// Reconcile installs the tables anew if any of them is missing or altered, and
-// then returns 1.
-func (t *Table) Reconcile() (repaired int, err error) {
-	if t.rules.Intact() {
-		return 0, nil
+// Inspect leads to a repair that installs the tables anew if any of them is missing or altered.
+func (t *Table) Inspect() kernel.Inspection {
+	rules := t.rules
+	return func() kernel.Repair {
+		intact, err := rules.Intact()
+		if intact || err != nil {
+			return kernel.NoRepair(err)
+		}
+		return t.reinstall
 	}
+}
+
+func (t *Table) reinstall() (repaired int, err error) {
 	if err := t.install(t.options); err != nil {
 		return 0, fmt.Errorf("restore the traffic meter: %w", err)
 	}
@@ -193,17 +199,18 @@ func (t *Table) Reconcile() (repaired int, err error) {
 
 // Close removes the tables.
 func (t *Table) Close() error {
-	if err := errors.Join(new(nft.Ruleset).Install(TableName), t.release()); err != nil {
+	if err := errors.Join(nft.Remove(TableName), t.release()); err != nil {
 		return fmt.Errorf("remove the traffic meter: %w", err)
 	}
 	return nil
 }
 
 func (t *Table) release() error {
-	for _, w := range []*sock.Watcher{t.events, t.log} {
-		if w != nil {
-			w.Close()
-		}
+	if t.tables != nil {
+		t.tables.Close()
+	}
+	if t.log != nil {
+		t.log.Close()
 	}
 	if t.conn == nil {
 		return nil

@@ -9,6 +9,7 @@ import (
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/nft"
 	"meshd/internal/kernel/kerneltest"
 )
@@ -131,19 +132,19 @@ func TestMeterIsRepaired(t *testing.T) {
 			m, client := openOn(n), n.Here.Listen("0.0.0.0:0")
 			flows := func() {
 				t.Helper()
-				repairs(t, 0)(m.Reconcile())
+				repairs(t, 0)(kernel.Reconcile(m.Inspect))
 				send(t, client, "10.77.200.1:9", "")
 				kerneltest.Await(t, m.Wake())
 				kerneltest.Equal(t, readBusy(t, m), []Traffic{{addr("10.77.200.1"), 1, overhead}})
 			}
 			flows()
-			kerneltest.Await(t, m.Dirty()) // from its own installation
+			kerneltest.Silent(t, m.Dirty())
 			other := &nftables.Conn{}
 			damage(other, m)
 			must(t, other.Flush())
 			kerneltest.Await(t, m.Dirty())
 			_, _ = m.Read() // may fail, but must leave the socket usable
-			repairs(t, 1)(m.Reconcile())
+			repairs(t, 1)(kernel.Reconcile(m.Inspect))
 			flows()
 		})
 	}
@@ -156,7 +157,7 @@ func TestMeterReplacesLeftoversAndLeavesOthers(t *testing.T) {
 	must(t, other.Flush())
 	must(t, openOn(n).release()) // as a kill -9 would
 	m := openOn(n)
-	repairs(t, 0)(m.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(m.Inspect))
 	must(t, m.Close())
 	tables, err := other.ListTables()
 	must(t, err)

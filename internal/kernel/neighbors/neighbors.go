@@ -16,7 +16,6 @@ import (
 	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/outcome"
-	"meshd/internal/kernel/internal/sock"
 )
 
 // Entry ties an address on a link to a MAC.
@@ -43,11 +42,12 @@ type pin struct {
 // extern_learn. The number alone would not do: it stays on an entry that an
 // operator overwrites, while the flag is cleared.
 type Table struct {
-	conn   *kernel.Conn
-	wanted map[entryKey]pin
+	conn    *kernel.Conn
+	wanted  map[entryKey]pin
+	changed map[entryKey]bool // since an inspection began; nil while there is none
 }
 
-// New changes nothing yet. What an earlier run left behind goes at the first Reconcile.
+// New changes nothing yet. What an earlier run left behind goes at the first repair.
 func New(conn *kernel.Conn) *Table { return &Table{conn: conn, wanted: map[entryKey]pin{}} }
 
 // Set pins an entry, and so releases the packets that were waiting for ARP.
@@ -62,6 +62,7 @@ func (t *Table) Set(neighbor Entry) error {
 	if t.wanted[key] == (pin{neighbor.MAC, true}) {
 		return nil
 	}
+	t.noteChange(key)
 	entry, err := t.get(key)
 	if err == nil && !entry.foreign {
 		err = t.add(key, neighbor.MAC)
@@ -76,52 +77,13 @@ func (t *Table) Remove(index int, address netip.Addr) error {
 	if _, had := t.wanted[key]; !had {
 		return nil
 	}
+	t.noteChange(key)
 	delete(t.wanted, key)
 	entry, err := t.get(key)
 	if err != nil || !entry.ours {
 		return err
 	}
 	return t.delete(key)
-}
-
-// Reconcile restores wanted entries and deletes the rest of ours. It returns
-// how many it changed.
-func (t *Table) Reconcile() (repaired int, err error) {
-	var messages [][]byte
-	err = sock.Dump("neighbors", func() (err error) {
-		request := nl.NewNetlinkRequest(unix.RTM_GETNEIGH, unix.NLM_F_DUMP)
-		request.AddData(&netlink.Ndmsg{Family: unix.AF_UNSPEC})
-		messages, err = request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWNEIGH)
-		return err
-	})
-	if err != nil {
-		return 0, err
-	}
-	var changes outcome.Tally
-	sound := map[entryKey]bool{}
-	for _, message := range messages {
-		entry := parseNeighbor(message, t.conn.Protocol)
-		if want, ok := t.wanted[entry.key]; ok {
-			sound[entry.key] = entry.foreign || entry.ours && entry.permanent && entry.mac == want.mac
-		} else if entry.ours {
-			changes.Count(t.delete(entry.key))
-		}
-	}
-	for key, want := range t.wanted {
-		if !sound[key] {
-			err := t.add(key, want.mac)
-			t.wanted[key] = pin{want.mac, err == nil}
-			changes.Count(err)
-		}
-	}
-	return changes.Result()
-}
-
-// Close removes every entry of ours.
-func (t *Table) Close() error {
-	clear(t.wanted)
-	_, err := t.Reconcile()
-	return err
 }
 
 func newRequest(kind, flags int, key entryKey, header netlink.Ndmsg) *nl.NetlinkRequest {

@@ -1,6 +1,7 @@
 package neighbors
 
 import (
+	"errors"
 	"slices"
 	"testing"
 
@@ -8,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/kerneltest"
 )
@@ -38,7 +40,7 @@ func TestPinReleasesPacketsWaitingForARP(t *testing.T) {
 
 	must(t, n.Neighbors.Set(n.neighbor(otherMAC)))
 	expectPermanent(t, n.neighbor(otherMAC))
-	repairs(t, 0)(n.Neighbors.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Neighbors.Inspect))
 	must(t, n.Neighbors.Remove(n.Link.Attrs().Index, neighbor))
 	expectPermanent(t)
 }
@@ -53,7 +55,7 @@ func TestPinsComeBack(t *testing.T) {
 			must(t, n.Neighbors.Set(n.neighbor(otherMAC)))
 			mishap(n)
 			kerneltest.Await(t, n.Conn.Dirty())
-			repairs(t, 1)(n.Neighbors.Reconcile())
+			repairs(t, 1)(kernel.Reconcile(n.Neighbors.Inspect))
 			expectPermanent(t, n.neighbor(otherMAC))
 			must(t, n.Neighbors.Close())
 			expectPermanent(t)
@@ -71,7 +73,7 @@ func TestAnIPv6PinIsKeptAndRemoved(t *testing.T) {
 			return inet.FromIP(e.IP) == addr("fe80::3") && e.State == netlink.NUD_PERMANENT
 		})
 	}
-	repairs(t, 0)(n.Neighbors.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Neighbors.Inspect))
 	kerneltest.Equal(t, pinned(), true)
 	must(t, n.Neighbors.Close())
 	kerneltest.Equal(t, pinned(), false)
@@ -81,18 +83,31 @@ func TestPinOnADeletedInterface(t *testing.T) {
 	n := newNode(t, "/32")
 	must(t, n.Neighbors.Set(n.neighbor(otherMAC)))
 	must(t, netlink.LinkDel(n.Link))
-	_, err := n.Neighbors.Reconcile()
+	_, err := kernel.Reconcile(n.Neighbors.Inspect)
 	kerneltest.FailsWith(t, err, "pin neighbor 10.77.0.2")
 	must(t, n.Neighbors.Remove(n.Link.Attrs().Index, neighbor))
-	repairs(t, 0)(n.Neighbors.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Neighbors.Inspect))
 }
 
 func TestLeftoverPinsAreSwept(t *testing.T) {
 	n := newNode(t, "/32")
 	must(t, n.Neighbors.Set(n.neighbor(otherMAC)))
 	must(t, netlink.NeighSet(n.static(addr("10.77.0.3"))))
-	repairs(t, 1)(New(kerneltest.Open(t)).Reconcile())
+	repairs(t, 1)(kernel.Reconcile(New(kerneltest.Open(t)).Inspect))
 	expectPermanent(t, Entry{n.Link.Attrs().Index, addr("10.77.0.3"), staticMAC})
+}
+
+func TestChangesDuringAnInspectionAreNoRepair(t *testing.T) {
+	n := newNode(t, "/32")
+	must(t, n.Neighbors.Set(n.neighbor(otherMAC)))
+	repair := n.Neighbors.Inspect()()
+	added := Entry{n.Link.Attrs().Index, addr("10.77.0.3"), otherMAC}
+	must(t, errors.Join(n.Neighbors.Remove(n.Link.Attrs().Index, neighbor), n.Neighbors.Set(added)))
+	repaired, err := repair()
+	kerneltest.Equal(t, repaired, 0)
+	kerneltest.Equal(t, errors.Is(err, kernel.ErrUnsettled), true)
+	expectPermanent(t, added)
+	repairs(t, 0)(n.Neighbors.Inspect()()())
 }
 
 func TestOperatorsEntryWins(t *testing.T) {
@@ -104,7 +119,7 @@ func TestOperatorsEntryWins(t *testing.T) {
 			}
 			must(t, netlink.NeighSet(n.static(neighbor)))
 			must(t, n.Neighbors.Set(n.neighbor(n.PeerMAC())))
-			repairs(t, 0)(n.Neighbors.Reconcile())
+			repairs(t, 0)(kernel.Reconcile(n.Neighbors.Inspect))
 			must(t, n.Neighbors.Remove(n.Link.Attrs().Index, neighbor))
 			must(t, n.Neighbors.Close())
 			expectPermanent(t, n.neighbor(staticMAC))
@@ -117,7 +132,7 @@ func TestBadPins(t *testing.T) {
 	for _, bad := range []Entry{n.neighbor([6]byte{}), n.neighbor([6]byte{1, 0, 0x5e}), {Interface: 2, MAC: otherMAC}} {
 		kerneltest.FailsWith(t, n.Neighbors.Set(bad), "an address and a unicast MAC")
 	}
-	repairs(t, 0)(n.Neighbors.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Neighbors.Inspect))
 }
 
 func FuzzParseNeighbor(f *testing.F) {

@@ -1,8 +1,6 @@
 package routes
 
 import (
-	"net/netip"
-
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/internal/inet"
@@ -21,32 +19,20 @@ type Default struct {
 	Selective bool
 }
 
-// foreign is what matters of other programs' routes.
-type foreign struct {
-	defaults []Default
-	local    map[netip.Prefix]uint32 // those in the main table, and their least metric
-}
-
-// Defaults are those that the last Reconcile saw.
-func (t *Table) Defaults() []Default { return t.defaults }
-
-func (t *Table) noteForeign(others *foreign, found listed) {
-	prefix, main := found.Prefix, found.table == unix.RT_TABLE_MAIN
-	if prefix.Bits() > 1 {
-		if least, known := others.local[prefix]; main && len(t.announced) > 0 && (!known || found.metric < least) {
-			others.local[prefix] = found.metric
-		}
-		return
-	}
-	d := Default{Family: route.FamilyOf(prefix.Addr()), Half: prefix.Bits() == 1, Main: main}
-	d.Selective = found.tos != 0 || found.from.IsValid() && !found.from.Contains(t.source6)
-	d.Preempts = found.table == t.conn.Table && !d.Selective && (d.Half || found.from.IsValid() || found.metric <= t.conn.Metric)
-	for _, hop := range found.hops {
-		d.Interface = hop.index
-		if !hop.dead {
-			others.defaults = append(others.defaults, d)
+// Defaults are those of the last call of SetOthers.
+func (t *Table) Defaults() (defaults []Default) {
+	for _, found := range t.others.defaults {
+		d := Default{Family: route.FamilyOf(found.Prefix.Addr()), Half: found.Prefix.Bits() == 1, Main: found.table == unix.RT_TABLE_MAIN}
+		d.Selective = found.tos != 0 || found.from.IsValid() && !found.from.Contains(t.source6)
+		d.Preempts = found.table == t.conn.Table && !d.Selective && (d.Half || found.from.IsValid() || found.metric <= t.conn.Metric)
+		for _, hop := range found.hops {
+			d.Interface = hop.index
+			if !hop.dead {
+				defaults = append(defaults, d)
+			}
 		}
 	}
+	return defaults
 }
 
 // Override has our default route beat another program's, which stays as it is,

@@ -19,7 +19,7 @@ func TestOverrideBeatsAForeignDefaultAndLeavesIt(t *testing.T) {
 	before := kerneltest.Routes(t, unix.RTPROT_DHCP)
 	expectVia := func(via string) {
 		t.Helper()
-		repairs(t, 0)(n.Routes.Reconcile())
+		repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 		for _, to := range []string{"100.64.0.1", "192.0.2.1"} {
 			found, err := netlink.RouteGet(addr(to).AsSlice())
 			must(t, err)
@@ -37,7 +37,7 @@ func TestOverrideBeatsAForeignDefaultAndLeavesIt(t *testing.T) {
 	must(t, n.Routes.Override(route.IPv4, true))
 	expectVia("10.77.0.99")
 	kerneltest.Equal(t, kerneltest.Routes(t, unix.RTPROT_DHCP), before)
-	kerneltest.Equal(t, n.Routes.Defaults(), []Default{{Interface: n.Link.Attrs().Index, Main: true, Preempts: true}})
+	kerneltest.Equal(t, n.defaults(), []Default{{Interface: n.Link.Attrs().Index, Main: true, Preempts: true}})
 }
 
 func TestWhichDefaultsPreempt(t *testing.T) {
@@ -55,8 +55,7 @@ func TestWhichDefaultsPreempt(t *testing.T) {
 		foreign := n.Foreign(c.to, unix.RTPROT_STATIC, c.priority)
 		foreign.Table, c.want.Interface = c.table, foreign.LinkIndex
 		must(t, netlink.RouteAdd(foreign))
-		repairs(t, 0)(n.Routes.Reconcile())
-		kerneltest.Equal(t, n.Routes.Defaults(), []Default{c.want})
+		kerneltest.Equal(t, n.defaults(), []Default{c.want})
 		must(t, netlink.RouteDel(foreign))
 	}
 }
@@ -67,11 +66,13 @@ func TestGuards(t *testing.T) {
 	lan, host, wide, wide6 := prefix("192.168.5.0/24"), prefix("192.168.5.2/32"), prefix("192.168.0.0/16"), prefix("fd05::/48")
 	guard := func(routes *Table, uplinked [route.Families]bool, kind Kind, want ...netip.Prefix) {
 		t.Helper()
-		routes.Announce([]netip.Prefix{lan, host, wide, wide6})
-		_, err := routes.Reconcile()
+		_, err := kernel.Reconcile(routes.Inspect)
 		must(t, err)
+		others, err := ListOthers(kerneltest.Protocol, []netip.Prefix{lan, host, wide, wide6})
+		must(t, err)
+		routes.SetOthers(others)
 		must(t, routes.Guard(uplinked))
-		repairs(t, 0)(routes.Reconcile())
+		repairs(t, 0)(kernel.Reconcile(routes.Inspect))
 		var guards []Entry
 		for _, p := range want {
 			guards = append(guards, Entry{Prefix: p, Kind: kind})

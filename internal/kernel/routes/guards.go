@@ -9,16 +9,13 @@ import (
 	"meshd/internal/proto/route"
 )
 
-// Announce names the node's own networks. Reconcile and Guard must follow.
-func (t *Table) Announce(prefixes []netip.Prefix) { t.announced = prefixes }
-
 // Guard keeps a packet for an announced address that is not attached from
 // following our default route back into the mesh. In the main table it is
 // refused, unless the family has an uplink to take it. Any other table passes it on.
 func (t *Table) Guard(uplinked [route.Families]bool) error {
 	var errs outcome.Tally
-	guarded := make(map[netip.Prefix]bool, len(t.announced))
-	for _, prefix := range t.announced {
+	guarded := make(map[netip.Prefix]bool, len(t.others.announced))
+	for _, prefix := range t.others.announced {
 		guard := Entry{Prefix: prefix, Kind: throw}
 		if t.conn.Table == unix.RT_TABLE_MAIN {
 			guard.Kind = Unreachable
@@ -40,11 +37,11 @@ func (t *Table) Guard(uplinked [route.Families]bool) error {
 
 // wouldHide reports whether a guard would beat the route that serves the prefix, as for one host on a LAN.
 func (t *Table) wouldHide(prefix netip.Prefix) bool {
-	if metric, found := t.local[prefix]; found {
+	if metric, found := t.others.covering[prefix]; found {
 		return metric >= t.conn.Metric+uint32(guardLayer)
 	}
 	for bits := range prefix.Bits() {
-		if _, found := t.local[netip.PrefixFrom(prefix.Addr(), bits).Masked()]; found {
+		if _, found := t.others.covering[netip.PrefixFrom(prefix.Addr(), bits).Masked()]; found {
 			return true
 		}
 	}

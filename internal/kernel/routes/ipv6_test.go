@@ -7,6 +7,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/kerneltest"
 )
@@ -33,7 +34,7 @@ func TestIPv6MoveLeavesNoGapAndMergesNothing(t *testing.T) {
 		must(t, n.Routes.Set(route))
 		must(t, n.Routes.Set(route))
 		expectRoutes(t, route)
-		repairs(t, 0)(n.Routes.Reconcile())
+		repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 		for left := min(1+3*i, 4); left > 0; {
 			event := kerneltest.Await(t, events)
 			if event.Protocol != kerneltest.Protocol {
@@ -61,7 +62,7 @@ func TestIPv6YieldsToARouteOfTheSameMetric(t *testing.T) {
 	}
 	must(t, n.Routes.Set(ours))
 	must(t, netlink.RouteAppend(theirs))
-	_, err := n.Routes.Reconcile()
+	_, err := kernel.Reconcile(n.Routes.Inspect)
 	kerneltest.FailsWith(t, err, "change kernel.metric")
 	ours.Via = addr("fe80::3")
 	kerneltest.FailsWith(t, n.Routes.Set(ours), "change kernel.metric")
@@ -71,6 +72,6 @@ func TestIPv6YieldsToARouteOfTheSameMetric(t *testing.T) {
 	kerneltest.Equal(t, inet.FromIP(left[0].Gw), addr("fe80::99"))
 
 	must(t, netlink.RouteDel(theirs))
-	repairs(t, 1)(n.Routes.Reconcile())
+	repairs(t, 1)(kernel.Reconcile(n.Routes.Inspect))
 	expectRoutes(t, ours)
 }

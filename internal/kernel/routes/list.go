@@ -10,16 +10,16 @@ import (
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/internal/inet"
+	"meshd/internal/kernel/internal/sock"
 )
 
 // listed is a route, anyone's, as the kernel lists it.
 type listed struct {
 	Entry // has no next hop if there are several
 	place
-	protocol uint8
-	from     netip.Prefix // invalid unless it is for some sources only
-	tuned    bool         // it has an MTU or the like
-	hops     []hop
+	from  netip.Prefix // invalid unless it is for some sources only
+	tuned bool         // it has an MTU or the like
+	hops  []hop
 }
 
 type hop struct {
@@ -28,16 +28,24 @@ type hop struct {
 	dead  bool // the kernel passes it over
 }
 
-// eachRoute lists the routes of both families in all tables.
-func eachRoute(take func(listed)) error {
+// eachRoute lists routes of both families in all tables, and decodes those whose header is of interest. Given a
+// protocol other than 0, the kernel leaves out the routes of all others, unless it is older than 4.20.
+func eachRoute(protocol uint8, ofInterest func(*nl.RtMsg) bool, take func(listed)) error {
 	request := nl.NewNetlinkRequest(unix.RTM_GETROUTE, unix.NLM_F_DUMP)
-	request.AddData(&nl.RtMsg{})
-	return request.ExecuteIter(unix.NETLINK_ROUTE, unix.RTM_NEWROUTE, func(message []byte) bool {
+	request.AddData(&nl.RtMsg{RtMsg: unix.RtMsg{Protocol: protocol}})
+	return sock.List(unix.NETLINK_ROUTE, request, func(message []byte) {
+		if len(message) < unix.SizeofRtMsg || !ofInterest(nl.DeserializeRtMsg(message)) {
+			return
+		}
 		if found, ok := parseRoute(message); ok {
 			take(found)
 		}
-		return true
 	})
+}
+
+// ours reports whether a route is meshd's to delete. It never adds one for some sources only.
+func ours(header *nl.RtMsg, protocol uint8) bool {
+	return header.Protocol == protocol && header.Src_len == 0
 }
 
 // parseRoute stands in for the library's decoder, which skips the source
@@ -55,7 +63,7 @@ func parseRoute(message []byte) (found listed, ok bool) {
 	if err != nil || header.Family != inet.Family(to) || header.Flags&unix.RTM_F_CLONED != 0 { // a cached exception
 		return listed{}, false
 	}
-	found = listed{place: place{table: uint32(header.Table), tos: header.Tos}, protocol: header.Protocol}
+	found = listed{place: place{table: uint32(header.Table), tos: header.Tos}}
 	only := hop{dead: header.Flags&unix.RTNH_F_DEAD != 0}
 	for attributes.Next() {
 		switch attributes.Type() {

@@ -10,6 +10,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/kerneltest"
 	"meshd/internal/proto/route"
 )
@@ -27,7 +28,10 @@ func (n *node) addForeign6(to, from string) {
 }
 
 func (n *node) defaults() []Default {
-	repairs(n.T, 0)(n.Routes.Reconcile())
+	repairs(n.T, 0)(kernel.Reconcile(n.Routes.Inspect))
+	others, err := ListOthers(kerneltest.Protocol, nil)
+	must(n.T, err)
+	n.Routes.SetOthers(others)
 	return n.Routes.Defaults()
 }
 
@@ -48,10 +52,11 @@ func TestADefaultThatTheKernelSkipsIsNone(t *testing.T) {
 	kerneltest.Equal(t, n.defaults(), nil)
 }
 
-func TestAFailedListingLeavesTheDefaultsAsTheyWere(t *testing.T) {
+func TestAFailedListingChangesNothing(t *testing.T) {
 	n := newNode(t, "/16")
-	must(t, netlink.RouteAdd(n.Foreign("0.0.0.0/0", unix.RTPROT_STATIC, 0)))
-	kerneltest.Equal(t, len(n.defaults()), 1)
+	must(t, n.Routes.Set(n.route("10.77.200.1/32", neighbor)))
+	must(t, netlink.RouteDel(&kerneltest.Routes(t, kerneltest.Protocol)[0]))
+	kerneltest.Await(t, n.Conn.Dirty())
 	// This thread alone can open no more sockets.
 	filter := []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS},
@@ -62,9 +67,21 @@ func TestAFailedListingLeavesTheDefaultsAsTheyWere(t *testing.T) {
 	program := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
 	_, _, errno := unix.Syscall(unix.SYS_PRCTL, unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(&program)))
 	kerneltest.Equal(t, errno, 0)
-	_, err := n.Routes.Reconcile()
+	repaired, err := kernel.Reconcile(n.Routes.Inspect)
 	kerneltest.FailsWith(t, err, "list routes")
-	kerneltest.Equal(t, len(n.Routes.Defaults()), 1)
+	kerneltest.Equal(t, repaired, 0)
+	_, err = ListOthers(kerneltest.Protocol, nil)
+	kerneltest.FailsWith(t, err, "list routes")
+}
+
+func TestTheKernelListsOnlyOurRoutes(t *testing.T) {
+	n := newNode6(t)
+	must(t, netlink.RouteAdd(n.Foreign("192.168.1.0/24", unix.RTPROT_BGP, 20)))
+	must(t, n.Routes.Set(n.route("10.77.200.1/32", neighbor)))
+	must(t, n.Routes.Set(n.route6("fd05::/64")))
+	var got []Entry
+	must(t, eachRoute(kerneltest.Protocol, func(*nl.RtMsg) bool { return true }, func(found listed) { got = append(got, found.Entry) }))
+	kerneltest.Equal(t, got, []Entry{n.route("10.77.200.1/32", neighbor), n.route6("fd05::/64")})
 }
 
 func TestADefaultForSomeSourcesServesTheMeshOnlyIfItIsAmongThem(t *testing.T) {

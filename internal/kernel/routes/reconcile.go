@@ -4,9 +4,16 @@ import (
 	"fmt"
 	"net/netip"
 
+	"github.com/vishvananda/netlink/nl"
+
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/outcome"
 	"meshd/internal/kernel/internal/sock"
 )
+
+// A deletion takes the first route that fits what it names, which for an odd stray (multipath, say) can be the good
+// one beside it. So a prefix that had strays is inspected again, this many times at most.
+const maxSweeps = 3
 
 // A stray has our protocol number, and is not wanted.
 type stray struct {
@@ -14,74 +21,101 @@ type stray struct {
 	Entry
 }
 
-// Reconcile deletes the routes that have our protocol number, in any table,
-// and are not as wanted, and adds those that are missing. It returns for how
-// many prefixes it did either.
-func (t *Table) Reconcile() (repaired int, err error) {
+// Inspect lists the routes that have our protocol number, in any table. Its repair deletes those that are not as
+// wanted, adds those that are missing, and counts the prefixes for which it did either.
+func (t *Table) Inspect() kernel.Inspection {
+	t.changed = map[netip.Prefix]bool{}
+	protocol := t.conn.Protocol
+	return func() kernel.Repair {
+		var own []listed
+		err := sock.Dump("routes", func() error {
+			own = nil
+			return eachRoute(protocol, func(h *nl.RtMsg) bool { return ours(h, protocol) }, func(found listed) { own = append(own, found) })
+		})
+		return func() (int, error) {
+			defer func() { t.changed = nil }()
+			if err != nil {
+				return 0, err
+			}
+			return t.repair(own)
+		}
+	}
+}
+
+// repair leaves for the next inspection the prefixes that we have changed since the listing began.
+func (t *Table) repair(own []listed) (repaired int, err error) {
 	var errs outcome.Tally
-	touched := map[netip.Prefix]bool{}
-	note := func(prefix netip.Prefix, err error) {
-		errs.Note(err)
-		if err == nil {
-			touched[prefix] = true
-		}
-	}
-	present, strays, err := t.list()
-	// A deletion takes the first route that fits what it names, which for an
-	// odd stray (multipath, say) can be the good one beside it. So look again.
-	for round := 0; err == nil && len(strays) > 0 && round < 3; round++ {
-		for _, s := range strays {
-			note(s.Prefix, t.delete(s.place, s.Entry))
-		}
-		present, strays, err = t.list()
-	}
-	if err != nil {
-		return len(touched), err
-	}
+	present, strays := t.compare(own)
+	sweeps, touched, unsettled := map[netip.Prefix]int{}, map[netip.Prefix]bool{}, len(t.changed) > 0
 	for _, s := range strays {
-		errs.Note(fmt.Errorf("the stray route to %v cannot be deleted", s.Prefix))
+		sweeps[s.Prefix] = t.sweeps[s.Prefix] + 1
+		err := t.delete(s.place, s.Entry)
+		switch {
+		case err != nil:
+			errs.Note(err)
+		case sweeps[s.Prefix] > maxSweeps:
+			errs.Note(fmt.Errorf("the stray route to %v cannot be deleted", s.Prefix))
+		default:
+			touched[s.Prefix], unsettled = true, true
+		}
 	}
 	for key, route := range t.wanted {
-		if !present[key] {
-			note(key.prefix, t.add(key, route))
+		if t.changed[key.prefix] || present[key] && sweeps[key.prefix] == 0 {
+			continue
+		}
+		err := t.add(key, route)
+		if present[key] {
+			continue // it was added only in case a deletion had taken it
+		}
+		errs.Note(err)
+		if err == nil {
+			touched[key.prefix] = true
 		}
 	}
+	for prefix := range touched {
+		if t.sweeps[prefix] == 0 { // or it has been counted
+			repaired++
+		}
+	}
+	t.sweeps = sweeps
+	if unsettled {
+		return repaired, kernel.ErrUnsettled
+	}
 	_, err = errs.Result()
-	return len(touched), err
+	return repaired, err
+}
+
+// compare sorts our routes into the wanted and the rest.
+func (t *Table) compare(own []listed) (present map[routeKey]bool, strays []stray) {
+	present = make(map[routeKey]bool, len(t.wanted))
+	for _, found := range own {
+		key := routeKey{found.Prefix, layer(found.metric - t.conn.Metric)}
+		switch {
+		case t.changed[found.Prefix]:
+		case found.place == t.place(key) && !found.tuned && t.wanted[key] == found.Entry:
+			present[key] = true
+		case found.Prefix.Addr().Is6() && len(found.hops) > 1:
+			// Another program's next hop may have been merged into our route. Only ours match a deletion.
+			for _, hop := range found.hops {
+				strays = append(strays, stray{found.place, Entry{Prefix: found.Prefix, Via: hop.via, Interface: hop.index}})
+			}
+		default:
+			strays = append(strays, stray{found.place, found.Entry})
+		}
+	}
+	return present, strays
+}
+
+// noteChange is called before a wanted route changes.
+func (t *Table) noteChange(prefix netip.Prefix) {
+	if t.changed != nil {
+		t.changed[prefix] = true
+	}
 }
 
 // Close removes every route with our protocol number.
 func (t *Table) Close() error {
 	clear(t.wanted)
-	_, err := t.Reconcile()
+	_, err := kernel.Reconcile(t.Inspect)
 	return err
-}
-
-// list sorts the routes with our protocol number into the wanted and the rest.
-// It takes note of the others, unless the listing fails and so may lack some.
-func (t *Table) list() (present map[routeKey]bool, strays []stray, err error) {
-	var others foreign
-	err = sock.Dump("routes", func() error {
-		present, strays, others = make(map[routeKey]bool, len(t.wanted)), nil, foreign{local: map[netip.Prefix]uint32{}}
-		return eachRoute(func(found listed) {
-			key := routeKey{found.Prefix, layer(found.metric - t.conn.Metric)}
-			switch {
-			case found.protocol != t.conn.Protocol || found.from.IsValid():
-				t.noteForeign(&others, found)
-			case found.place == t.place(key) && !found.tuned && t.wanted[key] == found.Entry:
-				present[key] = true
-			case found.Prefix.Addr().Is6() && len(found.hops) > 1:
-				// Another program's next hop may have been merged into our route. Only ours match a deletion.
-				for _, hop := range found.hops {
-					strays = append(strays, stray{found.place, Entry{Prefix: found.Prefix, Via: hop.via, Interface: hop.index}})
-				}
-			default:
-				strays = append(strays, stray{found.place, found.Entry})
-			}
-		})
-	})
-	if err == nil {
-		t.foreign = others
-	}
-	return present, strays, err
 }

@@ -66,12 +66,14 @@ type Table struct {
 	conn   *kernel.Conn
 	wanted map[routeKey]Entry
 
-	announced []netip.Prefix
-	source6   netip.Addr
-	foreign
+	changed map[netip.Prefix]bool // since an inspection began; nil while there is none
+	sweeps  map[netip.Prefix]int  // how many inspections in a row have found strays
+
+	source6 netip.Addr
+	others  Others
 }
 
-// New changes nothing yet. What an earlier run left behind goes at the first Reconcile, which should precede the first Set.
+// New changes nothing yet. What an earlier run left behind goes at the first repair.
 func New(conn *kernel.Conn) *Table { return &Table{conn: conn, wanted: map[routeKey]Entry{}} }
 
 func (t *Table) place(key routeKey) place {
@@ -83,7 +85,7 @@ func (t *Table) place(key routeKey) place {
 }
 
 // Set installs a route, or moves its prefix with no gap. After an error the
-// prefix has no route of ours, and Reconcile tries again. Someone else's route
+// prefix has no route of ours, and the next repair tries again. Someone else's route
 // with the same prefix and metric is left in place; in IPv6 that is an error.
 func (t *Table) Set(route Entry) error {
 	return t.set(routeKey{route.Prefix, meshLayer}, route)
@@ -96,6 +98,7 @@ func (t *Table) set(key routeKey, route Entry) error {
 		return fmt.Errorf("add route to %v: not a network", key.prefix)
 	}
 	old, had := t.wanted[key]
+	t.noteChange(key.prefix)
 	t.wanted[key] = route
 	switch {
 	case !had:
@@ -122,6 +125,7 @@ func (t *Table) remove(key routeKey) error {
 	if !had {
 		return nil
 	}
+	t.noteChange(key.prefix)
 	delete(t.wanted, key)
 	return t.deleteWanted(key, old)
 }

@@ -1,6 +1,7 @@
 package routes
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/kerneltest"
 )
 
@@ -21,7 +23,7 @@ func TestRouteCarriesTraffic(t *testing.T) {
 			must(t, n.Routes.Set(route))
 		}
 		expectRoutes(t, routes...)
-		repairs(t, 0)(n.Routes.Reconcile())
+		repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 
 		client, server := n.Here.Listen("0.0.0.0:0"), n.Peer.Listen("0.0.0.0:9")
 		for _, to := range []string{"10.77.0.2:9", "10.77.200.1:9"} {
@@ -75,7 +77,7 @@ func TestRoutesComeBack(t *testing.T) {
 		"bounce": (*node).Bounce,
 		"address renewed": func(n *node) {
 			must(n.T, netlink.AddrDel(n.Link, kerneltest.Address("10.77.0.1/32")))
-			_, err := n.Routes.Reconcile()
+			_, err := kernel.Reconcile(n.Routes.Inspect)
 			kerneltest.FailsWith(n.T, err, "(and 1 more)")
 			must(n.T, netlink.AddrAdd(n.Link, kerneltest.Address("10.77.0.1/32")))
 		},
@@ -93,9 +95,9 @@ func TestRoutesComeBack(t *testing.T) {
 			must(t, n.Routes.Set(b))
 			mishap(n)
 			kerneltest.Await(t, n.Conn.Dirty())
-			repairs(t, 2)(n.Routes.Reconcile())
+			repairs(t, 2)(kernel.Reconcile(n.Routes.Inspect))
 			expectRoutes(t, a, b)
-			repairs(t, 0)(n.Routes.Reconcile())
+			repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 		})
 	}
 }
@@ -107,13 +109,13 @@ func TestRoutesFollowARecreatedInterface(t *testing.T) {
 	must(t, netlink.LinkDel(n.Link))
 	kerneltest.Await(t, n.Conn.Dirty())
 	must(t, n.Routes.Remove(prefix("10.77.200.2/32")))
-	_, err := n.Routes.Reconcile()
+	_, err := kernel.Reconcile(n.Routes.Inspect)
 	kerneltest.FailsWith(t, err, "add route to 10.77.200.1/32")
 
 	n.Wire()
 	route := n.route("10.77.200.1/32", neighbor)
 	must(t, n.Routes.Set(route))
-	repairs(t, 0)(n.Routes.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 	expectRoutes(t, route)
 }
 
@@ -136,11 +138,30 @@ func TestLeftoversAreSwept(t *testing.T) {
 		leftover.Protocol = kerneltest.Protocol
 		must(t, netlink.RouteAppend(leftover))
 	}
-	repairs(t, 5)(n.Routes.Reconcile())
+	repairs(t, 5)(kernel.Reconcile(n.Routes.Inspect))
 	expectRoutes(t, kept)
 
-	repairs(t, 1)(New(kerneltest.Open(t)).Reconcile()) // the run after a kill -9
+	repairs(t, 1)(kernel.Reconcile(New(kerneltest.Open(t)).Inspect)) // the run after a kill -9
 	expectRoutes(t)
+}
+
+func TestChangesDuringAnInspectionAreNotUndone(t *testing.T) {
+	n := newNode(t, "/32")
+	moved, removed, lost := n.route("10.77.200.1/32", neighbor), n.route("10.77.200.2/32", neighbor), n.route("10.77.200.3/32", neighbor)
+	for _, route := range []Entry{moved, removed, lost} {
+		must(t, n.Routes.Set(route))
+	}
+	must(t, netlink.RouteDel(&kerneltest.Routes(t, kerneltest.Protocol)[2]))
+	repair := n.Routes.Inspect()()
+
+	added := n.route("10.77.200.4/32", neighbor)
+	moved.Via = addr("10.77.0.3")
+	must(t, errors.Join(n.Routes.Set(moved), n.Routes.Remove(removed.Prefix), n.Routes.Set(added)))
+	repaired, err := repair()
+	kerneltest.Equal(t, repaired, 1)
+	kerneltest.Equal(t, errors.Is(err, kernel.ErrUnsettled), true)
+	expectRoutes(t, moved, lost, added)
+	repairs(t, 0)(n.Routes.Inspect()()())
 }
 
 func TestOthersRoutesAreUntouched(t *testing.T) {
@@ -152,7 +173,7 @@ func TestOthersRoutesAreUntouched(t *testing.T) {
 	for _, via := range []string{"10.77.0.99", "10.77.0.2"} {
 		route := n.route("10.77.200.1/32", addr(via))
 		must(t, n.Routes.Set(route))
-		repairs(t, 0)(n.Routes.Reconcile())
+		repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 		expectRoutes(t, route)
 	}
 	must(t, n.Routes.Close())
@@ -192,7 +213,7 @@ func TestManyRoutes(t *testing.T) {
 		must(t, n.Routes.Set(want[i]))
 	}
 	n.Bounce()
-	repairs(t, len(want))(n.Routes.Reconcile())
+	repairs(t, len(want))(kernel.Reconcile(n.Routes.Inspect))
 	expectRoutes(t, want...)
 	must(t, n.Routes.Close())
 	expectRoutes(t)
@@ -210,6 +231,6 @@ func TestAThousandRoutesOfEachFamily(t *testing.T) {
 			r.Via = r.Via.Next()
 		}
 	}
-	repairs(t, 0)(n.Routes.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 	kerneltest.Equal(t, len(kerneltest.Routes(t, kerneltest.Protocol)), 2000)
 }

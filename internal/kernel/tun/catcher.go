@@ -58,7 +58,7 @@ func Open(table *routes.Table) (*Catcher, error) {
 
 // Reconcile keeps the device up and the mesh prefixes routed into it, and counts
 // a device that was deleted or down. The MTU should be the least of the mesh
-// interfaces'. Call it before the route table's Reconcile.
+// interfaces'.
 func (c *Catcher) Reconcile(mtu int, catches Catches) (repaired int, err error) {
 	device := c.device.Load()
 	if device == nil {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/outcome"
 	"meshd/internal/kernel/internal/sock"
@@ -27,7 +28,7 @@ func (n *node) catch() (*Catcher, <-chan Packet) {
 	must(n.T, err)
 	n.T.Cleanup(func() { must(n.T, c.Close()) })
 	repairs(n.T, 0)(c.Reconcile(1500, Catches{{mesh, self}}))
-	repairs(n.T, 0)(n.Routes.Reconcile())
+	repairs(n.T, 0)(kernel.Reconcile(n.Routes.Inspect))
 	caught := make(chan Packet, 256)
 	go func() {
 		defer close(caught)
@@ -144,7 +145,7 @@ func TestCatcherIsRepaired(t *testing.T) {
 	}{{netlink.LinkDel, 1, 0}, {netlink.LinkSetDown, 1, 0}, {flush, 0, 1}, {netlink.LinkDel, 1, 0}} {
 		must(t, mishap.do(kerneltest.Link(t, "meshd0")))
 		repairs(t, mishap.device)(c.Reconcile(1400, Catches{{mesh, self}}))
-		repairs(t, mishap.routes)(n.Routes.Reconcile())
+		repairs(t, mishap.routes)(kernel.Reconcile(n.Routes.Inspect))
 		kerneltest.Equal(t, kerneltest.Link(t, "meshd0").Attrs().MTU, 1400)
 		send(t, client, "10.77.3.3:9", "again")
 		kerneltest.Equal(t, kerneltest.Await(t, caught).Destination, addr("10.77.3.3"))
@@ -156,7 +157,7 @@ func TestCatcherFollowsTheAddressAndLeavesNothing(t *testing.T) {
 	c, caught := n.catch()
 	must(t, netlink.AddrDel(n.Link, kerneltest.Address("10.77.0.1/32")))
 	repairs(t, 0)(c.Reconcile(0, Catches{}))
-	repairs(t, 0)(n.Routes.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 	kerneltest.Equal(t, kerneltest.Routes(t, kerneltest.Protocol), nil)
 
 	must(t, netlink.AddrAdd(n.Link, kerneltest.Address("10.77.0.8/32")))
@@ -166,7 +167,7 @@ func TestCatcherFollowsTheAddressAndLeavesNothing(t *testing.T) {
 
 	must(t, c.Close())
 	kerneltest.Equal(t, kerneltest.Await(t, caught), Packet{})
-	repairs(t, 0)(n.Routes.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 	kerneltest.Equal(t, kerneltest.Routes(t, kerneltest.Protocol), nil)
 	links, err := netlink.LinkList()
 	must(t, err)
@@ -191,7 +192,7 @@ func TestOneDeviceFollowsBothFamilies(t *testing.T) {
 	}{{1500, "fd77::/64"}, {1500, ""}, {1000, ""}, {1000, "fd77::/64"}, {1500, "fd77::/48"}} {
 		mesh6, _ := netip.ParsePrefix(step.mesh6)
 		repairs(t, 0)(c.Reconcile(step.mtu, Catches{{mesh, self}, {mesh6, self6}}))
-		repairs(t, 0)(n.Routes.Reconcile())
+		repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 		send(t, client, "10.77.3.3:9", "data")
 		kerneltest.Equal(t, kerneltest.Await(t, caught).Destination, addr("10.77.3.3"))
 		want := 2
@@ -223,7 +224,7 @@ func TestIPv6IsCaughtMeteredSentOnAndRefused(t *testing.T) {
 	must(t, err)
 	defer c.Close()
 	repairs(t, 0)(c.Reconcile(1500, Catches{1: {prefix("fd77::/64"), self6}}))
-	repairs(t, 0)(n.Routes.Reconcile())
+	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 	catch := func() Packet {
 		caught := make(chan Packet, 1)
 		go func() {

@@ -48,6 +48,6 @@ func WatchLog() (w *sock.Watcher, group uint16, err error) {
 	w, err = sock.Watch(unix.NETLINK_NETFILTER, func(fd int) (err error) {
 		group, err = bindLog(fd)
 		return err
-	})
+	}, nil)
 	return w, group, err
 }

@@ -3,18 +3,14 @@ package nft
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/userdata"
-	"github.com/mdlayher/netlink"
-)
 
-// ErrUnsupported says that the kernel has no nftables.
-var ErrUnsupported = errors.New("this system lacks nftables (module nf_tables, or kmod-nft-core on OpenWrt)")
+	"meshd/internal/kernel/nftrules"
+)
 
 // Ruleset is what some nftables tables should hold. Its rules are known by their comments.
 type Ruleset struct {
@@ -62,64 +58,29 @@ func (s *Ruleset) Same(other Ruleset) bool {
 	return slices.EqualFunc(s.Chains, other.Chains, func(a, b *Chain) bool { return sameComments(a.rules, b.rules) })
 }
 
-// Intact reports whether the kernel holds the ruleset. It need not look at the sets, which cannot go while rules use them.
-func (s *Ruleset) Intact() bool {
-	conn, err := nftables.New(nftables.AsLasting())
-	if err != nil {
-		return false
-	}
-	defer func() { _ = conn.CloseLasting() }()
-	return !slices.ContainsFunc(s.Chains, func(c *Chain) bool {
-		table, err := conn.ListTableOfFamily(c.Table.Name, c.Table.Family)
-		if err != nil || table.Flags != 0 { // dormant
-			return true
-		}
-		rules, err := conn.GetRules(c.Table, c.Chain)
-		return err != nil || !sameComments(rules, c.rules)
-	})
-}
-
-// Install puts the ruleset in the place of all tables of that name, at one instant. An empty one only removes them.
-func (s *Ruleset) Install(name string) error {
-	batch, err := nftables.New(nftables.WithSockOptions(func(c *netlink.Conn) error {
-		// All of a batch's answers wait in the socket at once, and a usual one overflows at about 170.
-		// A failed transaction can leave the library waiting.
-		return errors.Join(c.SetReadBuffer(1<<20), c.SetDeadline(time.Now().Add(10*time.Second)))
-	}))
-	if err != nil {
-		return err
-	}
-	tables, err := batch.ListTables()
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrUnsupported, err)
-	}
-	for _, table := range tables {
-		if table.Name == name {
-			batch.DelTable(table)
-		}
-	}
+// Intact reports whether the kernel holds the ruleset. With an error there is no telling. It need not look at the sets,
+// which cannot go while rules use them. It is for any goroutine, once the ruleset is complete.
+func (s *Ruleset) Intact() (bool, error) {
+	var table *nftables.Table
+	var held map[string][]*nftables.Rule
 	for _, c := range s.Chains {
-		batch.AddTable(c.Table)
-		batch.AddChain(c.Chain)
-	}
-	for _, set := range s.Sets {
-		if err := batch.AddSet(set.Set, set.Elements); err != nil {
-			return err
+		if c.Table != table {
+			table = c.Table
+			found, err := new(nftables.Conn).ListTablesOfFamily(table.Family)
+			if err != nil {
+				return false, fmt.Errorf("list nftables: %w", err)
+			}
+			if !slices.ContainsFunc(found, func(t *nftables.Table) bool { return t.Name == table.Name && t.Flags == 0 }) { // or it is dormant
+				return false, nil
+			}
+			held, err = nftrules.List(table)
+			if err != nil {
+				return false, err
+			}
+		}
+		if !sameComments(held[c.Name], c.rules) {
+			return false, nil
 		}
 	}
-	for _, c := range s.Chains {
-		for _, rule := range c.rules {
-			batch.AddRule(rule)
-		}
-	}
-	return firstCause(batch.Flush())
-}
-
-// firstCause cuts a failed transaction's error, a line for each message, to one.
-func firstCause(err error) error {
-	var cause *netlink.OpError
-	if errors.As(err, &cause) {
-		return cause
-	}
-	return err
+	return true, nil
 }
