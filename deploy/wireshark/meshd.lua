@@ -241,6 +241,17 @@ local search = all(flags({ "search.last_resort", "Last resort" }, { "search.cros
   counted(plain("uint8", "search.relays", "Relays (0 means all)"), address("search.relay", "Relay")),
   when("search.crossing", counted(plain("uint8", "search.exits", "Exits"), address("search.exit", "Exit"))))
 
+local probe_number = plain("uint16", "probe.number", "Number")
+local probe_flags = flags({ "probe.answered", "The ack to the last probe arrived" })
+local function probe(c, tree)
+  probe_number(c, tree)
+  if left(c) > 0 then probe_flags(c, tree) end
+end
+
+local function padding(c)
+  c.values.size, c.at = left(c), c.stop
+end
+
 local seal = all(plain("uint64", "seal.index", "Index", base.HEX), plain("uint32", "seal.counter", "Counter"),
   plain("bytes", "seal.tag", "Tag"))
 
@@ -297,7 +308,7 @@ local RECORDS = {
   { "Request", request, " {request.prefix}/{request.prefix_length}" },
   { "Reply", reply, " {advert.prefix}/{advert.prefix_length} {offer}" },
   { "Search", search, " for {search.target} from {search.source}" },
-  { "Probe", plain("uint16", "probe.number", "Number"), " {probe.number}" },
+  { "Probe", probe, " {probe.number}" },
   { "Ack", all(plain("uint16", "ack.number", "Number"), plain("uint16", "ack.received", "Probes received")), " {ack.number}" },
   { "Conflict", address("conflict", "Address"), " {conflict}" },
   { "Seal", seal, "" },
@@ -305,6 +316,7 @@ local RECORDS = {
   { "Network sync", sync, " since {sync.since}" },
   { "Move", move, " {move.prefix}/{move.prefix_length} to {move.origin}" },
   { "Load", node_load, " {load.node} {load.percent}%" },
+  { "Padding", padding, " of {size} bytes" },
   [20] = { "Data", data, " {data.number} from {data.origin}{share}" },
   [21] = { "Forwarding", forwarding, " {forwarding}" },
   [22] = { "Relays", relays, "" },

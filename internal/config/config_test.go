@@ -43,7 +43,7 @@ ipv6 = false
 announce = ["192.168.5.0/24", "192.168.6.1"]
 import = { allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = false }
 gateway = { uplink = "eth0", capacity_mbit = 2.5, probe = ["192.0.2.1"], pin = "10.77.0.1" }
-balance = { gateways = false, paths = false }
+balance = { gateways = false, paths = true }
 multicast = { groups = ["239.0.0.0/8"], forwarding = "tree", port = 7, zones = false, relays = false, max_packets_per_second = 9 }
 control = { group = "239.1.2.3", port = 1_000 }
 kernel = { protocol = 0x63, sysctls = false, table = 77, metric = 5 }
@@ -66,6 +66,7 @@ log = { level = "warn", format = "json" }`))
 		Announce:    append(networks("192.168.5.0/24"), networks("192.168.6.1/32")...),
 		Import:      Import{networks("10.0.0.0/8"), networks("::/0"), false},
 		Gateway:     Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1")},
+		Balance:     Balance{Paths: true},
 		Multicast:   Multicast{networks("239.0.0.0/8"), mcast.Tree, 7, false, false, 9},
 		Mode:        Mode{mode.Load, 255, 80, 90, 2},
 		Discovery:   Discovery{0, 2},

@@ -58,7 +58,7 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind(keyProbe, &c.Gateway.Probe, nil, probeTargets()),
 		tomlkeys.Bind("gateway.pin", &c.Gateway.Pin, netip.Addr{}, tomlkeys.Optional(nodeAddress())),
 		tomlkeys.Bind("balance.gateways", &c.Balance.Gateways, true, tomlkeys.Boolean()),
-		tomlkeys.Bind("balance.paths", &c.Balance.Paths, true, tomlkeys.Boolean()),
+		tomlkeys.Bind("balance.paths", &c.Balance.Paths, false, tomlkeys.Boolean()),
 		tomlkeys.Bind("multicast.groups", &c.Multicast.Groups, nil, groupRanges()),
 		tomlkeys.Bind("multicast.forwarding", &c.Multicast.Forwarding, mcast.Mesh, tomlkeys.OneOf(mcast.Mesh, mcast.Tree, mcast.Flood)),
 		tomlkeys.Bind(keyGroupPort, &c.Multicast.Port, 61078, tomlkeys.Integer[uint16](1, 65535)),

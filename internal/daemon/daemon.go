@@ -38,6 +38,7 @@ type daemon struct {
 	gps        *gps
 	operator   *operator
 	supervisor supervisor
+	airtime    []recentAirtime // for each mesh interface
 }
 
 // loop sleeps until the next input or deadline. A part turns its input into events for the engine, and step does the rest.
@@ -102,6 +103,9 @@ func (d *daemon) step() time.Duration {
 	d.traffic.poll()
 	gatewayAt := d.gateway.poll()
 	d.advance()
+	for i := range d.airtime {
+		d.airtime[i].sample(d.now(), d.engine.ControlAirtime(i))
+	}
 	d.battery.poll()
 	radiosAt := d.radios.poll(d.engine)
 	return min(d.engineAt, d.pollKernel(), d.traffic.next, gatewayAt, radiosAt, d.supervisor.feed(d.now()))

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 
 	"meshd/internal/kernel/links"
+	"meshd/internal/linkest"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/mcast"
@@ -17,10 +18,11 @@ import (
 
 // These turn values into the lines of a report. Names are those of the mesh interfaces, in the engine's order.
 
-func describeInterface(iface links.Interface, channel radio.Channel) report.Interface {
+func describeInterface(iface links.Interface, channel radio.Channel, controlShare float64) report.Interface {
 	return report.Interface{
 		Name: iface.Name, Active: iface.State == links.Active, State: iface.State.String(), Address: iface.Address,
-		BusyRatio: figure(channel.Busy, channel.Source != radio.Unmeasured),
+		BusyRatio:           figure(channel.Busy, channel.Source != radio.Unmeasured),
+		ControlAirtimeRatio: fineFigure(controlShare, iface.State == links.Active),
 	}
 }
 
@@ -31,7 +33,9 @@ func describeNeighbor(names []string, n proto.Neighbor) report.Neighbor {
 		DeliveryIn: rounded(n.In.Ratio()), DeliveryOut: rounded(n.Out.Ratio()),
 		Essential: n.Essential, InUse: n.InUse, SilentSeconds: rounded(n.Silence.Seconds()),
 		SignalDBm: figure(n.Trend.Level, n.TrendKnown), TrendDBPerSec: figure(n.Trend.Slope, n.TrendKnown),
-		TimeLeftSeconds: figure(n.TimeLeft.Seconds(), n.Falling),
+		TimeLeftSeconds:  figure(n.TimeLeft.Seconds(), n.Falling),
+		RateMbit:         figure(float64(n.Rate)/float64(linkest.Mbit), n.Rate != 0),
+		RoundTripSeconds: fineFigure(n.RoundTrip.Seconds(), n.RoundTrip != 0),
 	}
 	if n.Hello.Interval != 0 {
 		line.Mode = mode.Name(n.Hello.Mode).String()
@@ -117,4 +121,12 @@ func figure(value float64, known bool) *float64 {
 		return nil
 	}
 	return new(rounded(value))
+}
+
+// fineFigure is figure to six decimal places, for values that are usually well under a hundredth.
+func fineFigure(value float64, known bool) *float64 {
+	if !known {
+		return nil
+	}
+	return new(math.Round(1e6*value) / 1e6)
 }

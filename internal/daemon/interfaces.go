@@ -59,7 +59,7 @@ func (s *interfaces) take(survey survey) bool {
 		if iface.State == links.Active {
 			usable[i] = proto.Interface{
 				Address: iface.Address.Addr(), LinkLocal: iface.LinkLocal, Address6: iface.Address6.Addr(),
-				MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index,
+				MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index, Wireless: iface.Wireless,
 			}
 		} else {
 			cause = errors.New(iface.State.String())

@@ -83,7 +83,7 @@ func (s *radios) take(readings []radioReading) {
 		stations := make([]neighbor.Station, len(r.stations))
 		for j, station := range r.stations {
 			stations[j] = neighbor.Station{
-				MAC: station.MAC, Age: station.Inactive + now - r.at, Rate: station.TxRate, Throughput: station.Throughput,
+				MAC: station.MAC, Age: station.Inactive + now - r.at, Rate: station.TxRate,
 				Counters: neighbor.Counters{Packets: station.TxPackets, Retries: station.TxRetries, Failed: station.TxFailed},
 			}
 			if station.Signal.Known {

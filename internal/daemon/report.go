@@ -53,7 +53,8 @@ func (d *daemon) status(now time.Duration) report.Status {
 		s.Area = &report.Area{Founder: area.Founder, Size: int(area.Size)}
 	}
 	for i, iface := range d.interfaces.mesh {
-		s.Interfaces = append(s.Interfaces, describeInterface(iface, d.radios.channels[i]))
+		controlShare := d.airtime[i].share(now, d.engine.ControlAirtime(i))
+		s.Interfaces = append(s.Interfaces, describeInterface(iface, d.radios.channels[i], controlShare))
 	}
 	return s
 }
@@ -61,7 +62,10 @@ func (d *daemon) status(now time.Duration) report.Status {
 func (d *daemon) totals() report.Totals {
 	t := report.Totals{
 		Counts: d.engine.Counts(), Sent: d.socket.sent, AuthFailures: d.socket.auth.guard.Failed,
-		Errors: d.health.errors, Repairs: d.health.repairs,
+		Errors: d.health.errors, Repairs: d.health.repairs, ControlAirtime: map[string]time.Duration{},
+	}
+	for i, name := range d.config.Interfaces {
+		t.ControlAirtime[name] = d.engine.ControlAirtime(i)
 	}
 	t.Received[wire.KindHandshake] = d.socket.handshakes
 	for kind, volume := range d.engine.Received() {

@@ -78,6 +78,7 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding}
 	d.battery, d.radios, d.gps = newBattery(e), newRadios(e), newGPS(e)
 	d.operator = newOperator(e)
+	d.airtime = make([]recentAirtime, len(e.config.Interfaces))
 	return d
 }
 

@@ -1,29 +1,37 @@
 package linkest
 
-// Cost is what a link adds to a path, in the units that go on the wire.
+import "time"
+
+// Cost is what a link adds to a path: the airtime of a full frame, in units of costUnit. It is the number that goes on the wire.
 type Cost uint16
 
 const (
-	// Hop is the cost of a perfect link.
+	// Hop is the cost of a perfect link at about 54 Mbit/s. A link of which nothing is known is taken to be one.
 	Hop Cost = 10
-	// Infinite is the cost of one that cannot be used.
+	// Infinite is the cost of a link that cannot be used.
 	Infinite Cost = 0xffff
+	// MinQuality is the least delivery, in either direction, at which a link is used.
+	MinQuality Quality = 13
+
+	costUnit = 50 * time.Microsecond
+	// maxCost leaves room for a path of sixteen of the worst links.
+	maxCost = 4000
+)
+
+// Surcharges, in multiples of the link's own airtime.
+const (
+	fadingHops  = 8  // it is about to fail; this outweighs any likely detour
+	suspectHops = 24 // it has probably failed
+	flapHops    = 3  // for each time, after the first, that it has lately gone down
 )
 
 const (
-	// MinQuality is the least, in either direction, at which a link is used.
-	MinQuality Quality = 13
+	radioTries = 4      // about how often a radio sends a unicast frame before it gives up
+	whole      = 10_000 // the scale of chances
 
-	// fadingCost is added to a link that is about to fail. It outweighs any likely detour.
-	fadingCost = 8 * Hop
-	// SuspectCost is added to a link that has probably failed.
-	SuspectCost = 3 * fadingCost
-	// FlapCost is added for each time, after the first, that a link has lately died.
-	FlapCost = 3 * Hop
-
-	radioTries = 4 // about how often a radio sends a unicast frame before it gives up
-	maxCost    = 200 * Hop
-	whole      = 10_000 // the scale of loss
+	// FreeDelay is the round trip that costs nothing. Each further millisecond adds one unit, as in RFC 9616.
+	FreeDelay = 10 * time.Millisecond
+	maxDelay  = 500 * time.Millisecond
 )
 
 // loss is the share of packets that fail all their tries, out of whole.
@@ -35,38 +43,48 @@ func loss(q Quality, tries int) int {
 	return lost
 }
 
-// CostOf prices a link by the multicast that it delivers in and out, and by the
-// unicast that it delivers out. Retries cost airtime, but a packet that is lost
-// for good costs far more: each percent of those weighs as much as a hop.
-func CostOf(in, out, unicast Quality) Cost {
-	if min(in, out) < MinQuality {
+// Price is all that a link's cost is made of.
+type Price struct {
+	Rate  Rate
+	Delay time.Duration // the least round trip
+	// In and Out are the shares of multicast that arrive each way. Tries is the share of the radio's
+	// single transmissions that are acknowledged, and Unicast that of whole frames that arrive.
+	In, Out, Tries, Unicast Quality
+
+	Fading, Suspect bool
+	Flaps           int
+}
+
+// Unit is the cost of one try on the link.
+func (p Price) Unit() Cost {
+	return Cost(min((p.Rate.Airtime(FullFrame)+costUnit/2)/costUnit, maxCost))
+}
+
+// Cost is the airtime of a full frame with its retries, as in RFC 7779. A packet that is lost
+// for good costs far more than its airtime, so each percent of those weighs as much as one more try.
+func (p Price) Cost() Cost {
+	if min(p.In, p.Out) < MinQuality {
 		return Infinite
 	}
-	const hop = int(Hop)
-	transmissions := hop * int(Perfect) * int(Perfect) / (int(in) * int(out))
-	lost := max(loss(out, radioTries), loss(unicast, 1)) + loss(in, radioTries)/5
-	return Cost(min((hop+transmissions)/2+lost*100*hop/whole, int(maxCost)))
-}
-
-// DetectMultiplier is how many probes in a row must go unanswered before a link is suspect, and before it counts as dead.
-type DetectMultiplier struct{ Suspect, Down int }
-
-// DetectMultiplierFor returns the patience that makes a false verdict unlikely on a link of this quality.
-func DetectMultiplierFor(in, out, unicast Quality) DetectMultiplier {
-	// One try fewer than the radio makes allows for error in the qualities.
-	through := (whole - max(loss(out, radioTries-1), loss(unicast, 1))) * (whole - loss(in, radioTries-1)) / whole
-	run := unlikelyRun(whole-through, 1, 40)
-	return DetectMultiplier{Suspect: max(run, 2), Down: max(run, 6)} // a neighbor's brief stall must not fill the second
-}
-
-// UsualSilence is how many hello intervals may pass in silence before a link of this quality is suspect.
-func UsualSilence(in Quality) int { return unlikelyRun(loss(in, 1), whole/20, 3) }
-
-// unlikelyRun is the shortest run of losses, up to limit, whose chance is at most the given one.
-func unlikelyRun(lost, chance, limit int) int {
-	run := 1
-	for odds := lost; odds > chance && run < limit; run++ {
-		odds = odds * lost / whole
+	const perfect = int(Perfect)
+	acknowledged := max(min(int(p.In)*int(p.Out)/perfect, int(p.Tries)), 1)
+	lost := max(loss(p.Out, radioTries), loss(p.Unicast, 1)) + loss(p.In, radioTries)/5
+	hundredths := min(100*perfect/acknowledged+lost*100*100/whole, 200*100) + 100*flapHops*p.Flaps
+	if p.Fading {
+		hundredths += 100 * fadingHops
 	}
-	return run
+	if p.Suspect {
+		hundredths += 100 * suspectHops
+	}
+	delay := int((min(max(p.Delay, FreeDelay), maxDelay) - FreeDelay) / time.Millisecond)
+	return Cost(min((int(p.Unit())*hundredths+50)/100+delay, maxCost))
+}
+
+// UsualSilence is how many hello intervals may pass in silence before a link of this quality is worth a probe.
+func UsualSilence(in Quality) int {
+	intervals := 1
+	for intervals < 3 && loss(in, intervals) > whole/20 {
+		intervals++
+	}
+	return intervals
 }

@@ -17,6 +17,8 @@ func (q Quality) Ratio() float64 { return float64(q) / float64(Perfect) }
 
 const (
 	window     = 64 // frames
+	batch      = 8  // a driver's count of more frames is scaled down to this many, so that one bad moment does not fill the window
+	maxExcused = 4  // frames that a busy channel may take in a row, if it has taken none before
 	minArrived = 3  // before anything is believed
 	// The reported quality follows the measured one only past this gap, and past two standard errors.
 	minStep = 18
@@ -28,14 +30,25 @@ type Delivery struct {
 	arrived  uint64 // one bit for each frame, the newest lowest
 	frames   int
 	reported Quality
+	excused  int // hundredths of a frame that collisions are expected to take
 }
 
 // Quality is the reported share, or 0 until enough has arrived.
 func (d *Delivery) Quality() Quality { return d.reported }
 
-// Record adds some lost frames, and after them some that arrived.
-func (d *Delivery) Record(lost, arrived int) {
-	lost, arrived = min(lost, window), min(arrived, window)
+// Record adds some lost frames, and after them some that arrived. A channel that is busy for some percentage of the
+// time takes about as many frames by collisions. Those are left out, or the link's cost would follow the mesh's own load.
+func (d *Delivery) Record(lost, arrived, busy int) {
+	if total := lost + arrived; total > batch && arrived > 1 {
+		lost = (lost*batch + total/2) / total
+		arrived = batch - lost
+	}
+	lost = min(lost, window)
+	d.excused += busy * (lost + arrived)
+	collided := min(lost, d.excused/100)
+	d.excused = min(d.excused-100*collided, 100*maxExcused)
+	lost -= collided
+
 	d.arrived = d.arrived<<(lost+arrived) | (1<<arrived - 1)
 	d.frames = min(d.frames+lost+arrived, window)
 
@@ -48,6 +61,14 @@ func (d *Delivery) Record(lost, arrived int) {
 		}
 	}
 	d.report()
+}
+
+// Proven is the reported share if it rests on enough frames, and otherwise Perfect.
+func (d *Delivery) Proven() Quality {
+	if d.frames < window/4 {
+		return Perfect
+	}
+	return d.reported
 }
 
 // Late counts a frame that was taken for lost, and has arrived after so many newer ones.

@@ -19,7 +19,7 @@ func hear(d *linkest.Delivery, random *rand.Rand, chance float64, frames int) (m
 			continue
 		}
 		was := d.Quality()
-		if d.Record(lost, 1); d.Quality() != was {
+		if d.Record(lost, 1, 0); d.Quality() != was {
 			moves++
 		}
 		lost = 0
@@ -29,10 +29,10 @@ func hear(d *linkest.Delivery, random *rand.Rand, chance float64, frames int) (m
 
 func TestOneFrameIsNotALink(t *testing.T) {
 	var d linkest.Delivery
-	if d.Record(0, 1); d.Quality() != 0 {
+	if d.Record(0, 1, 0); d.Quality() != 0 {
 		t.Errorf("quality %d", d.Quality())
 	}
-	if d.Record(0, 1000); d.Quality() != linkest.Perfect {
+	if d.Record(0, 1000, 0); d.Quality() != linkest.Perfect {
 		t.Errorf("after many more: quality %d", d.Quality())
 	}
 }
@@ -76,37 +76,33 @@ func TestChangedLinkIsFollowed(t *testing.T) {
 func TestShortenForgetsOldLoss(t *testing.T) {
 	var d linkest.Delivery
 	hear(&d, seeded(1), 0.3, 200)
-	d.Record(0, 6)
+	d.Record(0, 6, 0)
 	if d.Shorten(6); d.Quality() != linkest.Perfect {
 		t.Errorf("quality %d", d.Quality())
 	}
 }
 
-func TestCostRisesWithLossInEitherDirection(t *testing.T) {
-	const perfect = linkest.Perfect
-	if got := linkest.CostOf(perfect, perfect, perfect); got != linkest.Hop {
-		t.Errorf("a perfect link costs %d", got)
+func TestLossThatTheChannelsLoadExplainsIsExcused(t *testing.T) {
+	var idle, busy linkest.Delivery
+	for range 40 {
+		idle.Record(1, 3, 0)
+		busy.Record(1, 3, 30)
 	}
-	for in := perfect; in > 0; in-- {
-		for out := perfect; out > 0; out-- {
-			cost := linkest.CostOf(in, out, perfect)
-			if (cost == linkest.Infinite) != (min(in, out) < linkest.MinQuality) {
-				t.Fatalf("%d in and %d out costs %d", in, out, cost)
-			}
-			if cost > min(linkest.CostOf(in-1, out, perfect), linkest.CostOf(in, out-1, perfect), linkest.CostOf(in, out, perfect/2)) {
-				t.Fatalf("%d in and %d out costs %d, and a worse link less", in, out, cost)
-			}
-		}
+	if math.Abs(idle.Quality().Ratio()-0.75) > 0.1 || busy.Quality() != linkest.Perfect {
+		t.Errorf("a quarter lost gives %d on an idle channel and %d on a busy one", idle.Quality(), busy.Quality())
 	}
-	if got := linkest.CostOf(perfect, perfect, perfect/2); got < 5*linkest.Hop {
-		t.Errorf("a link that loses half its unicast costs only %d", got)
+	for range 40 {
+		busy.Record(3, 1, 30)
+	}
+	if busy.Quality().Ratio() > 0.7 {
+		t.Errorf("three quarters lost gives %d on a busy channel", busy.Quality())
 	}
 }
 
 func TestAFrameThatArrivesLateIsNoLoss(t *testing.T) {
 	var d linkest.Delivery
 	for range 32 {
-		d.Record(1, 1)
+		d.Record(1, 1, 0)
 		d.Late(1)
 	}
 	if d.Quality() != linkest.Perfect {

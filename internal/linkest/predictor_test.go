@@ -16,7 +16,7 @@ const (
 // read is one poll of a link that still answers its probes.
 func read(p *linkest.Predictor, now time.Duration, dBm float64) {
 	p.Read(now, dBm)
-	p.Observe(now, linkest.Probes, 1, 1)
+	p.Delivered(now)
 }
 
 // ramp reads a signal that changes at a steady rate, and returns the moment after the last reading.
@@ -33,8 +33,9 @@ func TestTrendGivesLevelSlopeAndTimeLeft(t *testing.T) {
 	now := ramp(p, 0, -48, -68, -2)
 	fit, known := p.Signal(now)
 	left, falling := fit.TimeLeft(floor)
-	if !known || !falling || math.Abs(fit.Level+68) > 1 || math.Abs(fit.Slope+2) > 0.3 || math.Abs(left.Seconds()-10) > 2 {
-		t.Errorf("got %+v with %v left, want -68 dBm, -2 dB a second and 10 s", fit, left)
+	if !known || !falling || math.Abs(fit.Level+68) > 1 || math.Abs(fit.Slope+2) > 0.3 || math.Abs(left.Seconds()-19) > 3 {
+		// The fall slows with distance, so the last 20 dB take about twice as long as the slope suggests.
+		t.Errorf("got %+v with %v left, want -68 dBm, -2 dB a second and 19 s", fit, left)
 	}
 }
 
@@ -84,40 +85,13 @@ func TestWeakButSteadySignalNeverWarns(t *testing.T) {
 	}
 }
 
-// tries reports the radio's counters at each poll, and returns when the first warning came.
-func tries(seed int, span time.Duration, chance func(now time.Duration) float64) (time.Duration, bool) {
-	const perPoll = 20
-	p, random := &linkest.Predictor{Floor: floor}, seeded(seed)
-	for now := time.Duration(0); now < span; now += poll {
-		arrived := 0
-		for range perPoll {
-			if random.Float64() < chance(now) {
-				arrived++
-			}
-		}
-		if p.Observe(now, linkest.RadioTries, perPoll, arrived); p.Fading() {
-			return now, true
-		}
-	}
-	return 0, false
-}
-
-func TestRetryCountsShowDecayWithoutASignal(t *testing.T) {
-	const onset, decay = time.Minute, 10 * time.Second
-	for seed := range 50 {
-		at, warned := tries(seed, onset+decay, func(now time.Duration) float64 {
-			return 0.95 * (1 - max(now-onset, 0).Seconds()/decay.Seconds())
-		})
-		if !warned || at < onset || at > onset+decay-time.Second {
-			t.Errorf("seed %d: warned: %v, at %v, of a decay from %v to %v", seed, warned, at, onset, onset+decay)
-		}
-	}
-}
-
-func TestSteadyRetriesNeverWarn(t *testing.T) {
-	for _, chance := range []float64{0.9, 0.5, 0.3} {
-		if at, warned := tries(1, time.Hour, func(time.Duration) float64 { return chance }); warned {
-			t.Errorf("warned after %v, with %.1f of tries arriving", at, chance)
+func TestAFrameGivenUpWarnsOnlyIfTheSignalIsWeak(t *testing.T) {
+	for dBm, want := range map[float64]bool{-60: false, floor: true} {
+		p := &linkest.Predictor{Floor: floor}
+		p.Read(time.Second, dBm)
+		p.Failed(time.Second)
+		if p.Fading() != want {
+			t.Errorf("at %v dBm: fading is %v", dBm, p.Fading())
 		}
 	}
 }

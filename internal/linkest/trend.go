@@ -1,6 +1,7 @@
 package linkest
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -11,6 +12,10 @@ const (
 	minSpacing  = 100 * time.Millisecond
 	// A reading that equals the last may be the last, unless this much time has passed.
 	repeatSpacing = time.Second
+
+	// pathLoss is the dB lost when the distance grows by a factor of e, with the exponent of 4 that is usual near the ground.
+	// Over open sight a signal falls more slowly, and the warning comes early.
+	pathLoss = 40 / math.Ln10
 
 	minNoise  = 1.0 // dB; radios report whole numbers, which can fall in a straight line by chance
 	minChange = 3.0 // dB over the span of a fit; less is the ordinary drift of a still link
@@ -38,15 +43,18 @@ type Trend struct {
 // Fit is where a signal stands and where it is going.
 type Fit struct {
 	Level float64 // dBm
+	Mean  float64 // dBm; Level, or the mean of more readings if there is no slope
 	Slope float64 // dB a second; 0 unless it stands out from the noise
 }
 
-// TimeLeft is how long the signal will take to fall to the floor, if it is falling.
+// TimeLeft is how long the signal will take to fall to the floor, if it is falling. The neighbor is taken to move away
+// at a steady speed, so the fall slows as it goes: a node that passes close by loses many dB a second, and is not about to leave.
 func (f Fit) TimeLeft(floor float64) (time.Duration, bool) {
 	if f.Slope >= 0 {
 		return 0, false
 	}
-	return time.Duration(max(f.Level-floor, 0) / -f.Slope * float64(time.Second)), true
+	seconds := math.Expm1(max(f.Level-floor, 0)/pathLoss) * pathLoss / -f.Slope
+	return time.Duration(min(seconds, time.Hour.Seconds()) * float64(time.Second)), true
 }
 
 // Add takes a reading, and reports whether it was a new one.
@@ -79,13 +87,13 @@ func (t *Trend) refit() Fit {
 			r := t.readings[len(t.readings)-1-int(s.n)]
 			s.add((r.at - newest.at).Milliseconds(), int64(r.tenths))
 		}
-		if level.Level == 0 {
-			level.Level = float64(s.y) / float64(s.n) / 10
-		}
+		level.Mean = float64(s.y) / float64(s.n) / 10
+		level.Level = cmp.Or(level.Level, level.Mean)
 		if int(s.n) < span.readings*3/4 {
 			break
 		}
 		if fit, errors := s.line(usualNoise); errors >= span.errors {
+			fit.Mean = fit.Level
 			return fit
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/iface"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/mode/area"
@@ -30,9 +31,9 @@ func (e *Engine) setBattery(now time.Duration, onBattery bool, percent int) {
 }
 
 // setChannel takes an interface's reading. Where the node as a whole is concerned, its busiest channel stands for it.
-func (e *Engine) setChannel(read ChannelRead) {
+func (e *Engine) setChannel(now time.Duration, read ChannelRead) {
 	busiest := iface.Channel{Busy: read.Busy, Spare: read.Spare}
-	e.ifaces.Interfaces[read.Interface].ReadChannel(busiest)
+	e.ifaces.ReadChannel(now, read.Interface, busiest)
 	for _, i := range e.ifaces.Interfaces {
 		if i.Channel.Busy > busiest.Busy {
 			busiest = i.Channel
@@ -55,11 +56,8 @@ func (e *Engine) govern(now time.Duration) {
 		}
 	}
 	c := &e.conditions
-	c.Contenders = 1
-	for _, i := range e.ifaces.Interfaces {
-		c.Contenders = max(c.Contenders, i.Contenders())
-	}
-	c.Neighbors, c.Churn, c.Costly = usable, e.ifaces.Churn(now), e.erbor.Costly(now)
+	c.Moving = e.ifaces.Moving(now)
+	c.Neighbors, c.Churn, c.OverBudget = usable, e.ifaces.Churn(now), now < e.ifaces.MulticastAt(airtime.Background)
 	was, willing := e.decision, e.governor.Willing()
 	e.decision = e.placeInArea(now, e.governor.Step(now, e.conditions, usable > 0 && !company))
 	if e.governor.Willing() != willing {

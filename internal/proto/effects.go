@@ -44,7 +44,7 @@ type installed struct {
 
 // effects gathers all that the engine's parts have left to be done.
 func (e *Engine) effects(now time.Duration) Effects {
-	effects := Effects{Routes: e.routeChanges(now), Packets: e.ifaces.Flush(e.erbor.Follows), Notices: e.counters.TakeNotices()}
+	effects := Effects{Routes: e.routeChanges(now), Packets: e.ifaces.Flush(now, e.erbor.Follows), Notices: e.counters.TakeNotices()}
 	effects.Released, effects.Refused = e.aomdv.TakePackets()
 	if e.groups != nil {
 		effects.Groups.Frames, effects.Groups.Delivered = e.groups.TakeData()
@@ -56,8 +56,7 @@ func (e *Engine) effects(now time.Duration) Effects {
 	for plane := range e.planes.all() {
 		next = min(next, plane.Next())
 	}
-	e.next = max(now, next)
-	effects.Next = e.next
+	effects.Next = max(now, next)
 	return effects
 }
 

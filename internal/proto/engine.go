@@ -83,17 +83,17 @@ type Engine struct {
 	uplink uplink
 
 	rates     map[netip.Prefix]int // data packets a second
+	flows     map[netip.Prefix]flow
 	ratesAt   time.Duration
 	installed map[netip.Prefix]installed
 	touched   []netip.Prefix // since the last Advance
-	next      time.Duration  // the deadline that it gave
 }
 
 // New returns an engine with no interfaces. Each start needs a new seed.
 func New(settings Settings, seed uint64) *Engine {
 	e := &Engine{
 		settings: settings, governor: mode.Governor{Settings: settings.Mode},
-		installed: map[netip.Prefix]installed{},
+		installed: map[netip.Prefix]installed{}, flows: map[netip.Prefix]flow{},
 	}
 	random := rand.New(rand.NewPCG(seed, 0))
 	// A random epoch lets others tell apart two nodes that share an address.
@@ -133,7 +133,6 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	if e.stopped {
 		return Effects{Packets: e.ifaces.Goodbye(), Next: pace.Never}
 	}
-	e.ifaces.Overslept(now, now-e.next)
 	e.ifaces.Step(now)
 	e.govern(now)
 	for _, stage := range [...][]plane{e.planes.learning, e.planes.acting} {

@@ -133,7 +133,7 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	case StationsRead:
 		e.ifaces.ReadStations(now, event.Interface, event.Stations)
 	case ChannelRead:
-		e.setChannel(event)
+		e.setChannel(now, event)
 	case InflowRead:
 		e.balancer.Inflow = event.Rate
 	case BatteryRead:

@@ -41,7 +41,7 @@ func (e *Engine) dispatch(now time.Duration, n *neighbor.Neighbor, overtaken boo
 		// Nothing would put right a listed offer that an older reply had overwritten.
 		stale := overtaken && e.table.MayHaveListedSince(&n.Link, reply.Advert)
 		reply.Zoned = reply.Zoned && e.ifaces.SameArea(n) // or a node that left an area could stay in its updates
-		if !stale && (n.Usable() || reply.Withdrawn()) {
+		if !stale && (n.Usable() || reply.Withdrawn()) && e.exchange.Wanted(m, reply) {
 			e.exchange.Reply(now, &n.Link, reply)
 		}
 	}

@@ -35,6 +35,14 @@ type Volume struct{ Packets, Bytes uint64 }
 // Received returns the running totals of the control packets that could be read.
 func (e *Engine) Received() [wire.Kinds]Volume { return e.received }
 
+// ControlAirtime is about how long the node's control packets have held an interface's medium, in all.
+func (e *Engine) ControlAirtime(iface int) time.Duration {
+	if iface >= len(e.ifaces.Interfaces) {
+		return 0
+	}
+	return e.ifaces.Interfaces[iface].Airtime
+}
+
 // Mode returns the present behavior and the reason for it.
 func (e *Engine) Mode() mode.Decision { return e.decision }
 
@@ -58,6 +66,8 @@ type Neighbor struct {
 	Essential bool // we follow its updates
 	InUse     bool // the link carries data
 	Silence   time.Duration
+	Rate      linkest.Rate  // its own, or else that of the interface's other links; 0 if neither is known
+	RoundTrip time.Duration // of its probes; 0 until one is answered
 
 	Trend      linkest.Fit // of its signal
 	TrendKnown bool
@@ -73,7 +83,7 @@ func (e *Engine) Neighbors(now time.Duration) iter.Seq[Neighbor] {
 			left, falling := fit.TimeLeft(e.settings.Links.Floor)
 			if !yield(Neighbor{
 				Link: n.Link, State: n.State, MAC: n.MAC, Hello: n.Hello, In: n.In(), Out: n.Out,
-				Essential: e.erbor.Follows(n), InUse: n.InUse(), Silence: n.Silence(now),
+				Essential: e.erbor.Follows(n), InUse: n.InUse(), Silence: n.Silence(now), Rate: n.Rate(), RoundTrip: n.RoundTrip(),
 				Trend: fit, TrendKnown: known, TimeLeft: left, Falling: known && falling,
 			}) {
 				return

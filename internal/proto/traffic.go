@@ -1,6 +1,7 @@
 package proto
 
 import (
+	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -17,6 +18,11 @@ const (
 	MeterInterval = time.Second
 	// A destination stays busy for this long after its last packet.
 	busyLinger = 5 * time.Second
+
+	// A flow is lasting once it has sent this many packets, or has gone on for this long. A longer pause ends it.
+	lastingPackets = 20
+	lastingTime    = 2 * time.Second
+	longestPause   = 2500 * time.Millisecond
 )
 
 // Traffic is the data that has left for one destination since the last report.
@@ -24,6 +30,24 @@ type Traffic struct {
 	Destination netip.Addr
 	Packets     int
 	Bytes       int
+}
+
+// flow is the recent data for one destination. Only a lasting one is worth probes and leases: a short one is over before they help.
+type flow struct {
+	beganAt, seenAt time.Duration
+	packets         int // up to lastingPackets
+}
+
+func (f flow) lasting() bool { return f.packets == lastingPackets || f.seenAt-f.beganAt >= lastingTime }
+
+func (e *Engine) countFlow(now time.Duration, prefix netip.Prefix, packets int) flow {
+	f, known := e.flows[prefix]
+	if !known {
+		f.beganAt = now
+	}
+	f.seenAt, f.packets = now, min(f.packets+min(packets, lastingPackets), lastingPackets)
+	e.flows[prefix] = f
+	return f
 }
 
 func (e *Engine) setTraffic(now time.Duration, traffic []Traffic) {
@@ -35,6 +59,7 @@ func (e *Engine) setTraffic(now time.Duration, traffic []Traffic) {
 	if !partial {
 		e.conditions.Traffic = bitRate(traffic, elapsed)
 	}
+	maps.DeleteFunc(e.flows, func(_ netip.Prefix, f flow) bool { return now > f.seenAt+longestPause })
 	e.settle(now)
 	var flows []balance.Flow
 	for _, t := range e.byRoute(traffic) {
@@ -44,13 +69,12 @@ func (e *Engine) setTraffic(now time.Duration, traffic []Traffic) {
 		}
 		flows = append(flows, balance.Flow{Entry: entry, Rate: uint64(bitRate([]Traffic{t.Traffic}, elapsed))})
 		rate := (time.Duration(t.Packets)*time.Second + elapsed/2) / elapsed
-		if !entry.Busy { // a flow that has just begun is taken to be fast
-			rate = max(rate, 5)
-		}
 		e.rates[entry.Prefix] = int(min(max(rate, 1), 1000))
 		e.table.Carry(entry, now+busyLinger)
-		e.exchange.Keep(now, entry)
-		e.aomdv.Detour(now, entry)
+		if e.countFlow(now, entry.Prefix, t.Packets).lasting() || entry.Selected != nil && entry.Selected.OnDemand() {
+			e.exchange.Keep(now, entry)
+			e.aomdv.Detour(now, entry)
+		}
 	}
 	if !partial {
 		e.balancer.SetFlows(now, flows)
@@ -93,7 +117,9 @@ func bitRate(traffic []Traffic, elapsed time.Duration) int {
 func (e *Engine) spreadRates() {
 	carried := map[*route.Link]int{}
 	for prefix, rate := range e.rates {
-		carried[e.installed[prefix].link] += rate
+		if e.flows[prefix].lasting() {
+			carried[e.installed[prefix].link] += rate
+		}
 	}
 	for _, n := range e.ifaces.Neighbors {
 		e.ifaces.Carry(n, carried[&n.Link])

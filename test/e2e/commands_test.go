@@ -34,6 +34,13 @@ func TestOperatorCommands(t *testing.T) {
 		return s.Address == n[0].Addr() && s.Neighbors == 1 && s.Routes == 2 && s.Power.Source == "battery"
 	})
 	shows(t, n[0], "neighbors", "the signal", func(l []report.Neighbor) bool { return len(l) == 1 && l[0].SignalDBm != nil })
+	shows(t, n[0], "neighbors", "a measured rate and round trip", func(l []report.Neighbor) bool {
+		return len(l) == 1 && l[0].RateMbit != nil && l[0].RoundTripSeconds != nil && *l[0].RoundTripSeconds > 0
+	})
+	shows(t, n[0], "status", "control's share of airtime", func(s report.Status) bool {
+		share := s.Interfaces[0].ControlAirtimeRatio
+		return share != nil && *share > 0 && *share < 0.1
+	})
 	shows(t, n[0], "routes", "two hops", func(r []report.Route) bool { return len(r) == 2 && r[1].Hops == 2 && r[1].Via == n[1].Addr() })
 	for command, want := range map[string]string{
 		"status":    `mode +PM1 \(battery at 90%\)`,

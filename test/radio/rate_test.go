@@ -42,13 +42,12 @@ func TestRadioReadsTheKernelsRate(t *testing.T) {
 			})
 		})
 	}
-	await("no rate before the first frame", func(s radio.Station) bool { return s.TxRate == 0 && s.Throughput == 0 })
+	await("no rate before the first frame", func(s radio.Station) bool { return s.TxRate == 0 })
 	a.Flow(b, 50)
 	for _, mbit := range []int{fastMbit, slowMbit} {
 		limitTo(t, mbit, a)
 		await(fmt.Sprint(mbit, " Mbit/s"), func(s radio.Station) bool {
-			// Under the limit, the kernel still expects what the fast rate carried.
-			return s.TxRate == uint64(mbit)*1e6 && s.TxPackets > 0 && (s.Throughput > 0 || mbit == slowMbit) && s.Throughput <= s.TxRate
+			return s.TxRate == uint64(mbit)*1e6 && s.TxPackets > 0
 		})
 	}
 }

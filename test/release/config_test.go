@@ -43,10 +43,40 @@ func difference(a, b config.Config) string {
 		cmp.Exporter(func(reflect.Type) bool { return true }))
 }
 
+// changedDefaults lists each default that was changed on purpose.
+var changedDefaults = []struct {
+	key, released, today, reason string
+	obeyed                       func(config.Config) bool // whether the released value is in force
+}{{
+	key: "balance.paths", released: "true", today: "false",
+	reason: "routing around loaded relays showed no gain, since on a shared channel a detour takes the same air",
+	obeyed: func(c config.Config) bool { return c.Engine().Balance.Paths },
+}}
+
 func TestAKeyThatIsLeftOutKeepsItsDefault(t *testing.T) {
 	forEachRelease(t, func(t *testing.T, old version) {
-		if diff := difference(load(t, read(t, old.path(reference))), load(t, minimal)); diff != "" {
+		defaults := read(t, old.path(reference))
+		for _, c := range changedDefaults {
+			t.Logf("%s now defaults to %s: %s", c.key, c.today, c.reason)
+			defaults = strings.Replace(defaults, "\n"+c.key+" = "+c.released+"\n", "\n"+c.key+" = "+c.today+"\n", 1)
+		}
+		if diff := difference(load(t, defaults), load(t, minimal)); diff != "" {
 			t.Errorf("the defaults differ (-released +today):\n%s", diff)
+		}
+	})
+}
+
+func TestAFileThatSetsAFormerDefaultIsObeyed(t *testing.T) {
+	forEachRelease(t, func(t *testing.T, old version) {
+		released := read(t, old.path(reference))
+		for _, c := range changedDefaults {
+			set := strings.Contains(released, "\n"+c.key+" = "+c.released+"\n")
+			if c.obeyed(load(t, released)) != set || !c.obeyed(load(t, setTo(c.key, c.released))) {
+				t.Errorf("%s = %s is not obeyed", c.key, c.released)
+			}
+			if c.obeyed(load(t, minimal)) {
+				t.Errorf("%s still defaults to %s, so it does not belong in changedDefaults", c.key, c.released)
+			}
 		}
 	})
 }

@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"cmp"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -40,6 +42,8 @@ type Interface struct {
 	MTU     int
 	MAC     [6]byte      // zero if it has none
 	Address netip.Prefix // the primary IPv4 address, with its host bits
+	// Wireless says that it belongs to an 802.11 radio.
+	Wireless bool
 
 	LinkLocal netip.Addr
 	Address6  netip.Prefix // a stable global or unique local address, with its host bits
@@ -123,6 +127,8 @@ func pick6(index int, addresses []netlink.Addr, mesh netip.Prefix) (linkLocal ne
 
 func describe(link *netlink.LinkAttrs, addresses []netlink.Addr) Interface {
 	found := Interface{Name: link.Name, Index: link.Index, MTU: link.MTU, Address: primary(link.Index, addresses)}
+	_, err := os.Stat(filepath.Join("/sys/class/net", link.Name, "phy80211"))
+	found.Wireless = err == nil
 	if len(link.HardwareAddr) == len(found.MAC) {
 		found.MAC = [6]byte(link.HardwareAddr)
 	}

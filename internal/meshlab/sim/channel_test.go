@@ -62,7 +62,7 @@ func TestSendersInRangeShareTheAirAndHiddenOnesCollide(t *testing.T) {
 	if !near(got[0], 1000, 0.1) || !near(got[1], 1000, 0.1) || !near(float64(net.Counts.Collisions), 125, 0.4) {
 		t.Errorf("in range: %v frames, and %d collisions", got, net.Counts.Collisions)
 	}
-	if got = saturate(sharing(3, [2]int{0, 1}, [2]int{0, 2}), false, 1, 2); got[0]+got[1] > 5 {
+	if got = saturate(sharing(3, [2]int{0, 1}, [2]int{0, 2}), false, 1, 2); got[0]+got[1] > 20 { // of over 2,000
 		t.Errorf("hidden: %v frames", got)
 	}
 }

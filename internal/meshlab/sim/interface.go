@@ -70,7 +70,7 @@ func (i *Interface) mac() [6]byte {
 // describe is the interface as the daemon would find it.
 func (i *Interface) describe() proto.Interface {
 	mac := i.mac()
-	iface := proto.Interface{Address: i.Addr, MAC: mac, MTU: cmp.Or(i.MTU, 1500)}
+	iface := proto.Interface{Address: i.Addr, MAC: mac, MTU: cmp.Or(i.MTU, 1500), Wireless: !i.Wired}
 	if i.Number == 0 {
 		iface.Address6 = i.Node.Addr6
 	}

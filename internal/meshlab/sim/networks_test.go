@@ -128,7 +128,7 @@ func TestNetworksRefusedByAFullTableComeOnceThereIsRoom(t *testing.T) {
 	late := networks[route.MaxEntries]
 	net.Nodes[0].Settings.Announce = networks[:route.MaxEntries]
 	net.Start()
-	net.Run(5 * time.Second)
+	net.Run(time.Minute) // so large a table is more than the budget saves up for
 	net.Nodes[2].Settings.Announce = []netip.Prefix{late}
 	reload(net.Nodes[2])
 	net.Run(5 * time.Second)

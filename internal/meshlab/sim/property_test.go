@@ -4,7 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"iter"
-	"math"
 	"net/netip"
 	"reflect"
 	"testing"
@@ -103,6 +102,7 @@ func (c *chaos) play(rule route.Rule, policies []mode.Policy) *chaos {
 	c.Duplication = 0.05
 	for i, node := range c.Nodes {
 		node.Settings.Routes.Rule, node.Settings.Mode.AreaSize = rule, areaSize
+		node.Settings.Balance.Paths = true // so that moves for load are checked for loops too
 		node.Settings.Mode.Policy = policies[c.Random.IntN(len(policies))]
 		for range min(i, 1+c.Random.IntN(2)) {
 			c.bringInRange(node, c.Nodes[max(i-1-c.Random.IntN(4), 0)])
@@ -171,55 +171,34 @@ func (c *chaos) calm(duration time.Duration) {
 	c.Run(duration)
 }
 
-// leastCosts is Floyd and Warshall's answer, on the costs that the nodes have given their links.
-func (c *chaos) leastCosts() [][]float64 {
-	least := make([][]float64, len(c.Nodes))
-	for i, a := range c.Nodes {
-		for _, b := range c.Nodes {
-			least[i] = append(least[i], hopCost(a, b))
-		}
-	}
-	for k, relay := range c.Nodes {
-		for i := range least {
-			for j := range least {
-				least[i][j] = min(least[i][j], least[i][k]+c.toll(relay)+least[k][j])
+// leastCosts is Bellman and Ford's answer, on the costs that the nodes have given their links.
+func (c *chaos) leastCosts(to *sim.Node) map[netip.Addr]route.Cost {
+	least := map[netip.Addr]route.Cost{to.Addr: 0}
+	for range c.Nodes {
+		for _, a := range c.Nodes {
+			for n := range a.Engine.Neighbors(a.Uptime()) {
+				beyond, reaches := least[n.Node]
+				if best, known := least[a.Addr]; reaches && n.Usable() && (!known || n.Reach(beyond) < best) {
+					least[a.Addr] = n.Reach(beyond)
+				}
 			}
 		}
 	}
 	return least
 }
 
-// hopCost is that of the cheapest link from a to b.
-func hopCost(a, b *sim.Node) float64 {
-	least := math.Inf(1)
-	for n := range a.Engine.Neighbors(a.Uptime()) {
-		if n.Node == b.Addr && n.Usable() {
-			least = min(least, float64(n.Cost))
+// pathCost adds up the links over which the path's nodes send packets for its last.
+func pathCost(path []*sim.Node) route.Cost {
+	if len(path) == 1 {
+		return 0
+	}
+	out, in := path[0].NextLink(path[len(path)-1].Addr)
+	for n := range path[0].Engine.Neighbors(path[0].Uptime()) {
+		if n.Interface == out.Number && n.Address == in.Addr {
+			return n.Reach(pathCost(path[1:]))
 		}
 	}
-	return least
-}
-
-// nextLinkCost is that of the link over which a sends packets for the address.
-func nextLinkCost(a *sim.Node, to netip.Addr) float64 {
-	out, in := a.NextLink(to)
-	for n := range a.Engine.Neighbors(a.Uptime()) {
-		if n.Interface == out.Number && n.Address == in.Addr && n.Usable() {
-			return float64(n.Cost)
-		}
-	}
-	return math.Inf(1)
-}
-
-func (c *chaos) toll(relay *sim.Node) float64 {
-	for _, node := range c.Nodes {
-		for n := range node.Engine.Neighbors(node.Uptime()) {
-			if n.Node == relay.Addr && n.Usable() {
-				return float64(n.RelayPenalty)
-			}
-		}
-	}
-	return 0
+	return route.Infinite
 }
 
 // connected goes by the air alone, not by what any node believes.
@@ -249,30 +228,19 @@ func TestProactiveRoutesNeverLoopAndEndNearLeastCost(t *testing.T) {
 		c := network(seed, nil, mode.Proactive)
 		c.calm(7 * time.Minute)
 		noLoops(t, c.Network)
-		least := c.leastCosts()
-		for _, a := range c.Nodes {
-			connected := c.connected(a)
-			for _, b := range c.Nodes {
+		for _, b := range c.Nodes {
+			connected, least := c.connected(b), c.leastCosts(b)
+			for _, a := range c.Nodes {
 				path, arrives := a.Path(b.Addr)
-				if arrives != connected[b] || !arrives && len(path) > 1 {
-					t.Fatalf("%v to %v: connected is %v, but the path is %v", a, b, connected[b], path)
+				if arrives != connected[a] || !arrives && len(path) > 1 {
+					t.Fatalf("%v to %v: connected is %v, but the path is %v", a, b, connected[a], path)
 				}
-				if cost := c.pathCost(path); arrives && cost > 1.1*least[a.Index][b.Index] {
-					t.Fatalf("%v costs %v, and the least is %v", path, cost, least[a.Index][b.Index])
+				if cost := pathCost(path); arrives && float64(cost) > 1.1*float64(least[a.Addr]) {
+					t.Fatalf("%v costs %v, and the least is %v", path, cost, least[a.Addr])
 				}
 			}
 		}
 	})
-}
-
-func (c *chaos) pathCost(path []*sim.Node) (cost float64) {
-	for i := 1; i < len(path); i++ {
-		cost += nextLinkCost(path[i-1], path[len(path)-1].Addr)
-		if i > 1 {
-			cost += c.toll(path[i-1])
-		}
-	}
-	return cost
 }
 
 var allPolicies = []mode.Policy{mode.Power, mode.Power, mode.Load, mode.Area, mode.Area, mode.Proactive, mode.Reactive}

@@ -15,6 +15,8 @@ import (
 	"meshd/internal/transport/auth"
 )
 
+const bytesPerMbit = 1e6 / 8
+
 type collector struct{ source Source }
 
 // Describe says nothing, which leaves each metric to be described where it is read.
@@ -96,8 +98,11 @@ func (s scrape) node(status report.Status) {
 
 func (s scrape) links(neighbors []report.Neighbor) {
 	delivery := s.gauge("neighbor_delivery_ratio", "Share of multicast that arrives.", "neighbor", "interface", "direction")
-	cost := s.gauge("neighbor_cost", "Cost of a usable link; a perfect one is 10.", "neighbor", "interface")
+	cost := s.gauge("neighbor_cost",
+		"Cost of a usable link, in airtime: 10 is a full frame in 0.5 ms, as at 54 Mbit/s. A cable is 5, and 1 Mbit/s about 250.", "neighbor", "interface")
 	signal := s.gauge("neighbor_signal_dbm", "Signal from the neighbor, if known.", "neighbor", "interface")
+	rate := s.gauge("neighbor_rate_bytes_per_second", "The link's bit rate, in bytes, if known.", "neighbor", "interface")
+	roundTrip := s.gauge("neighbor_round_trip_seconds", "Smoothed time in which a probe is answered, if one has been.", "neighbor", "interface")
 	inState := map[string]float64{}
 	for _, n := range neighbors {
 		inState[n.State]++
@@ -106,6 +111,10 @@ func (s scrape) links(neighbors []report.Neighbor) {
 		delivery(n.DeliveryIn, address, n.Interface, "in")
 		delivery(n.DeliveryOut, address, n.Interface, "out")
 		signal.ifKnown(n.SignalDBm, address, n.Interface)
+		roundTrip.ifKnown(n.RoundTripSeconds, address, n.Interface)
+		if n.RateMbit != nil {
+			rate(*n.RateMbit*bytesPerMbit, address, n.Interface)
+		}
 		if n.Cost != nil {
 			cost(float64(*n.Cost), address, n.Interface)
 		}
@@ -161,6 +170,11 @@ func (s scrape) traffic(t *report.Totals) {
 		packets(t.Received[kind].Packets, "received", kind.String())
 		bytes(t.Sent[kind].Bytes, "sent", kind.String())
 		bytes(t.Received[kind].Bytes, "received", kind.String())
+	}
+	airtime := s.metric(prometheus.CounterValue, "control_airtime_seconds_total",
+		"Estimated time for which this node's control packets have held the medium.", []string{"interface"})
+	for name, total := range t.ControlAirtime {
+		airtime(total.Seconds(), name)
 	}
 	drops := s.counter("drops", "Packets and records that were discarded or withheld.", "reason")
 	for reason := range tally.Drops {

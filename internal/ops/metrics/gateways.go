@@ -19,7 +19,7 @@ func (s scrape) gateways(status report.Status, t *report.Totals) {
 		cost(float64(g.Cost), node, g.Family)
 		load.ifKnown(g.LoadRatio, node, g.Family)
 		if g.CapacityMbit != nil {
-			capacity(*g.CapacityMbit*1e6/8, node, g.Family)
+			capacity(*g.CapacityMbit*bytesPerMbit, node, g.Family)
 		}
 		if g.Chosen {
 			chosen(1, node, g.Family, g.Reason)

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -35,7 +36,7 @@ func full() report.Report {
 		},
 		Neighbors: []report.Neighbor{{
 			Address: netip.MustParseAddr("10.77.0.2"), Interface: "wlan0", State: "up",
-			DeliveryIn: 1, DeliveryOut: 0.5, Cost: new(20), SignalDBm: new(-61.0),
+			DeliveryIn: 1, DeliveryOut: 0.5, Cost: new(20), SignalDBm: new(-61.0), RateMbit: new(54.0), RoundTripSeconds: new(0.0024),
 		}},
 		Routes: []report.Route{{Origin: netip.MustParseAddr("10.77.0.9"), NextHop: report.NextHop{Learned: report.FromReply}}},
 		Groups: []report.Group{{Member: true, Forwarder: true, Overrun: true}, {Member: true}},
@@ -44,6 +45,7 @@ func full() report.Report {
 	r.Totals.Dropped[tally.QueueFull] = 3
 	r.Totals.Sent[wire.KindProbe] = report.Volume{Packets: 2, Bytes: 80}
 	r.Totals.Repairs[report.PartMeter] = 4
+	r.Totals.ControlAirtime = map[string]time.Duration{"wlan0": 1500 * time.Millisecond}
 	r.Totals.Found(tally.SearchBuckets[1])
 	return r
 }
@@ -53,11 +55,13 @@ func TestNamesArePinned(t *testing.T) {
 	for _, match := range regexp.MustCompile(`# TYPE meshd_(\w+)`).FindAllStringSubmatch(get(full(), nil).Body.String(), -1) {
 		got = append(got, match[1])
 	}
-	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio control_bytes_total control_packets_total drops_total
+	want := strings.Fields(`auth_failures_total battery_ratio build_info channel_busy_ratio
+		control_airtime_seconds_total control_bytes_total control_packets_total drops_total
 		early_moves_total gateway_capacity_bytes_per_second gateway_changes_total gateway_chosen gateway_cost gateway_load_ratio gateways
 		group_bytes_total group_drops_total group_frames_total group_packets_total group_repairs_total groups groups_overrun
 		interface_active kernel_errors_total kernel_repairs_total link_false_warnings_total link_warnings_total
-		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_signal_dbm neighbors networks on_battery
+		mode mode_changes_total neighbor_cost neighbor_delivery_ratio neighbor_rate_bytes_per_second neighbor_round_trip_seconds
+		neighbor_signal_dbm neighbors networks on_battery
 		path_moves_total problems route_changes_total routes search_duration_seconds search_failures_total searches_total
 		syncs_answered_total unannounced_breaks_total update_period_seconds update_routes_total uplink_offered`)
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -91,6 +95,9 @@ func TestValues(t *testing.T) {
 		`meshd_neighbors{state="up"} 1`, `meshd_routes{learned="on-demand"} 1`,
 		`meshd_neighbor_signal_dbm{interface="wlan0",neighbor="10.77.0.2"} -61`,
 		`meshd_neighbor_delivery_ratio{direction="out",interface="wlan0",neighbor="10.77.0.2"} 0.5`,
+		`meshd_neighbor_rate_bytes_per_second{interface="wlan0",neighbor="10.77.0.2"} 6.75e+06`,
+		`meshd_neighbor_round_trip_seconds{interface="wlan0",neighbor="10.77.0.2"} 0.0024`,
+		`# TYPE meshd_control_airtime_seconds_total counter`, `meshd_control_airtime_seconds_total{interface="wlan0"} 1.5`,
 		`meshd_control_bytes_total{direction="sent",kind="probe"} 80`,
 		`meshd_drops_total{reason="queue_full"} 3`, `meshd_kernel_repairs_total{part="nftables"} 4`,
 		`meshd_networks 1`, `# TYPE go_goroutines gauge`,
@@ -111,7 +118,7 @@ func TestUnknownIsAbsentAndOddNamesAreText(t *testing.T) {
 		Status:    report.Status{Interfaces: []report.Interface{{Name: "w\"\xff"}}},
 		Neighbors: []report.Neighbor{{State: "new"}},
 	}, nil).Body.String()
-	if found := regexp.MustCompile(`battery_ratio|signal_dbm|busy_ratio|neighbor_cost`).FindString(text); found != "" {
+	if found := regexp.MustCompile(`battery_ratio|signal_dbm|busy_ratio|neighbor_cost|neighbor_rate|round_trip`).FindString(text); found != "" {
 		t.Errorf("%s is served though unknown", found)
 	}
 	if !strings.Contains(text, `meshd_interface_active{interface="w\"?"} 0`) {

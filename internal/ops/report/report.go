@@ -5,6 +5,7 @@ package report
 import (
 	"net/netip"
 	"runtime/debug"
+	"time"
 
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -81,25 +82,29 @@ type Interface struct {
 	State     string       `json:"state"`
 	Address   netip.Prefix `json:"address,omitzero"`
 	BusyRatio *float64     `json:"busy_ratio"`
+	// ControlAirtimeRatio is the share of about the last minute for which this node's control packets held the medium.
+	ControlAirtimeRatio *float64 `json:"control_airtime_ratio"`
 }
 
 // Neighbor is one link. What is unknown is null.
 type Neighbor struct {
-	Node            netip.Addr `json:"node"`
-	Address         netip.Addr `json:"address"`
-	Interface       string     `json:"interface"`
-	MAC             string     `json:"mac,omitempty"`
-	State           string     `json:"state"`
-	Mode            string     `json:"mode"`
-	DeliveryIn      float64    `json:"delivery_in"`
-	DeliveryOut     float64    `json:"delivery_out"`
-	Cost            *int       `json:"cost"`
-	Essential       bool       `json:"essential"`
-	InUse           bool       `json:"in_use"`
-	SilentSeconds   float64    `json:"silent_seconds"`
-	SignalDBm       *float64   `json:"signal_dbm"`
-	TrendDBPerSec   *float64   `json:"trend_db_per_second"`
-	TimeLeftSeconds *float64   `json:"time_left_seconds"`
+	Node             netip.Addr `json:"node"`
+	Address          netip.Addr `json:"address"`
+	Interface        string     `json:"interface"`
+	MAC              string     `json:"mac,omitempty"`
+	State            string     `json:"state"`
+	Mode             string     `json:"mode"`
+	DeliveryIn       float64    `json:"delivery_in"`
+	DeliveryOut      float64    `json:"delivery_out"`
+	Cost             *int       `json:"cost"`
+	Essential        bool       `json:"essential"`
+	InUse            bool       `json:"in_use"`
+	SilentSeconds    float64    `json:"silent_seconds"`
+	SignalDBm        *float64   `json:"signal_dbm"`
+	TrendDBPerSec    *float64   `json:"trend_db_per_second"`
+	TimeLeftSeconds  *float64   `json:"time_left_seconds"`
+	RateMbit         *float64   `json:"rate_mbit"`
+	RoundTripSeconds *float64   `json:"round_trip_seconds"`
 }
 
 // The ways in which a next hop is learned.
@@ -161,6 +166,7 @@ type Totals struct {
 	AuthFailures    [auth.Failures]uint64
 	Errors, Repairs [Parts]uint64
 	Groups          GroupTotals
+	ControlAirtime  map[string]time.Duration // by interface
 }
 
 // version is set by the linker in a release.

@@ -87,6 +87,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 		if i.BusyRatio != nil {
 			line += optional(", channel %.0f%% busy", i.BusyRatio, 100)
 		}
+		if i.ControlAirtimeRatio != nil {
+			line += optional(", control %.2f%% of airtime", i.ControlAirtimeRatio, 100)
+		}
 		t.add("interface", line)
 	}
 	if s.Uplink != nil {
@@ -116,7 +119,7 @@ func (a Auth) describe() string {
 
 // WriteNeighbors prints one line for each link.
 func (r Report) WriteNeighbors(w io.Writer) error {
-	t := table{{"NEIGHBOR", "INTERFACE", "STATE", "MODE", "IN", "OUT", "COST", "SIGNAL", "TREND", "LEFT", "ESSENTIAL", "IN USE"}}
+	t := table{{"NEIGHBOR", "INTERFACE", "STATE", "MODE", "IN", "OUT", "COST", "SIGNAL", "TREND", "LEFT", "ESSENTIAL", "IN USE", "RATE", "RTT"}}
 	for _, n := range r.Neighbors {
 		cost := "-"
 		if n.Cost != nil {
@@ -125,7 +128,8 @@ func (r Report) WriteNeighbors(w io.Writer) error {
 		t.add(n.Node.String(), n.Interface, n.State, n.Mode,
 			optional("%.0f%%", &n.DeliveryIn, 100), optional("%.0f%%", &n.DeliveryOut, 100), cost,
 			optional("%.0f dBm", n.SignalDBm, 1), optional("%+.1f dB/s", n.TrendDBPerSec, 1),
-			optional("%.0f s", n.TimeLeftSeconds, 1), yesNo(n.Essential), yesNo(n.InUse))
+			optional("%.0f s", n.TimeLeftSeconds, 1), yesNo(n.Essential), yesNo(n.InUse),
+			optional("%.1f Mbit/s", n.RateMbit, 1), optional("%.1f ms", n.RoundTripSeconds, 1000))
 	}
 	return t.write(w)
 }

@@ -45,8 +45,7 @@ type Plane struct {
 	searchAt          pace.Agenda
 	heldBytes         int
 	released, refused [][]byte // held packets whose search has ended
-	detours           map[netip.Prefix]backoff
-	searchRate        pace.Bucket // of the copies of searches that are heard
+	detours           map[netip.Prefix]detour
 	limiter           searchLimiter
 	refusals          pace.Bucket
 	reinjections      pace.Bucket
@@ -55,7 +54,6 @@ type Plane struct {
 	reversePaths []*reversePath // oldest first
 	byID         map[wire.SearchID]*reversePath
 	due          []*reversePath
-	relayed      pace.Bucket
 }
 
 // New returns an idle plane.
@@ -66,12 +64,10 @@ func New(
 	return &Plane{
 		table: table, exchange: exchange, ifaces: ifaces, counters: counters, random: random,
 		number:   uint16(random.Uint32()),
-		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]backoff{}, byID: map[wire.SearchID]*reversePath{},
+		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]detour{}, byID: map[wire.SearchID]*reversePath{},
 		limiter:      newSearchLimiter(),
-		searchRate:   pace.Bucket{Every: 25 * time.Millisecond, Burst: 120},
 		refusals:     pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
 		reinjections: pace.Bucket{Every: time.Millisecond, Burst: 512},
-		relayed:      pace.Bucket{Every: 10 * time.Millisecond, Burst: 256},
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -48,7 +49,6 @@ type searchCopy struct {
 
 // hearSearch takes a copy of a search.
 func (p *Plane) hearSearch(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
-	p.searchRate.Take(now)
 	if search.ID.Source == p.table.Self.ID || search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
 		return
 	}
@@ -57,7 +57,7 @@ func (p *Plane) hearSearch(now time.Duration, n *neighbor.Neighbor, search wire.
 	if search.Hops == 0 {
 		c.FirstHop = p.table.Self.ID
 	} else {
-		c.Cost = c.Cost.Plus(n.RelayPenalty)
+		c.Cost = c.Cost.Plus(n.Scale(n.RelayPenalty))
 	}
 
 	e := p.table.Find(route.Host(search.Target))
@@ -103,7 +103,7 @@ func (p *Plane) open(now time.Duration, c *searchCopy, isTarget bool) *reversePa
 			fromSource++
 		}
 	}
-	if len(p.reversePaths) >= maxReversePaths || fromSource >= maxReversePathsPerSource || !isTarget && !p.relayed.Take(now) {
+	if len(p.reversePaths) >= maxReversePaths || fromSource >= maxReversePathsPerSource || !isTarget && now < p.ifaces.MulticastAt(airtime.Repair) {
 		p.counters.Drop(tally.RelayBudget)
 		return nil
 	}

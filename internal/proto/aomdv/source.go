@@ -112,7 +112,7 @@ func (p *Plane) try(now time.Duration, prefix netip.Prefix) {
 		return
 	}
 	ring := rings[s.tries]
-	p.searchAt.By(prefix, now+ring.wait)
+	p.searchAt.By(prefix, now+p.ifaces.Stretch(ring.wait))
 	s.tries++
 	if s.floods > 0 && !p.limiter.admit(now, s.priority) { // begin has already charged the first flood
 		p.counters.Drop(tally.SearchBudget)

@@ -27,7 +27,7 @@ func (p *Plane) hearAsTarget(now time.Duration, t *reversePath, c *searchCopy) {
 // answerBest answers IP-AOMDV's two choices: the main path has the best bottleneck energy among
 // those with enough bandwidth, and the spare has the best mean bandwidth among those disjoint from it.
 func (p *Plane) answerBest(now time.Duration, t *reversePath) {
-	limit := t.copies[0].Cost.Plus(maxExtraCost)
+	limit := t.copies[0].Cost.Plus(t.copies[0].from.Scale(maxExtraCost))
 	candidates := slices.DeleteFunc(slices.Clone(t.copies), func(c *searchCopy) bool { return c.Cost > limit })
 	narrow := func(c *searchCopy) int {
 		if c.Path.Narrow(p.table.MinBandwidth) {

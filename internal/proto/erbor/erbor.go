@@ -54,16 +54,12 @@ type Plane struct {
 	tombstones pace.Agenda
 	urgentAt   time.Duration
 	routineAt  time.Duration
-	triggers   pace.Bucket
-	repairs    pace.Bucket
 
 	// The streams that we follow.
 	feeds      []*feed
 	generation uint64 // of the neighbors, when the feeds were chosen
 	reopened   uint64 // the table's Reopened, when it was last checked
 	chosenAt   time.Duration
-
-	overhead overheadMeter
 }
 
 // New returns a plane. The one for nodes does nothing until it has a behavior.
@@ -72,10 +68,7 @@ func New(
 ) *Plane {
 	return &Plane{
 		stream: stream, table: table, ifaces: ifaces, counters: counters, random: random,
-		records:  map[netip.Prefix]*record{},
-		triggers: pace.Bucket{Every: 200 * time.Millisecond, Burst: 24},
-		repairs:  pace.Bucket{Every: 20 * time.Millisecond, Burst: 200},
-		overhead: newOverheadMeter(),
+		records: map[netip.Prefix]*record{},
 	}
 }
 
@@ -109,7 +102,7 @@ func (p *Plane) Next() time.Duration {
 		next = min(next, p.chosenAt+chooseGap)
 	}
 	for _, f := range p.feeds {
-		next = min(next, f.askAt, f.confirmedAt+route.MaxUnconfirmed)
+		next = min(next, p.askAt(f), f.confirmedAt+route.MaxUnconfirmed)
 	}
 	return next
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -43,16 +44,18 @@ func (p *Plane) Step(now time.Duration) {
 		} else if reopened {
 			p.resync(now, f)
 		}
-		if now >= f.askAt {
+		if now >= p.askAt(f) {
 			m := p.ifaces.To(&f.from.Link)
 			m.Syncs = append(m.Syncs, wire.Sync{Stream: p.stream, Since: f.have})
 			f.askAt = now + pace.Backoff(firstRetry, f.tries, lastRetry)
 			f.tries++
-			if f.tries == 3 {
-				p.ifaces.Check(f.from)
-			}
 		}
 	}
+}
+
+// askAt is when a sync is due and the budget allows it.
+func (p *Plane) askAt(f *feed) time.Duration {
+	return max(f.askAt, p.ifaces.Of(&f.from.Link).ReadyAt(airtime.Upkeep))
 }
 
 func (p *Plane) choose(now time.Duration) {

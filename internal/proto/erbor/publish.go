@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -27,8 +28,9 @@ type record struct {
 	revision uint32
 }
 
+// triggerAt is when to send the urgent changes. The fuller the channel, the longer they wait, and the more share a packet.
 func (p *Plane) triggerAt() time.Duration {
-	return max(p.urgent.Next(), p.urgentAt+triggerGap, p.triggers.ReadyAt())
+	return max(p.urgent.Next(), p.urgentAt+triggerGap, p.ifaces.MulticastAt(airtime.Upkeep))
 }
 
 // Repeat has the next routine update hold every route, if FullTables is set.
@@ -48,7 +50,6 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 		due = p.urgent.Take(now + maxJitter)
 	}
 	if len(due) > 0 && !hello {
-		p.triggers.Take(now)
 		p.urgentAt = now
 	}
 	if (hello || len(due) > 0) && now >= p.routineAt {
@@ -69,7 +70,6 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 			}
 		}
 	}
-	p.overhead.spend(now, len(changes))
 	if len(changes) > 0 {
 		p.ifaces.Multicast().Updates = append(p.ifaces.Multicast().Updates, p.pack(after, changes)...)
 	}
@@ -120,7 +120,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 	if sync.Since >= p.head {
 		return
 	}
-	if now < p.repairs.ReadyAt() {
+	if !p.ifaces.Affords(now, &n.Link, airtime.Upkeep, 0) {
 		p.counters.Drop(tally.SyncBudget)
 		return
 	}
@@ -131,10 +131,9 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 		}
 	}
 	slices.SortFunc(missed, func(a, b *record) int { return cmp.Compare(a.version, b.version) })
-	p.overhead.spend(now, len(missed))
 	runs := p.pack(sync.Since, missed)
 	sent := 0
-	for sent < min(len(runs), maxRepairPackets) && p.repairs.Take(now) {
+	for sent < min(len(runs), maxRepairPackets) && p.ifaces.Affords(now, &n.Link, airtime.Upkeep, p.ifaces.Room()) {
 		sent++
 	}
 	m := p.ifaces.To(&n.Link)

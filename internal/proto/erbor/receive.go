@@ -44,7 +44,6 @@ func (p *Plane) receiveEssential(now time.Duration, f *feed, run wire.Updates) {
 		}
 	}
 	p.counters.UpdatesProcessed += uint64(len(run.Adverts))
-	p.overhead.spend(now, len(run.Adverts))
 	if run.After <= f.have {
 		f.have, f.tries = run.Through, 0
 	}

@@ -31,10 +31,10 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 		s.hearMulticast(now, n, h, m)
 	}
 	if n.TwoWay() && !wasTwoWay {
-		n.Verify()
+		n.Check() // multicast proves nothing about unicast
 	}
 	if m.Probe != nil {
-		s.To(&n.Link).Ack = n.HearProbe(m.Probe)
+		s.To(&n.Link).Ack = n.HearProbe(now, m.Probe)
 	}
 	if m.Ack != nil {
 		n.HearAck(now, m.Ack)
@@ -101,7 +101,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *nei
 		return nil
 	}
 
-	n := neighbor.Meet(now, link, node, h.Boot, s.settings)
+	n := neighbor.Meet(now, link, node, h.Boot, &s.Interfaces[link.Interface].medium)
 	if old != nil && old.Boot != h.Boot {
 		s.succeed(old, n)
 	}
@@ -109,6 +109,9 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *nei
 	if len(s.Neighbors) >= neighbor.Max && !s.evict(now) {
 		s.counters.Drop(tally.NeighborsFull)
 		return nil
+	}
+	if old == nil {
+		s.churn.met(now)
 	}
 	s.add(n)
 	s.Introduce(now, link.Interface)

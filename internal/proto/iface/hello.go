@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
@@ -30,14 +31,9 @@ type helloTimer struct {
 	dueAt, sentAt time.Duration
 	gap           time.Duration
 	quick         int // hellos still to come at quickGap
-	budget, lines pace.Bucket
 
 	repeats   int // hellos that are still to carry a changed list
 	sinceList int // hellos since the last that carried it
-}
-
-func newHelloTimer(random *rand.Rand) helloTimer {
-	return helloTimer{random: random, gap: quickGap, budget: pace.Bucket{Every: time.Second, Burst: 16}, lines: listLineShare}
 }
 
 func (t *helloTimer) introduce(now time.Duration) {
@@ -47,7 +43,7 @@ func (t *helloTimer) introduce(now time.Duration) {
 
 func (t *helloTimer) announce(now time.Duration) {
 	t.gap = min(t.gap, 4*quickGap)
-	soon := max(now, t.sentAt+quickGap/2, t.budget.ReadyAt()) + pace.Between(t.random, quickGap/8, quickGap/2)
+	soon := max(now, t.sentAt+quickGap/2) + pace.Between(t.random, quickGap/8, quickGap/2)
 	t.dueAt = min(t.dueAt, soon)
 }
 
@@ -91,7 +87,7 @@ func (s *Set) FollowUp(now time.Duration) {
 // routine says that a period has begun, which calls for one on all of them.
 func (s *Set) ScheduleHellos(now time.Duration, routine bool) (due bool) {
 	for _, i := range s.Interfaces {
-		if routine || now >= i.hellos.dueAt {
+		if routine || now >= i.helloAt() {
 			i.scheduleHello(now)
 			due = true
 		}
@@ -113,12 +109,12 @@ func (s *Set) FillHellos(hello wire.Hello) {
 	}
 }
 
+// helloAt is when a hello is due and the budget allows it. A period's own hello goes even if it does not.
+func (i *Interface) helloAt() time.Duration { return max(i.hellos.dueAt, i.ReadyAt(airtime.Upkeep)) }
+
 func (i *Interface) scheduleHello(now time.Duration) {
-	t, price := &i.hellos, i.price()
+	t := &i.hellos
 	i.outbox.hello = new(wire.Hello)
-	if now >= t.budget.ReadyAt() { // a period's own hello goes even if it is not
-		t.budget.Charge(now, 1+price/helloPrice)
-	}
 	t.quick = max(t.quick-1, 0)
 	if t.quick == 0 {
 		t.gap = min(2*t.gap, lastGap)
@@ -126,19 +122,18 @@ func (i *Interface) scheduleHello(now time.Duration) {
 	if slices.ContainsFunc(i.Neighbors, func(n *neighbor.Neighbor) bool { return n.Unmeasured(now) }) {
 		t.gap = min(t.gap, learningGap)
 	}
-	t.sentAt, t.dueAt = now, max(now+pace.Between(t.random, t.gap-t.gap/8, t.gap), t.budget.ReadyAt())
+	t.sentAt, t.dueAt = now, now+pace.Between(t.random, t.gap-t.gap/8, t.gap)
 	// A node that is alone disturbs nobody, and should be found soon when it is carried into range.
 	if t.gap == lastGap && slices.ContainsFunc(i.Neighbors, (*neighbor.Neighbor).Usable) {
 		t.dueAt = pace.Never
 	}
 
 	t.sinceList++
-	if t.repeats == 0 && t.sinceList < listEvery || now < t.lines.ReadyAt() {
+	if t.repeats == 0 && t.sinceList < listEvery {
 		return
 	}
 	if t.quick == 0 {
 		t.repeats = max(t.repeats-1, 0)
 	}
 	t.sinceList, i.outbox.list = 0, true
-	t.lines.Charge(now, price*i.heard())
 }

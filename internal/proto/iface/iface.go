@@ -13,7 +13,6 @@ import (
 
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/neighbor"
-	"meshd/internal/proto/pace"
 	"meshd/internal/proto/wire"
 )
 
@@ -28,6 +27,7 @@ type Config struct {
 	MAC       [6]byte
 	MTU       int
 	Index     int // the kernel's; it changes when the interface is recreated
+	Wireless  bool
 }
 
 // Active reports whether the interface can be used.
@@ -52,13 +52,14 @@ type Interface struct {
 	Config
 	Neighbors []*neighbor.Neighbor // in the order in which they were met
 	Channel   Channel
+	// Airtime is about how long its control packets have held the medium, in all.
+	Airtime time.Duration
 
 	place        int // in the configuration
 	hellos       helloTimer
 	toldPosition motion.Point
 	outbox       outbox
-	congested    bool
-	idleProbes   pace.Bucket
+	medium       neighbor.Medium
 }
 
 // Channel is how much of an interface's medium is in use.
@@ -70,9 +71,7 @@ type Channel struct {
 // Configure gives the state of every interface, always in the same order. renamed says that the node's identity has changed.
 func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
 	for len(s.Interfaces) < len(configs) {
-		s.Interfaces = append(s.Interfaces, &Interface{
-			place: len(s.Interfaces), hellos: newHelloTimer(s.random), idleProbes: idleProbeShare,
-		})
+		s.Interfaces = append(s.Interfaces, &Interface{place: len(s.Interfaces), hellos: helloTimer{random: s.random, gap: quickGap}})
 	}
 	first := s.room == 0
 	s.room = Config{}.room()
@@ -81,6 +80,7 @@ func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
 		was := i.Config
 		if renamed || !config.sameLink(was) {
 			s.remove(now, func(n *neighbor.Neighbor) bool { return n.Interface == place })
+			i.medium = neighbor.Medium{MTU: wire.IPAndUDP + config.room(), Wireless: config.Wireless}
 			i.hellos.introduce(now)
 		}
 		i.Config, s.room = config, min(s.room, config.room())

@@ -36,7 +36,9 @@ func start(addresses ...string) *node {
 	return n
 }
 
-func (n *node) flush() []iface.Packet { return n.Flush(func(*neighbor.Neighbor) bool { return false }) }
+func (n *node) flush() []iface.Packet {
+	return n.Flush(0, func(*neighbor.Neighbor) bool { return false })
+}
 
 func (n *node) step(now time.Duration, routine bool) []iface.Packet {
 	n.Step(now)

@@ -2,7 +2,9 @@ package iface
 
 import (
 	"net/netip"
+	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
@@ -15,6 +17,10 @@ type outbox struct {
 	conflicts []netip.Addr // addresses that two neighbors here both claim
 	unicasts  []*unicast   // in the order in which they were begun
 	number    uint16       // of the last multicast packet
+
+	reserving  bool           // so the next two are set
+	left       airtime.Budget // once what is here has been paid for
+	contenders int
 }
 
 type unicast struct {
@@ -54,18 +60,25 @@ func (s *Set) Reply(link *route.Link, reply wire.Reply) {
 }
 
 // Flush empties the outboxes. follows says whose updates this node follows, which neighbor lists tell.
-func (s *Set) Flush(follows func(*neighbor.Neighbor) bool) (packets []Packet) {
+func (s *Set) Flush(now time.Duration, follows func(*neighbor.Neighbor) bool) (packets []Packet) {
 	for _, i := range s.Interfaces {
-		o, m := &i.outbox, s.multicast
+		o, m, first := &i.outbox, s.multicast, len(packets)
 		// Unicast goes first. It repeats the number of the last multicast, and must not seem to have been overtaken.
 		for _, u := range o.unicasts {
 			packets = s.encode(packets, i, u.to, &u.Message)
 		}
 		m.Hello, m.Conflicts = o.hello, o.conflicts
+		if o.hello == nil && now < i.ReadyAt(airtime.Upkeep) {
+			m.Updates = nil // neighbors will ask for them once a hello shows the gap
+		}
+		if now < i.ReadyAt(airtime.Repair) {
+			m.Searches = nil
+		}
 		if o.list {
 			m.Links = s.list(i, follows)
 		}
 		packets = s.encode(packets, i, netip.Addr{}, &m)
+		s.charge(now, i, packets[first:])
 		*o = outbox{number: o.number}
 	}
 	s.multicast = wire.Message{}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/linkest"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -22,17 +23,16 @@ type Set struct {
 	// Boot is drawn at random at each start, so that neighbors notice a restart.
 	Boot uint32
 
-	settings     neighbor.Settings
-	table        *route.Table
-	counters     *tally.Counters
-	random       *rand.Rand
-	byLink       map[route.LinkID]*neighbor.Neighbor
-	multicast    wire.Message // for every interface
-	room         int
-	deadline     deadline
-	stalledUntil time.Duration
-	area         netip.Addr
-	churn        churn
+	settings  neighbor.Settings
+	table     *route.Table
+	counters  *tally.Counters
+	random    *rand.Rand
+	byLink    map[route.LinkID]*neighbor.Neighbor
+	multicast wire.Message // for every interface
+	room      int
+	deadline  deadline
+	area      netip.Addr
+	churn     churn
 }
 
 // NewSet returns a set with no interfaces.
@@ -102,6 +102,12 @@ func (s *Set) update(now time.Duration, n *neighbor.Neighbor) {
 	if n.State != change.Was {
 		s.stateChanged(now, n, change)
 	}
+	if i := s.Of(&n.Link); len(i.Neighbors) > 1 && n.Usable() && min(n.In(), n.Out) < linkest.Perfect {
+		i.medium.AdHoc = true
+	}
+	if change.Rate {
+		s.updateTypicalRate(now, s.Of(&n.Link))
+	}
 }
 
 func (s *Set) stateChanged(now time.Duration, n *neighbor.Neighbor, change neighbor.Change) {
@@ -128,14 +134,23 @@ func (s *Set) stateChanged(now time.Duration, n *neighbor.Neighbor, change neigh
 
 // ReadStations takes a radio's readings of its peers.
 func (s *Set) ReadStations(now time.Duration, place int, stations []neighbor.Station) {
-	byMAC := make(map[[6]byte]*neighbor.Station, len(stations))
-	for i := range stations {
-		byMAC[stations[i].MAC] = &stations[i]
+	i, byMAC := s.Interfaces[place], make(map[[6]byte]*neighbor.Station, len(stations))
+	for j, station := range stations {
+		byMAC[station.MAC] = &stations[j]
+		i.medium.Radio.Read(linkest.Rate(station.Rate), station.Counters.Retries, station.Counters.Failed)
 	}
-	for _, n := range s.Interfaces[place].Neighbors {
+	i.medium.Moving = s.Moving(now)
+	sloping := 0
+	for _, n := range i.Neighbors {
 		if n.MAC != [6]byte{} {
-			n.ReadStation(now, byMAC[n.MAC], s.Churn(now) >= movingChurn)
+			n.ReadStation(now, byMAC[n.MAC])
 			s.update(now, n)
 		}
+		if n.Sloping(now) {
+			sloping++
+		}
+	}
+	if sloping >= movingChurn {
+		s.churn.slopedAt = now
 	}
 }

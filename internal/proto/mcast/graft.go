@@ -66,10 +66,10 @@ func (b *branch) compare(x, y *offer) int {
 		case lossy(o.from.In()): // such costs are noisy
 			rank -= rank / 3
 		default:
-			rank -= int(route.Hop) / 3
+			rank -= int(o.from.Unit) / 3
 		}
 		if o.Children > 0 {
-			rank -= int(route.Hop) / 2
+			rank -= int(o.from.Unit) / 2
 		}
 		return rank
 	}

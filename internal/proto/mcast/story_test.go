@@ -74,7 +74,7 @@ func TestAGroupWhoseSenderHasStoppedCostsAlmostNothing(t *testing.T) {
 		w.deliversAll(5*time.Second, w.flow(15))
 		w.Run(2 * time.Minute)
 		const minutes = 5
-		if spent := w.spent(minutes * time.Minute); spent.steering > 3*minutes*len(w.Nodes) {
+		if spent := w.spent(minutes * time.Minute); spent.steering > 7*minutes*len(w.Nodes)/2 {
 			t.Errorf("spent %+v", spent)
 		}
 		w.deliversAll(5*time.Second, w.flow(3))

@@ -7,20 +7,19 @@ import (
 	"meshd/internal/proto/mode"
 )
 
-func TestANodeFallsBackOnlyIfItsTableIsCostly(t *testing.T) {
+func TestANodeFallsBackOnlyIfMovementTakesItsWholeBudget(t *testing.T) {
 	for name, c := range map[string]struct {
 		policy mode.Policy
 		mode.Conditions
 		want mode.Name
 	}{
-		"a cold start":            {mode.Power, mode.Conditions{Costly: true, Neighbors: 4}, mode.PM1},
-		"a small mesh that moves": {mode.Power, mode.Conditions{Churn: 8, Neighbors: 4}, mode.PM1},
-		"a hub with a few flaps":  {mode.Power, mode.Conditions{Costly: true, Churn: 5, Neighbors: 40, Contenders: 3}, mode.PM1},
-		"movement":                {mode.Power, mode.Conditions{Costly: true, Churn: 3, Neighbors: 8}, mode.RM},
-		"a busy channel":          {mode.Power, mode.Conditions{Costly: true, Load: 30}, mode.RM},
-		"a crowd":                 {mode.Load, mode.Conditions{Costly: true, Neighbors: 40, Contenders: 32}, mode.RM},
-		"pinned":                  {mode.Proactive, mode.Conditions{Costly: true, Churn: 8}, mode.PM1},
-		"unable to search":        {mode.Power, mode.Conditions{Costly: true, Churn: 8, NoTrafficMeter: true}, mode.PM1},
+		"a cold start":            {mode.Power, mode.Conditions{OverBudget: true, Neighbors: 4}, mode.PM1},
+		"a small mesh that moves": {mode.Power, mode.Conditions{Moving: true, Neighbors: 4}, mode.PM1},
+		"a busy channel":          {mode.Power, mode.Conditions{OverBudget: true, Load: 90}, mode.PM1},
+		"a crowd":                 {mode.Load, mode.Conditions{OverBudget: true, Neighbors: 40}, mode.PM1},
+		"movement":                {mode.Power, mode.Conditions{OverBudget: true, Moving: true, Neighbors: 8}, mode.RM},
+		"pinned":                  {mode.Proactive, mode.Conditions{OverBudget: true, Moving: true}, mode.PM1},
+		"unable to search":        {mode.Power, mode.Conditions{OverBudget: true, Moving: true, NoTrafficMeter: true}, mode.PM1},
 	} {
 		g := mode.Governor{Settings: mode.Settings{Policy: c.policy, LoadLow: 30, LoadHigh: 70}}
 		if got := g.Step(0, c.Conditions, false); got.Name != c.want || g.Willing() != (c.want == mode.PM1) {
@@ -31,12 +30,12 @@ func TestANodeFallsBackOnlyIfItsTableIsCostly(t *testing.T) {
 
 func TestAFallbackEndsAMinuteAfterItsCause(t *testing.T) {
 	g := mode.Governor{Settings: mode.Settings{Policy: mode.Power, LoadLow: 30, LoadHigh: 70}}
-	g.Step(0, mode.Conditions{Costly: true, Churn: 4}, false)
-	g.Step(time.Minute, mode.Conditions{Churn: 2}, false)
-	if got := g.Step(119*time.Second, mode.Conditions{Churn: 1}, false); got.Name != mode.RM || g.Next() != 2*time.Minute {
+	g.Step(0, mode.Conditions{OverBudget: true, Moving: true}, false)
+	g.Step(time.Minute, mode.Conditions{Moving: true}, false)
+	if got := g.Step(119*time.Second, mode.Conditions{}, false); got.Name != mode.RM || g.Next() != 2*time.Minute {
 		t.Errorf("got %v until %v", got.Name, g.Next())
 	}
-	if got := g.Step(2*time.Minute, mode.Conditions{Churn: 1}, false); got.Name != mode.PM1 {
+	if got := g.Step(2*time.Minute, mode.Conditions{}, false); got.Name != mode.PM1 {
 		t.Errorf("got %v", got.Name)
 	}
 }

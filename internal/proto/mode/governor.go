@@ -11,7 +11,7 @@ const (
 	Dwell = 10 * time.Second
 	// A proactive node with only reactive neighbors joins them after this long.
 	aloneTime = 12 * time.Second
-	// A node that has fallen back for a fallbackReason returns once there has been none for this long.
+	// A node that has fallen back from its table takes it up again once its links have been settled for this long.
 	recoveryTime = time.Minute
 )
 
@@ -19,16 +19,16 @@ const (
 type Governor struct {
 	Settings Settings
 
-	decision       Decision // the policy's, before any fallback
-	conditions     Conditions
-	started        bool
-	stale          bool // the conditions have changed since the decision
-	changedAt      time.Duration
-	alone          bool
-	aloneAt        time.Duration
-	aloneFallback  bool   // it has fallen back because no neighbor is proactive
-	fallbackReason string // why it has fallen back from a costly table, if it has
-	recoverAt      time.Duration
+	decision      Decision // the policy's, before any fallback
+	conditions    Conditions
+	started       bool
+	stale         bool // the conditions have changed since the decision
+	changedAt     time.Duration
+	alone         bool
+	aloneAt       time.Duration
+	aloneFallback bool // it has fallen back because no neighbor is proactive
+	churnFallback bool // it has fallen back because links come and go
+	recoverAt     time.Duration
 }
 
 // Step returns the behavior for now. alone says that the node has neighbors and that none is Willing.
@@ -46,10 +46,10 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 	}
 
 	mayFallBack := (g.Settings.Policy == Power || g.Settings.Policy == Load) && !c.NoTrafficMeter
-	if reason := g.Settings.fallbackReason(c, g.fallbackReason != ""); mayFallBack && reason != "" {
-		g.fallbackReason, g.recoverAt = reason, now+recoveryTime
+	if mayFallBack && c.fallsBack(g.churnFallback) {
+		g.churnFallback, g.recoverAt = true, now+recoveryTime
 	} else if !mayFallBack || now >= g.recoverAt {
-		g.fallbackReason = ""
+		g.churnFallback = false
 	}
 	if !g.alone {
 		g.aloneAt = now
@@ -59,8 +59,8 @@ func (g *Governor) Step(now time.Duration, c Conditions, alone bool) Decision {
 	switch {
 	case g.aloneFallback:
 		return Decision{g.Settings.reactive(false), "no neighbor is proactive"}
-	case g.fallbackReason != "":
-		return Decision{g.Settings.reactive(false), "idle routes cost too much to keep, since " + g.fallbackReason}
+	case g.churnFallback:
+		return Decision{g.Settings.reactive(false), "idle routes cost too much to keep, since links come and go"}
 	}
 	return g.decision
 }
@@ -70,7 +70,7 @@ func (g *Governor) Reconfigure(settings Settings) { g.Settings, g.stale = settin
 
 // Willing reports whether the node would be proactive if a neighbor were. Hellos carry this, so that two nodes that
 // have both fallen back for lack of a proactive neighbor do not wait for each other forever.
-func (g *Governor) Willing() bool { return g.decision.PassOn && g.fallbackReason == "" }
+func (g *Governor) Willing() bool { return g.decision.PassOn && !g.churnFallback }
 
 // Next is when Step may decide otherwise under the same conditions.
 func (g *Governor) Next() time.Duration {
@@ -78,7 +78,7 @@ func (g *Governor) Next() time.Duration {
 	if g.stale {
 		next = g.changedAt + Dwell
 	}
-	if g.fallbackReason != "" {
+	if g.churnFallback {
 		next = min(next, g.recoverAt)
 	}
 	if g.alone && !g.aloneFallback {

@@ -72,17 +72,18 @@ type Settings struct {
 
 // Conditions are what a policy may look at.
 type Conditions struct {
-	OnBattery  bool // false on mains, and if the battery cannot be read
-	Battery    int  // percent
-	Load       int  // percent; 0 if unknown
-	Neighbors  int
-	Contenders int     // nodes that contend for the channel
-	Located    bool    // so Speed is known
-	Speed      float64 // m/s
-	Churn      int     // links lost in the last half minute, which otherwise stands in for speed
-	Traffic    int     // bit/s of data, sent and relayed
-	// Costly says that keeping routes to idle nodes has lately taken many adverts.
-	Costly bool
+	OnBattery bool // false on mains, and if the battery cannot be read
+	Battery   int  // percent
+	Load      int  // percent; 0 if unknown
+	Neighbors int
+	Located   bool    // so Speed is known
+	Speed     float64 // m/s
+	Churn     int     // links lost in the last half minute, which otherwise stands in for speed
+	Traffic   int     // bit/s of data, sent and relayed
+	// Moving says that links come and go.
+	Moving bool
+	// OverBudget says that control traffic takes all the airtime that it may, on every interface.
+	OverBudget bool
 	// NoTrafficMeter says that the node cannot see its own traffic, and so would never know to search.
 	NoTrafficMeter bool
 }

@@ -47,10 +47,9 @@ func (n *Neighbor) CountMulticast(now time.Duration, number uint16) (newest, aft
 		n.in, missed = linkest.Delivery{}, 0
 	}
 	if n.Usable() {
-		n.predictor.Observe(now, linkest.Multicast, missed, 0)
-		n.predictor.Observe(now, linkest.Multicast, 1, 1)
+		n.predictor.Delivered(now)
 	}
-	n.in.Record(missed, 1)
+	n.in.Record(missed, 1, n.collisions(now))
 	n.lost, n.counting, n.number, n.heardAt = false, true, number, now
 	return true, afterOutage
 }
@@ -80,9 +79,8 @@ func (n *Neighbor) ChangedWithin(now, within time.Duration) bool {
 // Moves reports whether the neighbor moves notably within the given time. Where either end has no
 // position, a link that has just come or gone stands for movement, as does a signal on a slope.
 func (n *Neighbor) Moves(now, within time.Duration, located bool) bool {
-	fit, known := n.Trend(now)
 	guessing := !located || !n.Hello.Located
-	return motion.Strays(n.sighting.Speed(now), within) || guessing && (n.ChangedWithin(now, within) || known && fit.Slope != 0)
+	return motion.Strays(n.sighting.Speed(now), within) || guessing && (n.ChangedWithin(now, within) || n.Sloping(now))
 }
 
 func (n *Neighbor) interval() time.Duration {
@@ -94,13 +92,17 @@ func (n *Neighbor) interval() time.Duration {
 
 // overdueAt is when silence has lasted long enough to be worth a probe.
 func (n *Neighbor) overdueAt() time.Duration {
-	return max(n.heardAt, n.checkedAt) + time.Duration(linkest.UsualSilence(n.In()))*n.interval() + n.interval()/4
+	intervals := linkest.UsualSilence(n.In())
+	if n.sensedAt > n.heardAt+n.interval() { // the radio has heard it since, so only its daemon is in question
+		intervals = lostAfter
+	}
+	return max(n.heardAt, n.checkedAt) + time.Duration(intervals)*n.interval() + n.interval()/4
 }
 
 // LostAt is when silence will have lasted long enough to give the link up.
 func (n *Neighbor) LostAt() time.Duration {
 	if n.Usable() {
-		return n.prober.HeardAt() + silentAfter*n.interval()
+		return n.anyHeardAt + silentAfter*n.interval()
 	}
 	return n.heardAt + lostAfter*n.interval()
 }

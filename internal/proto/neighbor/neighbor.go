@@ -22,6 +22,8 @@ const (
 	Max = 256
 	// maxLines bounds a neighbor's list, which may have a line for each node and one for its radio.
 	maxLines = 2 * Max
+	// Each change of a link's cost takes airtime to tell, so it waits until it is over one part in this many.
+	costStep = 8
 )
 
 // Settings say how links are judged.
@@ -84,17 +86,33 @@ type Neighbor struct {
 	in        linkest.Delivery
 	listedIn  linkest.Quality
 
-	prober      linkest.Prober
-	probesHeard uint16
-	predictor   linkest.Predictor
-	counters    Counters
+	// Its unicast.
+	anyHeardAt     time.Duration // of its last packet of any kind
+	liveness       linkest.Liveness
+	probing        probing
+	unicast, tries linkest.Delivery // of whole frames, and of the radio's single transmissions
+	unicastAt      time.Duration
+
+	// What the radio tells.
+	predictor           linkest.Predictor
+	sensedAt            time.Duration // when it last heard a frame or a beacon
+	inSight             bool
+	vanishedAt, foundAt time.Duration
+	counters            Counters
+	counted             bool
+	lastTry             linkest.Rate
+	driverRate          linkest.DriverRate
+
+	medium *Medium
+	pair   linkest.PacketPair
+	rate   linkest.Rate
 }
 
 // Meet returns a neighbor that has just been heard for the first time.
-func Meet(now time.Duration, link route.LinkID, node netip.Addr, boot uint32, settings Settings) *Neighbor {
+func Meet(now time.Duration, link route.LinkID, node netip.Addr, boot uint32, medium *Medium) *Neighbor {
 	return &Neighbor{
-		Link: route.Link{LinkID: link, Node: node, Cost: route.Infinite}, Boot: boot, costBack: route.Infinite,
-		metAt: now, heardAt: now, predictor: linkest.Predictor{Floor: settings.Floor},
+		Link: route.Link{LinkID: link, Node: node, Cost: route.Infinite, Unit: route.Hop}, Boot: boot, costBack: route.Infinite,
+		metAt: now, heardAt: now, medium: medium,
 	}
 }
 
@@ -140,13 +158,14 @@ func urgency(urgent bool) Urgency {
 // Change is what an Update has done.
 type Change struct {
 	Delivery, Cost Urgency
+	Rate           bool
 	Was            State
 	WasInUse       bool
 }
 
 // Update brings what routing sees of the link up to date with its measurements.
 func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
-	change := Change{Was: n.State, WasInUse: n.Urgent()}
+	change := Change{Was: n.State, WasInUse: n.InUse() || n.Suspect}
 	n.predictor.Floor = settings.Floor
 	n.Signal = 0
 	if fit, known := n.Trend(now); known {
@@ -157,8 +176,15 @@ func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
 		change.Delivery = urgency(n.listedIn == 0 || max(in, n.listedIn)-min(in, n.listedIn) > linkest.Perfect/4)
 		n.listedIn = in
 	}
-	n.Suspect = n.prober.Suspect()
+	rate := n.rate
+	n.updateRate(now)
+	change.Rate = n.rate != rate
+	// An idle link keeps its cost until the verdict, since nothing is lost by waiting.
+	n.Suspect = n.liveness.Suspect() && change.WasInUse
 	state, cost := n.judge(now, settings.Predict)
+	if state == n.State && (!cost.Differs(n.Cost, costStep) || max(cost, n.Cost)-min(cost, n.Cost) == 1) { // 1 may be rounding
+		cost = n.Cost
+	}
 	if cost != n.Cost {
 		// Send it now if the cost has doubled or halved, unless the link was fading and so is avoided already.
 		change.Cost = urgency(cost.Differs(n.Cost, 1) && (!n.Fading || state == Up))
@@ -172,6 +198,7 @@ func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
 
 // judge works out the link's state and cost.
 func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
+	down, _ := n.liveness.Down()
 	switch {
 	case n.lost:
 		return Lost, route.Infinite
@@ -179,15 +206,23 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		return New, route.Infinite
 	case !n.TwoWay():
 		return OneWay, route.Infinite
-	case n.prober.Dead():
+	case down:
 		return Dead, route.Infinite
 	}
-	cost := linkest.CostOf(n.In(), n.Out, n.prober.Unicast(now)) + linkest.Cost(n.prober.Flaps(now))*linkest.FlapCost
-	if n.Suspect {
-		cost += linkest.SuspectCost
+	price := linkest.Price{
+		Rate: n.pricedRate(), Delay: n.pair.Delay(), In: n.In(), Out: n.Out, Tries: linkest.Perfect, Unicast: linkest.Perfect,
+		Suspect: n.Suspect || n.medium.Moving && (n.vanished() || !n.inSight && n.checkedAt > n.anyHeardAt), Flaps: n.liveness.Flaps(now),
 	}
+	if now <= n.unicastAt+unicastMemory {
+		price.Tries, price.Unicast = n.tries.Proven(), n.unicast.Proven()
+	}
+	if n.medium.Moving && n.sound(now) { // what it lost a moment ago, further off, says less than its signal does
+		price.In, price.Out, price.Tries = linkest.Perfect, linkest.Perfect, linkest.Perfect
+	}
+	state := Up
 	if predict && n.predictor.Fading() {
-		return Fading, route.Cost(cost + n.predictor.Surcharge())
+		state, price.Fading, price.Suspect = Fading, !n.predictor.Sunk(), price.Suspect || n.predictor.Sunk()
 	}
-	return Up, route.Cost(cost)
+	n.Unit = route.Cost(price.Unit())
+	return state, route.Cost(price.Cost())
 }

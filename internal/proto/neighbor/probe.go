@@ -4,95 +4,225 @@ import (
 	"time"
 
 	"meshd/internal/linkest"
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/wire"
 )
 
 const (
-	// Where a signal would warn of movement, one probe does for this many data packets.
-	packetsPerProbe = 3
-	// On a congested channel, probes may be lost to collisions in long runs.
-	congestedMultiplier = 4
+	// A link in use must show that it is alive once for each data packet, but no more often than this.
+	fastestProbing = 160 * time.Millisecond
+	// While the radio proves that frames arrive, a probe waits this long for its next reading to do so again.
+	radioGrace = time.Second
+
+	// So many probes show that a sound link has gone. An idle link that needs more is left to its hellos.
+	idleProbes = 5
+
+	// The bounds of the gaps between the probes of a link that is down.
+	firstRetrial    = 100 * time.Millisecond
+	strandedRetrial = 500 * time.Millisecond
+	lastRetrial     = 30 * time.Second
+
+	// What probes and the radio have shown of unicast is forgotten after this long.
+	unicastMemory = 2 * time.Minute
 )
 
-// Carry says how many data packets a second we send over the link.
+// purpose is why a probe is sent.
+type purpose uint8
+
+const (
+	none        purpose = iota
+	forLiveness         // its loss is evidence
+	forDelay            // the small probe of a round of measurement
+	forRate             // and its pair of full frames
+)
+
+// probing is the state of a link's probes. They are the last resort, for what the radio and other traffic leave unknown.
+type probing struct {
+	linkest.Prober
+	awaited  purpose       // of the last probe, until its ack comes or times out
+	pairDue  bool          // a round's small probe has been answered
+	every    time.Duration // 0 while the link carries no lasting flow
+	wanted   int           // how many may be sent even so, until one is answered
+	stranded bool          // data has no other way
+	dueAt    time.Duration // of the next routine one, unless something proves the link first
+	answered bool          // the last one was
+	seen     uint16        // how many of the neighbor's have arrived
+}
+
+// Carry says how many packets a second of lasting flows we send over the link.
 func (n *Neighbor) Carry(rate int) {
-	if n.Signal != 0 && !n.Fading {
-		rate = (rate + packetsPerProbe - 1) / packetsPerProbe
+	p := &n.probing
+	was := p.every
+	p.every = 0
+	if rate > 0 {
+		p.every = max(time.Second/time.Duration(rate), fastestProbing)
 	}
-	n.prober.Carry(rate)
+	if p.every < was {
+		p.dueAt -= was - p.every
+	}
 }
 
-// InUse reports whether the link carries data.
-func (n *Neighbor) InUse() bool { return n.prober.InUse() }
+// InUse reports whether the link carries a lasting flow.
+func (n *Neighbor) InUse() bool { return n.probing.every != 0 }
 
-// Urgent reports whether data depends on the link's probes.
-func (n *Neighbor) Urgent() bool { return n.InUse() || n.Suspect }
+// Check has the link probed a few times, or until it answers.
+func (n *Neighbor) Check() { n.probing.wanted = idleProbes }
 
-// Check has the link tested by unicast.
-func (n *Neighbor) Check() { n.prober.Check() }
-
-// Verify is Check for a link that has just become two-way, since multicast proves nothing about unicast.
-func (n *Neighbor) Verify() {
-	n.prober.Retry()
-	n.prober.Check()
-}
+// Strand says whether data waits for this link to come back.
+func (n *Neighbor) Strand(stranded bool) { n.probing.stranded = stranded }
 
 // Heard says that a packet of any kind has come from the neighbor.
-func (n *Neighbor) Heard(now time.Duration) { n.prober.Heard(now) }
+func (n *Neighbor) Heard(now time.Duration) { n.anyHeardAt = now }
 
-// HearProbe returns the answer to its probe.
-func (n *Neighbor) HearProbe(probe *wire.Probe) *wire.Ack {
-	n.probesHeard++
-	return &wire.Ack{Number: probe.Number, Received: n.probesHeard}
+// HearProbe returns the answer to its probe. One that says our last answer arrived saves us a probe of our own.
+func (n *Neighbor) HearProbe(now time.Duration, probe *wire.Probe) *wire.Ack {
+	p := &n.probing
+	if probe.Answered && !n.liveness.InDoubt() {
+		p.dueAt = max(p.dueAt, now+p.every+p.every/8)
+	}
+	p.seen++
+	return &wire.Ack{Number: probe.Number, Received: p.seen}
 }
 
 // HearAck takes the answer to one of ours.
 func (n *Neighbor) HearAck(now time.Duration, ack *wire.Ack) {
-	sent, arrived := n.prober.Acked(now, ack.Number, ack.Received)
-	n.predictor.Observe(now, linkest.Probes, sent, arrived)
+	p := &n.probing
+	answer, fresh := p.Ack(now, ack.Number, ack.Received)
+	if !fresh {
+		return
+	}
+	if n.State != Dead {
+		n.countUnicast(now, answer.Lost, answer.Arrived)
+	}
+	n.prove(now, 1, 0)
+	if !answer.Latest {
+		p.Time(answer.Trip)
+		return
+	}
+	switch p.awaited {
+	case forRate:
+		n.pair.Large(answer.Trip, 2*n.medium.MTU)
+	case forDelay:
+		n.pair.Small(answer.Trip)
+		p.pairDue = n.needsRate()
+		fallthrough
+	default:
+		p.Time(answer.Trip)
+	}
+	p.awaited, p.answered = none, true
+	if m := n.medium; !m.Radio.HasRates() && p.Waiting() > m.Budget.Busy() {
+		m.Budget.ReadChannel(now, p.Waiting())
+	}
 }
 
-// Step returns a probe to send, if one is due. Unless it is urgent, it waits for idleAt.
-func (n *Neighbor) Step(now, idleAt time.Duration, congested bool) *wire.Probe {
-	if n.Usable() && now >= n.overdueAt() {
-		n.checkedAt = now
-		n.Check()
+// prove takes unicast frames that are known to have arrived, and those that were lost among them.
+func (n *Neighbor) prove(now time.Duration, arrived, lost int) {
+	n.liveness.Prove(arrived, lost)
+	n.predictor.Delivered(now)
+	n.probing.wanted = 0
+}
+
+func (n *Neighbor) countUnicast(now time.Duration, lost, arrived int) {
+	if now > n.unicastAt+unicastMemory {
+		n.unicast, n.tries = linkest.Delivery{}, linkest.Delivery{}
 	}
-	if now < n.probeAt(idleAt) {
+	busy := n.medium.Budget.Busy()
+	n.unicast.Record(lost, arrived, busy*busy/100*busy/100*busy/100) // it takes several collisions in a row
+	n.unicastAt = now
+}
+
+// Step takes note of what is overdue, and returns a probe to send, if one is due.
+func (n *Neighbor) Step(now time.Duration) *wire.Probe {
+	p := &n.probing
+	if n.Usable() && now >= n.overdueAt() {
+		n.checkedAt, p.wanted = now, idleProbes
+		if n.vanished() {
+			n.liveness.HelloLost(now, linkest.NoSignal)
+		}
+	}
+	if p.awaited != none && now >= p.SentAt()+p.Timeout() {
+		if p.awaited == forRate { // large frames may fail where small ones pass
+			p.Skip()
+		} else {
+			n.liveness.ProbeLost(now, n.In(), n.Out, n.signalEvidence(now))
+			n.predictor.Failed(now)
+		}
+		p.awaited, p.answered = none, false
+	}
+	at, why := n.nextProbe()
+	if now < at {
 		return nil
 	}
-	multiplier := linkest.DetectMultiplierFor(n.In(), n.Out, n.prober.Unicast(now))
-	if congested && !n.prober.Steady() {
-		multiplier.Down *= congestedMultiplier
-		multiplier.Suspect = multiplier.Down
+	probe := &wire.Probe{Number: p.Send(now), Answered: p.answered && why == forLiveness}
+	p.awaited, p.pairDue, p.dueAt, p.wanted = why, false, now+p.every, max(p.wanted-1, 0)
+	switch why {
+	case forDelay:
+		n.pair.Begin(now)
+		n.medium.measuredAt = now
+	case forRate:
+		probe.Pair = true
 	}
-	if number, send := n.prober.Step(now, multiplier); send {
-		return &wire.Probe{Number: number}
-	}
-	return nil
+	return probe
 }
 
-// ProbeWantedAt is when the next probe would go if probes were free.
-func (n *Neighbor) ProbeWantedAt() time.Duration { return n.prober.Next() }
-
-func (n *Neighbor) probeAt(idleAt time.Duration) time.Duration {
-	switch {
-	case !n.TwoWay():
-		return pace.Never
-	case n.Urgent():
-		return n.prober.Next()
+// nextProbe is when the next probe is due and the budget allows it.
+func (n *Neighbor) nextProbe() (time.Duration, purpose) {
+	p, budget := &n.probing, &n.medium.Budget
+	if p.awaited != none || !n.TwoWay() {
+		return pace.Never, none
 	}
-	return max(n.prober.Next(), idleAt)
+	if down, since := n.liveness.Down(); down {
+		return n.retrialAt(since), forLiveness
+	}
+	at := pace.Never
+	switch {
+	case n.Suspect && !n.watchedByRadio(): // traffic has left if it can, so a daemon that has only stalled is given time
+		return p.SentAt() + fastestProbing/2, forLiveness
+	case n.liveness.InDoubt() && n.InUse() && !n.watchedByRadio():
+		return 0, forLiveness
+	case p.wanted > 0 && !n.InUse():
+		return budget.ReadyAt(airtime.Background), forLiveness
+	case p.pairDue:
+		return 0, forRate
+	case n.InUse():
+		at = max(p.dueAt, budget.ReadyAt(airtime.Repair))
+	}
+	if measureAt := n.measureAt(); measureAt <= at {
+		return measureAt, forDelay
+	}
+	return at, forLiveness
+}
+
+// retrialAt is when to try a link that went down at the given moment. The gaps grow with the time that it has been
+// down, and not with how often that has happened. They are short if there is a sign of it, or data is waiting.
+func (n *Neighbor) retrialAt(since time.Duration) time.Duration {
+	p, budget := &n.probing, &n.medium.Budget
+	last := max(p.SentAt(), since)
+	gap := min(max((last-since)/4, firstRetrial), lastRetrial)
+	switch {
+	case n.vanished(): // the radio will hear it before a probe would pass
+		return pace.Never
+	case n.medium.Moving && n.predictor.Sunk(): // a small probe may pass at the edge of range, where data does not
+	case p.stranded:
+		return max(last+min(gap, strandedRetrial), budget.ReadyAt(airtime.Repair))
+	case n.anyHeardAt > last, n.foundAt > last:
+		return max(last+gap, budget.ReadyAt(airtime.Upkeep))
+	}
+	return max(last+min(10*gap, lastRetrial), budget.ReadyAt(airtime.Background))
 }
 
 // Next is when Step has something to do, or the neighbor is to be lost or forgotten.
-func (n *Neighbor) Next(idleAt time.Duration) time.Duration {
-	switch {
-	case n.lost:
+func (n *Neighbor) Next() time.Duration {
+	if n.lost {
 		return n.ForgetAt()
-	case n.Usable():
-		return min(n.probeAt(idleAt), n.LostAt(), n.overdueAt(), n.ForgetAt())
 	}
-	return min(n.probeAt(idleAt), n.LostAt())
+	next, _ := n.nextProbe()
+	if p := &n.probing; p.awaited != none {
+		next = p.SentAt() + p.Timeout()
+	}
+	if n.Usable() {
+		next = min(next, n.overdueAt(), n.ForgetAt())
+	}
+	return min(next, n.LostAt())
 }

@@ -60,7 +60,7 @@ func New(self byte, neighbors ...byte) *Node {
 		}
 		link.Cost = route.Hop
 	}
-	n.flush()
+	n.flush(n.Now)
 	return n
 }
 
@@ -80,7 +80,7 @@ func (n *Node) greet(now time.Duration, peers ...*Node) {
 	if n.Ifaces.ScheduleHellos(now, now%time.Second == 0) {
 		n.Ifaces.FillHellos(wire.Hello{Interval: time.Second, Seq: 1, Originates: true, PassesOn: true})
 	}
-	for _, packet := range n.flush() {
+	for _, packet := range n.flush(now) {
 		multicast := !packet.To.Address.IsValid()
 		for _, peer := range peers {
 			if multicast || packet.To.Address == peer.Table.Self.ID {
@@ -91,8 +91,8 @@ func (n *Node) greet(now time.Duration, peers ...*Node) {
 	}
 }
 
-func (n *Node) flush() []iface.Packet {
-	return n.Ifaces.Flush(func(*neighbor.Neighbor) bool { return false })
+func (n *Node) flush(now time.Duration) []iface.Packet {
+	return n.Ifaces.Flush(now, func(*neighbor.Neighbor) bool { return false })
 }
 
 func decode(packet iface.Packet) (wire.Header, wire.Message) {
@@ -135,7 +135,7 @@ func (n *Node) Run(d time.Duration) Sent {
 			plane.Step(n.Now)
 			plane.Publish(n.Now, false)
 		}
-		for _, packet := range n.flush() {
+		for _, packet := range n.flush(n.Now) {
 			to := byte(Multicast)
 			if packet.To.Address.IsValid() {
 				to = packet.To.Address.As4()[3]

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
@@ -44,6 +45,9 @@ func (x *Exchange) Grant(now time.Duration, e *route.Entry, link *route.Link, re
 func (x *Exchange) Keep(now time.Duration, e *route.Entry) {
 	x.renew(now, e, e.Selected, sourceMargin)
 	spares := x.table.Spares(e)
+	if now < x.ifaces.MulticastAt(airtime.Background) {
+		spares = nil // on a crowded channel they cost more than they save
+	}
 	for _, spare := range spares[:min(len(spares), maxSpares)] {
 		x.renew(now, e, spare, sourceMargin)
 	}
@@ -88,7 +92,7 @@ func (x *Exchange) reviewPrecursors(now time.Duration, e *route.Entry) {
 			at = min(at, max(now, e.WithdrawAt()))
 		case p.advertised.Withdrawn(), advert.Origin != p.advertised.Origin:
 			at = now
-		default:
+		case now >= x.ifaces.Of(p.link).ReadyAt(airtime.Background):
 			at = min(at, aligned(now, noticeDelay))
 		}
 	}

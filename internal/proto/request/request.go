@@ -18,6 +18,7 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/iface"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
@@ -26,8 +27,8 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// Requests for idle destinations leave this much of the budget to busy ones.
-const busyReserve = 200
+// requestSize is about how many bytes a request takes.
+const requestSize = 20
 
 // Exchange is one node's requests, and those that it holds for others.
 type Exchange struct {
@@ -38,7 +39,6 @@ type Exchange struct {
 	ifaces   *iface.Set
 	counters *tally.Counters
 	random   *rand.Rand
-	budget   pace.Bucket
 
 	asks  map[netip.Prefix]ask
 	askAt pace.Agenda
@@ -60,8 +60,7 @@ type Exchange struct {
 func New(table *route.Table, ifaces *iface.Set, counters *tally.Counters, random *rand.Rand) *Exchange {
 	return &Exchange{
 		table: table, ifaces: ifaces, counters: counters, random: random,
-		budget: pace.Bucket{Every: 5 * time.Millisecond, Burst: 1000},
-		asks:   map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, precursors: map[netip.Prefix][]precursor{},
+		asks: map[netip.Prefix]ask{}, relayed: map[netip.Prefix]*relayed{}, precursors: map[netip.Prefix][]precursor{},
 		switches:        map[netip.Prefix][]pendingSwitch{},
 		relayedSwitches: map[netip.Prefix][]relayedSwitch{}, admissions: pace.Bucket{Every: admissionGap, Burst: 1},
 	}
@@ -90,9 +89,6 @@ func (x *Exchange) Receive(now time.Duration, from *neighbor.Neighbor, m *wire.M
 	}
 }
 
-// Publish does nothing: the exchange is all unicast.
-func (x *Exchange) Publish(time.Duration, bool) {}
-
 // Step sends what is due.
 func (x *Exchange) Step(now time.Duration) {
 	for _, prefix := range x.answerAt.Take(now) {
@@ -117,18 +113,19 @@ func (x *Exchange) Next() time.Duration {
 }
 
 func (x *Exchange) send(now time.Duration, link *route.Link, request wire.Request) {
-	if x.spendBudget(now, request.Busy) {
+	if x.spendBudget(now, link, request.Busy && request.Starved) {
 		m := x.ifaces.To(link)
 		m.Requests = append(m.Requests, request)
 	}
 }
 
-func (x *Exchange) spendBudget(now time.Duration, busy bool) bool {
-	reserve := busyReserve
-	if busy {
-		reserve = 0
+// spendBudget reports whether a request may go. repair says that data is waiting for the answer.
+func (x *Exchange) spendBudget(now time.Duration, link *route.Link, repair bool) bool {
+	class := airtime.Upkeep
+	if repair {
+		class = airtime.Repair
 	}
-	ok := x.budget.TakeAbove(now, reserve)
+	ok := x.ifaces.Affords(now, link, class, requestSize)
 	if !ok {
 		x.counters.Drop(tally.RequestBudget)
 	}

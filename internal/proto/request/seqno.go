@@ -91,7 +91,7 @@ func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
 	}
 	need := x.need(e)
 	x.asks[prefix] = ask{need, tries + 1}
-	x.askAt.By(prefix, aligned(now, pace.Backoff(pacing[need].firstRetry, tries, pacing[need].lastRetry)))
+	x.askAt.By(prefix, aligned(now, pace.Backoff(x.ifaces.Stretch(pacing[need].firstRetry), tries, pacing[need].lastRetry)))
 
 	blocked := x.table.Blocked(e)
 	if len(blocked) == 0 {

@@ -36,7 +36,7 @@ type relayedSwitch struct {
 // own. The origin replies with a new sequence number. That makes every older offer infeasible, including any whose
 // origin has changed without our hearing of it.
 func (x *Exchange) RequestOriginSwitch(now time.Duration, e *route.Entry, offer *route.Offer, hasTraffic bool) {
-	if !x.spendBudget(now, e.Busy || e.Prefix.Bits() == 0) {
+	if !x.spendBudget(now, offer.Via, e.Busy || e.Prefix.Bits() == 0) {
 		return
 	}
 	x.number++
@@ -76,7 +76,7 @@ func (x *Exchange) handleOriginSwitch(now time.Duration, from *route.Link, m wir
 	}
 	earlier := x.relayedSwitches[m.Prefix]
 	again := m.ID.Source == x.table.Self.ID || slices.ContainsFunc(earlier, func(p relayedSwitch) bool { return p.id == m.ID })
-	if again || m.HopLimit <= 1 || !x.spendBudget(now, e.Busy || e.Prefix.Bits() == 0) {
+	if again || m.HopLimit <= 1 || !x.spendBudget(now, next.Via, e.Busy || e.Prefix.Bits() == 0) {
 		return
 	}
 	delete(x.switches, m.Prefix) // two nodes must not switch to each other's origins at once

@@ -32,7 +32,7 @@ func Newer(s, t Seq) Seq {
 type Cost uint16
 
 const (
-	// Hop is the cost of a perfect link, and the least that any link costs.
+	// Hop is the cost of a perfect link at about 54 Mbit/s. Cost is airtime: see package linkest.
 	Hop Cost = 10
 	// Infinite is the cost of what cannot be used.
 	Infinite Cost = 0xffff

@@ -1,6 +1,9 @@
 package route
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Use marks the destination as busy until the given moment.
 func (t *Table) Use(e *Entry, until time.Duration) {
@@ -23,3 +26,24 @@ func (t *Table) Carry(e *Entry, until time.Duration) {
 
 // Busy reports whether any destination is busy.
 func (t *Table) Busy(now time.Duration) bool { return now < t.idleAt }
+
+// Stranded reports whether a busy destination has no route, and would have one over the link.
+func (t *Table) Stranded(via *Link) bool {
+	for _, e := range t.entries {
+		if e.Busy && !e.Reachable() && e.From(via) != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// Carried returns the entries to which data is going, sorted by prefix.
+func (t *Table) Carried() (carried []*Entry) {
+	for _, e := range t.entries {
+		if e.Carrying {
+			carried = append(carried, e)
+		}
+	}
+	slices.SortFunc(carried, byPrefix)
+	return carried
+}

@@ -1,6 +1,9 @@
 package route
 
-import "net/netip"
+import (
+	"cmp"
+	"net/netip"
+)
 
 // LinkID names a link: one of our interfaces, by its place in the
 // configuration, and the address that a neighbor has there.
@@ -17,6 +20,7 @@ type Link struct {
 	// LinkLocal is the neighbor's IPv6 address on the link. It is invalid unless both ends have one.
 	LinkLocal    netip.Addr
 	Cost         Cost
+	Unit         Cost // the part of Cost that is one clean try at its bit rate
 	RelayPenalty Cost // what the neighbor adds for relaying
 	Signal       int8 // dBm; 0 if unknown
 	Fading       bool
@@ -39,5 +43,11 @@ func (l *Link) Reach(beyond Cost) Cost {
 	if beyond == 0 {
 		return l.Cost
 	}
-	return l.Cost.Plus(l.RelayPenalty).Plus(beyond)
+	return l.Cost.Plus(l.Scale(l.RelayPenalty)).Plus(beyond)
+}
+
+// Scale converts a cost in which a hop counts as Hop to one in which it counts as a try on this link.
+// A penalty that is worth a detour of three hops is then worth that at any bit rate.
+func (l *Link) Scale(c Cost) Cost {
+	return Cost(min(int(c)*int(cmp.Or(l.Unit, Hop))/int(Hop), int(Infinite)))
 }

@@ -8,7 +8,7 @@ import (
 // Ranking is in units of Cost, and never decides what is feasible.
 const (
 	// This exceeds the largest energy penalty, so a path with enough bandwidth beats an otherwise equal one without.
-	narrowPenalty = 6 * int(Hop)
+	narrowPenalty = 6 * Hop
 	// One extra hop costs as much as 20 points of bottleneck energy.
 	pointsPerCost = 2
 	// Leases on idle destinations are not renewed, so any lasting offer ranks before them.
@@ -25,9 +25,9 @@ func (t *Table) rank(e *Entry, offer *Offer) int {
 	if !offer.OnDemand() {
 		return rank
 	}
-	rank += offer.Path.Drained() / pointsPerCost
+	rank += int(offer.Via.Scale(Cost(offer.Path.Drained() / pointsPerCost)))
 	if offer.Path.Narrow(t.MinBandwidth) {
-		rank += narrowPenalty
+		rank += int(offer.Via.Scale(narrowPenalty))
 	}
 	if !e.Busy {
 		rank += expiringPenalty
@@ -96,7 +96,7 @@ func (t *Table) Prefer(e *Entry, link *Link) {
 
 // Fair reports whether an offer's cost is close enough to the best one's for load balancing to use it.
 func Fair(offer, best *Offer) bool {
-	return !offer.Via.Fading && offer.Total() <= best.Total().Plus(max(2*Hop, best.Total()/2))
+	return !offer.Via.Fading && offer.Total() <= best.Total().Plus(max(best.Via.Scale(2*Hop), best.Total()/2))
 }
 
 // choose returns the offer to use, which is the present one unless another gains enough.

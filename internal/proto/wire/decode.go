@@ -70,7 +70,7 @@ func (m Message) with(t recordType, r *reader) Message {
 	case typeSearch:
 		m.Searches = append(m.Searches, r.search())
 	case typeProbe:
-		m.Probe = &Probe{Number: r.u16()}
+		m.Probe = r.probe()
 	case typeAck:
 		m.Ack = &Ack{Number: r.u16(), Received: r.u16()}
 	case typeConflict:
@@ -98,6 +98,14 @@ func (r *reader) advert() route.Advert {
 		a.Uplink = route.Uplink{Capacity: route.Bandwidth(r.u16()), Load: min(r.u8(), route.MaxUplinkLoad)}
 	}
 	return a
+}
+
+func (r *reader) probe() *Probe {
+	probe := &Probe{Number: r.u16()}
+	if r.more() {
+		r.flags(&probe.Answered)
+	}
+	return probe
 }
 
 func (r *reader) path() route.Path {

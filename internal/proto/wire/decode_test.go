@@ -47,6 +47,9 @@ func TestRecordWithoutAllItsFieldsIsRefused(t *testing.T) {
 			continue
 		}
 		record := unhex(t, g.hex)
+		if probe := g.message.Probe; probe != nil && probe.Answered {
+			record = record[:len(record)-1] // its flags are optional
+		}
 		for size := range record[2:] {
 			requireRefused(t, unhex(t, fmt.Sprintf("%s %02x %02x %x %s", headerHex, record[0], size, record[2:2+size], probeHex)), wire.ErrMalformed)
 		}
@@ -108,6 +111,10 @@ func TestWhatALaterReleaseAddsIsSkipped(t *testing.T) {
 			requireMessage(t, unhex(t, headerHex+record+probeHex), wire.Message{Probe: &wire.Probe{Number: 7}})
 		})
 	}
+	t.Run("flags of a probe", func(t *testing.T) {
+		requireMessage(t, unhex(t, headerHex+"0a 03 0007 fe"), wire.Message{Probe: &wire.Probe{Number: 7}})
+		requireMessage(t, unhex(t, headerHex+"0a 03 0007 ff"), wire.Message{Probe: &wire.Probe{Number: 7, Answered: true}})
+	})
 	t.Run("inside updates", func(t *testing.T) {
 		const unknown, foreign, extended = "c8 01 00", "05 04 00 09 0102", "05 09 01 04c0a80500 18 eeee"
 		requireMessage(t, unhex(t, headerHex+"04 1c 00000001 00000003"+unknown+foreign+extended),

@@ -80,7 +80,7 @@ func (p *packer) message(m *Message) {
 		p.add(typeSearch, w.search(s))
 	}
 	if m.Probe != nil {
-		p.add(typeProbe, w.u16(m.Probe.Number))
+		p.probe(m.Probe)
 	}
 	if m.Ack != nil {
 		p.add(typeAck, w.u16(m.Ack.Number).u16(m.Ack.Received))
@@ -89,6 +89,19 @@ func (p *packer) message(m *Message) {
 		p.add(typeConflict, w.addr(addr))
 	}
 	p.group(&m.Group)
+}
+
+func (p *packer) probe(probe *Probe) {
+	body := writer(nil).u16(probe.Number)
+	if probe.Answered {
+		body = body.u8(flags(true))
+	}
+	if probe.Pair {
+		const probeRecord = 5
+		p.add(typePadding, make(writer, p.room-overhead))
+		p.add(typePadding, make(writer, p.room-overhead-probeRecord))
+	}
+	p.add(typeProbe, body)
 }
 
 func (w writer) advert(a route.Advert) writer {

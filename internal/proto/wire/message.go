@@ -198,7 +198,13 @@ type Search struct {
 }
 
 // Probe tests a link by unicast.
-type Probe struct{ Number uint16 }
+type Probe struct {
+	Number uint16
+	// Answered says that the ack to the probe before has arrived, so the link works in the receiver's direction too.
+	Answered bool
+	// Pair has it sent at the end of two full packets, which take as long as the link's rate makes them. It is not decoded.
+	Pair bool
+}
 
 // Ack answers a Probe.
 type Ack struct {

@@ -85,6 +85,7 @@ const (
 	typeNetworkSync
 	typeOriginSwitch
 	typeLoad
+	typePadding
 )
 
 // Types 20 to 39 are for group traffic.
@@ -100,7 +101,7 @@ const (
 
 func (t recordType) kind() Kind {
 	switch t {
-	case typeProbe, typeAck:
+	case typeProbe, typeAck, typePadding:
 		return KindProbe
 	case typeLoad:
 		return KindLoad

@@ -2,6 +2,7 @@ package wire_test
 
 import (
 	"encoding/hex"
+	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
@@ -90,6 +91,7 @@ var golden = []struct {
 		ID: wire.SearchID{Source: a}, Target: c, Exits: []netip.Addr{b},
 	}}}, "09 24 02 040a000001 0000 040a000003 00000000 00  00 0000 00 00 0000 0000 00 00  00  01 040a000002"},
 	{"probe", wire.KindProbe, wire.Message{Probe: &wire.Probe{Number: 7}}, probeHex},
+	{"probe after one that was answered", wire.KindProbe, wire.Message{Probe: &wire.Probe{Number: 7, Answered: true}}, "0a 03 0007 01"},
 	{"ack", wire.KindProbe, wire.Message{Ack: &wire.Ack{Number: 7, Received: 6}}, "0b 04 0007 0006"},
 	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},
 	{"IPv6 address", wire.KindHello, wire.Message{Conflicts: []netip.Addr{netip.MustParseAddr("fd00::1")}},
@@ -145,6 +147,53 @@ func TestSenderFollowsTheHeader(t *testing.T) {
 	}
 	if h, _, _, err := wire.Decode(want); h != named {
 		t.Errorf("decoded as %+v, %v", h, err)
+	}
+}
+
+// Padding is no part of a Message, so golden cannot pin it.
+func TestAPairKeepsItsLayout(t *testing.T) {
+	want := []wire.Packet{
+		{Data: unhex(t, fmt.Sprintf("%s 12 d201 %x", headerHex, make([]byte, 210))), Kind: wire.KindProbe},
+		{Data: unhex(t, fmt.Sprintf("%s 12 cd01 %x %s", headerHex, make([]byte, 205), probeHex)), Kind: wire.KindProbe},
+	}
+	got := wire.Encode(wire.MinRoom, func() wire.Header { return header }, &wire.Message{Probe: &wire.Probe{Number: 7, Pair: true}})
+	if !cmp.Equal(got, want) {
+		t.Errorf("encoded as %x, want %x", got, want)
+	}
+}
+
+func TestPaddingIsIgnoredWhateverItHolds(t *testing.T) {
+	for _, padding := range []string{"12 00", "12 01 ff", "12 04" + probeHex} {
+		packet := unhex(t, headerHex+padding)
+		requireMessage(t, packet, wire.Message{})
+		if _, _, kind, _ := wire.Decode(packet); kind != wire.KindProbe {
+			t.Errorf("%s counts as %v", padding, kind)
+		}
+	}
+}
+
+func TestAPairIsTwoNearlyFullPacketsThatEndInTheProbe(t *testing.T) {
+	const (
+		largestRoom = 1500
+		slack       = 8 // what a Sender and the probe's flags would take
+	)
+	for room := wire.MinRoom; room <= largestRoom; room++ {
+		for _, sender := range []netip.Addr{{}, a} {
+			for _, answered := range []bool{false, true} {
+				probe := wire.Probe{Number: 7, Answered: answered, Pair: true}
+				packets := wire.Encode(room, func() wire.Header { return wire.Header{Sender: sender} }, &wire.Message{Probe: &probe})
+				if len(packets) != 2 {
+					t.Fatalf("room %d, sender %v, %+v: %d packets", room, sender, probe, len(packets))
+				}
+				for _, packet := range packets {
+					if size := len(packet.Data); size > room || size < room-slack {
+						t.Fatalf("room %d, sender %v, %+v: a packet of %d bytes", room, sender, probe, size)
+					}
+				}
+				requireMessage(t, packets[0].Data, wire.Message{})
+				requireMessage(t, packets[1].Data, wire.Message{Probe: &wire.Probe{Number: 7, Answered: answered}})
+			}
+		}
 	}
 }
 

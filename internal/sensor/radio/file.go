@@ -100,15 +100,15 @@ func parseStation(words []string) (Station, error) {
 	if !ok || !signal.Known && dBm != 0 {
 		return Station{}, errors.New("want a level in dBm from -127 to below 0, or 0 for none, and then only key=value")
 	}
-	p := parsePairs(words[firstPair:], "tx_mbit", "expected_mbit", "tx_packets", "tx_retries", "tx_failed", "inactive_ms")
+	p := parsePairs(words[firstPair:], "tx_mbit", "tx_packets", "tx_retries", "tx_failed", "inactive_ms")
 	s := Station{
 		MAC: [6]byte(mac), Signal: signal, Inactive: p.milliseconds("inactive_ms"),
-		TxRate: p.rate("tx_mbit"), Throughput: p.rate("expected_mbit"),
+		TxRate: p.rate("tx_mbit"),
 		// The kernel's counters wrap at 32 bits, and so do these.
 		TxPackets: uint32(p.count("tx_packets")), TxRetries: uint32(p.count("tx_retries")), TxFailed: uint32(p.count("tx_failed")),
 	}
 	if _, counted := p.values["tx_packets"]; counted && p.count("tx_packets") == 0 {
-		s.forgetRates()
+		s.forgetRate()
 	}
 	s.forgetStaleSignal()
 	return s, p.err

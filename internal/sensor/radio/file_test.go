@@ -48,7 +48,7 @@ func TestBadLines(t *testing.T) {
 	for _, line := range []string{
 		mac, mac + " 67", mac + " -200", mac + " NaN", mac + " -60 -70", mac + ":00:00 -60", "10.0.0.1 -60", "\x1b[2J -60",
 		mac + " tx_mbit=6", mac + " -60 tx_mbit", mac + " -60 tx_mbit=", mac + " -60 tx_mbit = 6", mac + " -60 rate=6", mac + " -60 tx_mbit=6 tx_mbit=9",
-		mac + " -60 tx_mbit=-1", mac + " -60 tx_mbit=54000000", mac + " -60 tx_mbit=1,201", mac + " -60 expected_mbit=NaN",
+		mac + " -60 tx_mbit=-1", mac + " -60 tx_mbit=54000000", mac + " -60 tx_mbit=1,201", mac + " -60 tx_mbit=NaN",
 		mac + " -60 tx_packets=-1", mac + " -60 tx_packets=9,120", mac + " -60 tx_failed=1.5", mac + " -60 inactive_ms=18446744073709551615",
 		"channel 6", "channel active_ms=1s busy_ms=0", "channel tx_mbit=6",
 	} {
@@ -73,7 +73,7 @@ func TestRadioFile(t *testing.T) {
 	k := newReplay()
 	k.write(t, `channel active_ms=61200 busy_ms=18034
 02:00:00:00:00:01 -67 tx_mbit=36 tx_packets=9120 tx_retries=611 tx_failed=3
-02:00:00:00:00:02 -70 dBm TX_MBIT=5,5 expected_mbit=3.25 inactive_ms=40
+02:00:00:00:00:02 -70 dBm TX_MBIT=5,5 inactive_ms=40
 02:00:00:00:00:03 -80 tx_packets=0 tx_mbit=1 # nothing sent yet
 interface eth0
 02:00:00:00:00:09 -50
@@ -82,7 +82,7 @@ interface wlan0
 `)
 	want := []Station{
 		{MAC: [6]byte{2, 0, 0, 0, 0, 1}, Signal: Signal{-67, true}, TxRate: 36_000_000, TxPackets: 9120, TxRetries: 611, TxFailed: 3},
-		{MAC: [6]byte{2, 0, 0, 0, 0, 2}, Signal: Signal{-70, true}, TxRate: 5_500_000, Throughput: 3_250_000, Inactive: 40 * time.Millisecond},
+		{MAC: [6]byte{2, 0, 0, 0, 0, 2}, Signal: Signal{-70, true}, TxRate: 5_500_000, Inactive: 40 * time.Millisecond},
 		{MAC: [6]byte{2, 0, 0, 0, 0, 3}, Signal: Signal{-80, true}},
 		{MAC: [6]byte{2, 0, 0, 0, 0, 4}, Inactive: 9 * time.Second, TxPackets: 5},
 	}
@@ -136,7 +136,7 @@ func TestFileWithNoSurveyLeavesTheChannelToCounters(t *testing.T) {
 
 func FuzzParseFile(f *testing.F) {
 	f.Add("02:00:00:00:00:01 -67,5 dBm # roof\n0200.0000.0001\t0\n")
-	f.Add("interface wlan0\nchannel active_ms=612 busy_ms=180\n02:00:00:00:00:01 -67 tx_mbit=5.5 expected_mbit=3 tx_packets=9 tx_retries=6 tx_failed=3 inactive_ms=8")
+	f.Add("interface wlan0\nchannel active_ms=612 busy_ms=180\n02:00:00:00:00:01 -67 tx_mbit=5.5 tx_packets=9 tx_retries=6 tx_failed=3 inactive_ms=8")
 	f.Fuzz(func(t *testing.T, text string) {
 		got, _ := parseFile("f", text, "wlan0")
 		if got.survey.active < 0 || got.survey.busy < 0 {
@@ -145,7 +145,7 @@ func FuzzParseFile(f *testing.F) {
 		seen := map[[6]byte]bool{}
 		for _, s := range got.stations {
 			plausible := s.Signal.DBm < 0 && s.Signal.DBm >= -127
-			if seen[s.MAC] || s.Signal.Known != plausible || s.Inactive < 0 || max(s.TxRate, s.Throughput) > maxMbit*1e6 {
+			if seen[s.MAC] || s.Signal.Known != plausible || s.Inactive < 0 || s.TxRate > maxMbit*1e6 {
 				t.Errorf("accepted %+v", s)
 			}
 			seen[s.MAC] = true

@@ -10,16 +10,15 @@ import (
 
 func TestOnlyWhatADriverReallyKnowsIsReported(t *testing.T) {
 	const packets, retries, failed = unix.NL80211_STA_INFO_TX_PACKETS, unix.NL80211_STA_INFO_TX_RETRIES, unix.NL80211_STA_INFO_TX_FAILED
-	const expected, rate = unix.NL80211_STA_INFO_EXPECTED_THROUGHPUT, 54_000_000
+	const rate = 54_000_000
 	type figures = map[uint16]uint32
 	for _, c := range []struct {
 		driver  string
 		figures figures
 		want    Station
 	}{
-		{"ath9k", figures{packets: 90, retries: 20, failed: 23, expected: 21_500}, Station{TxRate: rate, Throughput: 21_500_000, TxPackets: 90, TxRetries: 20, TxFailed: 23}},
-		{"ath9k", figures{packets: 0, expected: 800}, Station{}},
-		{"ath9k", figures{packets: 90, expected: 60_000}, Station{TxRate: rate, TxPackets: 90}},
+		{"ath9k", figures{packets: 90, retries: 20, failed: 23}, Station{TxRate: rate, TxPackets: 90, TxRetries: 20, TxFailed: 23}},
+		{"ath9k", figures{packets: 0}, Station{}},
 		{"", figures{}, Station{TxRate: rate}},
 		{"rtw_8822ce", figures{packets: 90, failed: 1}, Station{TxRate: rate}},
 		{"rtw88_8821cu", figures{packets: 90, failed: 1}, Station{TxRate: rate}},

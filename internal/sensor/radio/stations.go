@@ -31,16 +31,14 @@ type Station struct {
 	Signal   Signal
 	Inactive time.Duration // since the peer was last heard, so at least the age of Signal
 	TxRate   uint64        // bit/s of the last try; 0 if unknown
-	// Throughput is what the driver's rate control expects the link to carry, after overhead and loss, in bit/s; 0 if unknown.
-	Throughput uint64
 
 	// Cumulative. They wrap, start over when the driver forgets the peer, and stay 0 if it does not count.
 	// They count frames, further tries of those frames, and frames given up.
 	TxPackets, TxRetries, TxFailed uint32
 }
 
-// forgetRates is for a peer that has been sent nothing, whose rates are only where rate control starts.
-func (s *Station) forgetRates() { s.TxRate, s.Throughput = 0, 0 }
+// forgetRate is for a peer that has been sent nothing, whose rate is only where rate control starts.
+func (s *Station) forgetRate() { s.TxRate = 0 }
 
 func (s *Station) forgetStaleSignal() {
 	if s.Inactive > staleAfter {
@@ -152,21 +150,16 @@ func (r *Radio) listStations(now time.Time) ([]Station, Condition, error) {
 func stationOf(mac [6]byte, info attributes) Station {
 	rate := attributesOf(info[unix.NL80211_STA_INFO_TX_BITRATE])
 	s := Station{
-		MAC:        mac,
-		Signal:     signalOf(float64(int8(info.number(unix.NL80211_STA_INFO_SIGNAL)))), // not the average, which trails by a second or more
-		Inactive:   info.milliseconds(unix.NL80211_STA_INFO_INACTIVE_TIME),
-		TxRate:     100_000 * uint64(cmp.Or(rate.number(unix.NL80211_RATE_INFO_BITRATE32), rate.number(unix.NL80211_RATE_INFO_BITRATE))),
-		Throughput: 1000 * uint64(info.number(unix.NL80211_STA_INFO_EXPECTED_THROUGHPUT)),
-		TxPackets:  info.number(unix.NL80211_STA_INFO_TX_PACKETS),
-		TxRetries:  info.number(unix.NL80211_STA_INFO_TX_RETRIES),
-		TxFailed:   info.number(unix.NL80211_STA_INFO_TX_FAILED),
+		MAC:       mac,
+		Signal:    signalOf(float64(int8(info.number(unix.NL80211_STA_INFO_SIGNAL)))), // not the average, which trails by a second or more
+		Inactive:  info.milliseconds(unix.NL80211_STA_INFO_INACTIVE_TIME),
+		TxRate:    100_000 * uint64(cmp.Or(rate.number(unix.NL80211_RATE_INFO_BITRATE32), rate.number(unix.NL80211_RATE_INFO_BITRATE))),
+		TxPackets: info.number(unix.NL80211_STA_INFO_TX_PACKETS),
+		TxRetries: info.number(unix.NL80211_STA_INFO_TX_RETRIES),
+		TxFailed:  info.number(unix.NL80211_STA_INFO_TX_FAILED),
 	}
 	if info.has(unix.NL80211_STA_INFO_TX_PACKETS) && s.TxPackets == 0 {
-		s.forgetRates()
-	}
-	// Minstrel's estimate ignores a limit set with "iw set bitrates", and goes on describing rates that are no longer used.
-	if s.TxRate > 0 && s.Throughput > s.TxRate {
-		s.Throughput = 0
+		s.forgetRate()
 	}
 	return s
 }

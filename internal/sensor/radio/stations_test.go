@@ -15,9 +15,9 @@ var healthy = []peer{{signal: -52, rate: 540}, {signal: -71, rate: 60}}
 func TestReadings(t *testing.T) {
 	k := newReplay(peer{-52, 40, 24020}, peer{0, 40, 0}, peer{-60, 45_000, 10})
 	want := []Station{
-		{[6]byte{2, 0, 0, 0, 0, 1}, Signal{-52, true}, 40 * time.Millisecond, 2_402_000_000, 0, 4_000_000_000, 120, 9},
-		{[6]byte{2, 0, 0, 0, 0, 2}, Signal{}, 40 * time.Millisecond, 0, 0, 4_000_000_000, 120, 9},
-		{[6]byte{2, 0, 0, 0, 0, 3}, Signal{}, 45 * time.Second, 1_000_000, 0, 4_000_000_000, 120, 9},
+		{[6]byte{2, 0, 0, 0, 0, 1}, Signal{-52, true}, 40 * time.Millisecond, 2_402_000_000, 4_000_000_000, 120, 9},
+		{[6]byte{2, 0, 0, 0, 0, 2}, Signal{}, 40 * time.Millisecond, 0, 4_000_000_000, 120, 9},
+		{[6]byte{2, 0, 0, 0, 0, 3}, Signal{}, 45 * time.Second, 1_000_000, 4_000_000_000, 120, 9},
 	}
 	if diff := cmp.Diff(want, k.poll(time.Minute)); diff != "" {
 		t.Error(diff)

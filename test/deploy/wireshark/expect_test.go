@@ -83,6 +83,9 @@ func decoded(t *testing.T, packet []byte) fields {
 	}
 	if m.Probe != nil {
 		f.add("probe.", "number", m.Probe.Number)
+		if m.Probe.Answered { // or else meshd sends no flags
+			f.add("probe.", "answered", true)
+		}
 	}
 	if m.Ack != nil {
 		f.add("ack.", "number received", m.Ack.Number, m.Ack.Received)

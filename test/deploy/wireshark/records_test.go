@@ -38,7 +38,8 @@ func everything() []byte {
 	path := route.Path{Energy: 55, Signal: -70, Bandwidth: 258, MeanBandwidth: 60000, Load: 27}
 	offer := route.Advert{Prefix: subnet, Seq: 0xf1121314, Cost: 511, Hops: 4, Zoned: true, Border: true, Path: path}
 	gateway := route.Advert{Prefix: route.IPv6.Default(), Seq: 28, Cost: 29, Origin: b, Uplink: route.Uplink{Capacity: 300, Load: 131}}
-	return sealed(encoded(a, wire.Message{
+	padding := []byte{18, 2, 0, 0xff} // the encoder writes only whole packets of it
+	return sealed(append(encoded(a, wire.Message{
 		Updates: []wire.Updates{
 			{After: 7, Through: 8, Adverts: append(slices.Repeat([]route.Advert{offer}, 7), route.Withdrawal(route.Host(c)))},
 			{Stream: wire.Networks, After: 31, Through: 32, Adverts: []route.Advert{gateway}},
@@ -63,8 +64,8 @@ func everything() []byte {
 			ID: wire.SearchID{Source: a, Number: 15}, Target: c, Seq: 16, HopLimit: 17, LastResort: true,
 			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a}, Exits: []netip.Addr{c},
 		}},
-		Probe: &wire.Probe{Number: 20}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
-	}))
+		Probe: &wire.Probe{Number: 20, Answered: true}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
+	}), padding...))
 }
 
 func handshake() []byte { return sealed(wire.Handshake{Challenge: 1<<63 + 1, Answer: 2}.Encode()) }
@@ -147,7 +148,9 @@ func TestSummariesAndNotes(t *testing.T) {
 		{handshake(), "Handshake, Seal", ""},
 		{before(200, 2, 1, 2), "Probe 7", "Unknown record type 200"},
 		{before(12, 2, 9, 1), "Probe 7", "Unknown address family 9"},
-		{before(10, 3, 0, 6, 0xee), "Probe 6, Probe 7", ""},
+		{before(10, 4, 0, 6, 0xee, 0xee), "Probe 6, Probe 7", ""},
+		{before(18, 0), "Padding of 0 bytes, Probe 7", ""},
+		{before(18, 4, 10, 2, 0, 6), "Padding of 4 bytes, Probe 7", ""},
 		{before(6, 1, 0), "[Malformed: Last change held is cut short], Probe 7", "Last change held is cut short"},
 		{before(6, 99), "[Malformed: A record runs past the end]", "A record runs past the end"},
 		{before(21, 1, 2), "Forwarding tree, Probe 7", ""},

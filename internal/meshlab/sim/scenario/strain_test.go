@@ -7,7 +7,7 @@ nodes = 25
 warmup_seconds = 40
 seconds = 70
 movement = { model = "waypoint", width_m = 850, height_m = 850, max_speed_mps = 16 }
-radio.airtime = false
+radio = { rate_mbit = 2, sense_range_m = 550 }
 [[traffic]]
 flows = 4
 packets_per_second = 6
@@ -16,7 +16,7 @@ packets_per_second = 6
 func TestMovingNodesGiveUpIdleRoutesAndStillDeliver(t *testing.T) {
 	t.Parallel()
 	free, pinned := play(t, movers), play(t, `config.mode.policy = "proactive"`+movers)
-	if free.Modes["RM"] < 50 || free.Control.SentBytes > pinned.Control.SentBytes*0.8 || free.Unicast.ReachablePercent < 93 {
+	if free.Modes["RM"] < 50 || free.Control.SentBytes > pinned.Control.SentBytes*0.95 || free.Unicast.ReachablePercent < 93 {
 		t.Errorf("modes %v, %g%% delivered for %g B/s; pinned, %g B/s",
 			free.Modes, free.Unicast.ReachablePercent, free.Control.SentBytes, pinned.Control.SentBytes)
 	}

@@ -1,0 +1,79 @@
+package linkest
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	firstRounds = 4 // before a result is believed
+	keptRounds  = 8
+	roundGap    = 500 * time.Millisecond
+	// Later rounds come ever more rarely. They correct a result that a busy moment spoiled, and follow a link that changes.
+	firstRecheck = 8 * time.Second
+	lastRecheck  = 30 * time.Minute
+
+	// A pair that is answered within wireTrip, or adds less than resolution to the round trip, is too fast to measure.
+	wireTrip   = time.Millisecond
+	resolution = 500 * time.Microsecond
+)
+
+// PacketPair measures a link of which no driver tells: its delay by a small probe, and its rate by how much
+// longer two full frames, sent back to back, take to be answered. The least of several rounds leaves out queues.
+type PacketPair struct {
+	small, large []time.Duration // round trips, oldest first
+	rounds       int
+	roundAt      time.Duration
+	rate         Rate
+	delay        time.Duration
+}
+
+// Rate is the measured rate, or 0.
+func (p *PacketPair) Rate() Rate { return p.rate }
+
+// Delay is the least round trip. It is 0 until that is known.
+func (p *PacketPair) Delay() time.Duration { return p.delay }
+
+// Next is when the next round is due. A link that is as good as a cable needs no more.
+func (p *PacketPair) Next() time.Duration {
+	switch {
+	case p.rate == Wire && p.delay <= FreeDelay:
+		return Never
+	case p.rounds < firstRounds:
+		return p.roundAt + roundGap
+	}
+	return p.roundAt + min(firstRecheck<<min(3*(p.rounds-firstRounds), 12), lastRecheck)
+}
+
+// Begin starts a round.
+func (p *PacketPair) Begin(now time.Duration) { p.rounds, p.roundAt = p.rounds+1, now }
+
+// Small takes the round trip of a round's small probe.
+func (p *PacketPair) Small(trip time.Duration) {
+	p.small = keep(p.small, trip)
+	if least := slices.Min(p.small); len(p.small) >= firstRounds && (least-p.delay).Abs() > p.delay/4 {
+		p.delay = least
+	}
+}
+
+// Large takes the round trip of a round's pair, which came to so many bytes.
+func (p *PacketPair) Large(trip time.Duration, bytes int) {
+	p.large = keep(p.large, trip)
+	if trip <= wireTrip {
+		p.rate, p.delay = Wire, min(p.delay, trip)
+	}
+	if trip <= wireTrip || len(p.large) < firstRounds {
+		return
+	}
+	small := slices.Sorted(slices.Values(p.small))
+	jitter := small[len(small)/2] - small[0]
+	if excess := slices.Min(p.large) - small[0] - min(jitter, resolution); excess > max(resolution, jitter/4) {
+		p.rate = Rate(time.Duration(8*bytes) * time.Second / excess)
+	} else if jitter <= 4*resolution {
+		p.rate = Wire
+	}
+}
+
+func keep(trips []time.Duration, trip time.Duration) []time.Duration {
+	return append(slices.Delete(trips, 0, max(len(trips)+1-keptRounds, 0)), trip)
+}

@@ -1,0 +1,101 @@
+package neighbor
+
+import (
+	"cmp"
+	"time"
+
+	"meshd/internal/linkest"
+	"meshd/internal/proto/airtime"
+	"meshd/internal/proto/pace"
+)
+
+// Medium is what the links of one interface have in common. The interface keeps it, and its neighbors only read it.
+type Medium struct {
+	MTU      int
+	Wireless bool
+	Budget   airtime.Budget
+	Radio    linkest.Radio
+	// Typical is the median of the links' known rates. It stands in for those that are not known.
+	Typical linkest.Rate
+	// measuredAt is when the last round of measurement began. Rounds take turns, or they would delay each other.
+	measuredAt time.Duration
+	// AdHoc says that several neighbors share the interface and multicast is lost on it, as among radios. Rate
+	// control does not adapt to a few probes there, so a measured rate would say nothing of what data would get.
+	AdHoc bool
+	// Moving says that links have lately been breaking.
+	Moving bool
+}
+
+// MulticastRate is the rate at which multicast is taken to go. Anything slower than a cable may be a radio.
+func (m *Medium) MulticastRate() linkest.Rate {
+	if m.Typical == linkest.Wire && !m.Radio.HasRates() {
+		return linkest.Wire
+	}
+	return linkest.Basic
+}
+
+// A channel that is busier than this percentage has queues, which would spoil a measurement.
+const quietChannel = 25
+
+// KnownRate is the link's own bit rate, or 0 if nothing has shown it.
+func (n *Neighbor) KnownRate() linkest.Rate { return n.rate }
+
+// Rate is the link's bit rate, or else that of the interface's other links. It is 0 if neither is known.
+func (n *Neighbor) Rate() linkest.Rate { return cmp.Or(n.rate, n.medium.Typical) }
+
+// RoundTrip is the usual time in which a probe is answered, or 0 if none has been.
+func (n *Neighbor) RoundTrip() time.Duration { return n.probing.RoundTrip() }
+
+// updateRate takes the rate from the best source that there is. Each change of cost takes airtime to tell, so it moves only in steps.
+func (n *Neighbor) updateRate(now time.Duration) {
+	rate := n.pair.Rate()
+	if radio := &n.medium.Radio; radio.HasRates() {
+		fit, _ := n.Trend(now) // a signal that has vanished stays at its last level
+		rate = n.driverRate.Rate(now, fit.Mean)
+		if rate == 0 && fit.Mean != 0 {
+			rate = radio.Expect(fit.Mean - n.predictor.Floor)
+		}
+		rate = cmp.Or(rate, n.lastTry, linkest.Basic)
+	}
+	if rate.Differs(n.rate) || rate == linkest.Wire {
+		n.rate = rate
+	}
+}
+
+// pricedRate is the rate by which the link is priced. Until it is measured a link is taken to be as good as its kind can be, so
+// that most costs never change. Radios that tell nothing and share a channel all count as alike, and loss alone tells their links apart.
+func (n *Neighbor) pricedRate() linkest.Rate {
+	m, best := n.medium, linkest.Wire
+	if m.Wireless || m.AdHoc && m.Typical != linkest.Wire {
+		best = linkest.Nominal
+	}
+	switch {
+	case m.Radio.HasRates():
+		return cmp.Or(n.Rate(), linkest.Nominal)
+	case m.AdHoc:
+		return best
+	}
+	return min(cmp.Or(n.Rate(), best), best)
+}
+
+// needsRate reports whether the link's rate is to be measured. Among radios one link's will do, for the budget.
+func (n *Neighbor) needsRate() bool { return !n.medium.AdHoc || n.medium.Typical == 0 }
+
+// measureAt is when to begin a round of probes that measure the link's delay, and its rate if that is needed.
+func (n *Neighbor) measureAt() time.Duration {
+	m := n.medium
+	needed := n.needsRate() || !m.Moving && max(n.probing.Least(), n.pair.Delay()) > linkest.FreeDelay
+	if m.Radio.HasRates() || !n.Usable() || !needed || n.rate != 0 && m.Budget.Busy() > quietChannel {
+		return pace.Never
+	}
+	class := airtime.Background
+	if m.Typical == 0 {
+		class = airtime.Upkeep
+	}
+	return max(n.pair.Next(), n.metAt+settleTime, m.measuredAt+roundTime, m.Budget.ReadyAt(class))
+}
+
+// A new link is left alone for this long, while tables are exchanged over it and the radio's first readings come.
+const settleTime = 4 * time.Second
+
+const roundTime = 250 * time.Millisecond
