@@ -20,6 +20,6 @@ const description = `A routing daemon for 802.11 ad hoc and mesh interfaces.
 
 Give each node an address in one subnet, then start it on all of them:
 
-    sudo meshd run wlan0`
+    sudo meshd run wlan0 --join NAME`
 
 func main() { cli.Main[commands]("meshd", description) }

@@ -16,17 +16,24 @@ import (
 )
 
 type runCommand struct {
-	Interfaces []string `arg:"" optional:"" name:"interface" help:"Mesh interfaces, with every other setting at its default."`
-	Config     string   `short:"c" placeholder:"FILE" help:"Read all settings from this TOML file instead."`
-	LogJSON    bool     `name:"log-json" help:"Log in JSON, whatever log.format says."`
-	Verbose    bool     `short:"v" help:"Log at debug level, whatever log.level says."`
+	Interfaces  []string         `arg:"" optional:"" name:"interface" help:"Mesh interfaces, with every other setting at its default."`
+	Config      string           `short:"c" placeholder:"FILE" help:"Read all settings from this TOML file instead."`
+	Join        *string          `placeholder:"NAME" help:"Put the radios in the cell of this name, and keep them there."`
+	JoinMode    *config.JoinMode `placeholder:"MODE" help:"The kind of cell: adhoc (the default) or 802.11s."`
+	JoinChannel *int             `placeholder:"NUMBER" help:"The cell's channel (default: 1)."`
+	LogJSON     bool             `name:"log-json" help:"Log in JSON, whatever log.format says."`
+	Verbose     bool             `short:"v" help:"Log at debug level, whatever log.level says."`
 }
 
 func (c runCommand) Validate() error {
 	if (c.Config == "") == (len(c.Interfaces) == 0) {
 		return errors.New("give either interfaces or --config FILE")
 	}
-	return nil
+	return c.joinFlags().Check()
+}
+
+func (c runCommand) joinFlags() config.JoinFlags {
+	return config.JoinFlags{Name: c.Join, Mode: c.JoinMode, Channel: c.JoinChannel}
 }
 
 func (c runCommand) settings() (s daemon.Settings, err error) {
@@ -34,6 +41,9 @@ func (c runCommand) settings() (s daemon.Settings, err error) {
 		s.Config, err = config.ForInterfaces(c.Interfaces)
 	} else {
 		s.Config, err = config.Load(c.Config)
+	}
+	if err == nil {
+		s.Config, err = s.WithJoin(c.joinFlags())
 	}
 	if err != nil {
 		return s, err

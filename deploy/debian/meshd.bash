@@ -15,15 +15,24 @@ _meshd() {
 		mapfile -t COMPREPLY < <(compgen -f -- "$current")
 		return
 		;;
+	--join-mode)
+		mapfile -t COMPREPLY < <(compgen -W 'adhoc 802.11s' -- "$current")
+		return
+		;;
+	--join | --join-channel)
+		COMPREPLY=()
+		return
+		;;
 	esac
 
 	if ((COMP_CWORD == 1)); then
 		words='run check status neighbors routes groups doctor reload keygen version'
 	else
 		case ${COMP_WORDS[1]} in
-		run) words='--config --log-json --verbose' ;;
+		run) words='--config --join --join-channel --join-mode --log-json --verbose' ;;
 		check) words='--config' ;;
-		status | neighbors | routes | groups | doctor) words='--config --socket --json' ;;
+		status | neighbors | routes | groups) words='--config --socket --json' ;;
+		doctor) words='--config --socket --json --report' ;;
 		reload) words='--config --socket' ;;
 		esac
 	fi

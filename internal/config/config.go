@@ -20,6 +20,7 @@ type Config struct {
 	Socket      string
 	StateDir    string
 
+	Join      Join
 	Control   Control
 	Kernel    Kernel
 	Import    Import

@@ -41,6 +41,7 @@ state_dir = "/d"
 mesh_prefix6 = "fd77::/64"
 ipv6 = false
 announce = ["192.168.5.0/24", "192.168.6.1"]
+join = { name = "hill farm", channel = 11, bssid = "02:77:00:00:00:0A", multicast_mbit = 5.5, interfaces = ["b"] }
 import = { allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = false }
 gateway = { uplink = "eth0", capacity_mbit = 2.5, probe = ["192.0.2.1"], pin = "10.77.0.1" }
 balance = { gateways = false, paths = true }
@@ -60,6 +61,7 @@ log = { level = "warn", format = "json" }`))
 		MeshPrefix:  netip.MustParsePrefix("10.77.0.0/16"),
 		Socket:      "/s",
 		StateDir:    "/d",
+		Join:        Join{"hill farm", JoinAdHoc, 11, [6]byte{2, 0x77, 0, 0, 0, 10}, 5.5, []string{"b"}},
 		Control:     Control{netip.MustParseAddr("239.1.2.3"), 1000},
 		Kernel:      Kernel{99, false, 77, 5},
 		MeshPrefix6: netip.MustParsePrefix("fd77::/64"),

@@ -26,6 +26,7 @@ type daemon struct {
 	inspector worker[findings]
 
 	interfaces *interfaces
+	cells      *cells
 	socket     *socket
 	forwarding *forwarding
 	others     *others
@@ -78,6 +79,8 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 		case listing := <-d.others.results:
 			d.others.take(listing)
 			d.gateway.reconcile()
+		case check := <-d.cells.results:
+			d.cells.take(check)
 
 		// The sensors.
 		case reading := <-d.battery.results:
@@ -107,7 +110,7 @@ func (d *daemon) step() time.Duration {
 		d.airtime[i].sample(d.now(), d.engine.ControlAirtime(i))
 	}
 	d.battery.poll()
-	radiosAt := d.radios.poll(d.engine)
+	radiosAt := min(d.radios.poll(d.engine), d.cells.poll())
 	return min(d.engineAt, d.pollKernel(), d.traffic.next, gatewayAt, radiosAt, d.supervisor.feed(d.now()))
 }
 

@@ -57,5 +57,6 @@ func (d *daemon) configure(s Settings) {
 	d.log.Apply(s.Log)
 	d.emit(proto.Reconfigured{Settings: s.Engine()})
 	d.gps.useFixed()
+	d.cells.listProblems()
 	d.socket.auth.setKeys(s.Keys)
 }

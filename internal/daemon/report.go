@@ -42,7 +42,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: describePosition(d.engine.Movement()),
 		Problems: d.health.describe(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
-		Uplink: d.gateway.describe(), Gateways: []report.Gateway{},
+		Uplink: d.gateway.describe(), Gateways: []report.Gateway{}, Cells: d.cells.describe(),
 	}
 	for family := range route.Families {
 		for _, g := range d.engine.Gateways(family) {

@@ -69,6 +69,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Conn) *daemon {
 	d := &daemon{env: e, engine: engine, interfaces: &interfaces{env: e}}
 	d.inspector.results = make(chan findings, 1)
+	d.cells = newCells(e, d.interfaces)
 	d.socket = newSocket(e, d.interfaces, udp)
 	d.forwarding = newForwarding(e, d.interfaces, conn)
 	d.others = newOthers(e, d.forwarding.routes)

@@ -25,6 +25,17 @@ func (k Kind[T]) Because(reason string) Kind[T] {
 	return k
 }
 
+// Only narrows a kind to the values that pass a test, which allowed describes.
+func (k Kind[T]) Only(allowed string, test func(T) bool) Kind[T] {
+	return Kind[T]{allowed, func(n *unstable.Node) (T, error) {
+		value, err := k.parse(n)
+		if err != nil {
+			return value, err
+		}
+		return value, Valid(test(value))
+	}}
+}
+
 // Valid returns ErrValue unless ok.
 func Valid(ok bool) error {
 	if !ok {

@@ -35,6 +35,7 @@ type Status struct {
 	Power         Power       `json:"power"`
 	Auth          Auth        `json:"auth"`
 	Interfaces    []Interface `json:"interfaces"`
+	Cells         []Cell      `json:"cells"`
 	Uplink        *Uplink     `json:"uplink"`
 	Gateways      []Gateway   `json:"gateways"`
 	Neighbors     int         `json:"neighbors"` // over links that work

@@ -21,6 +21,7 @@ func example() Report {
 			PeriodSeconds: 20, Position: &Position{51.3397, 12.3731, 1.5},
 			Auth:       Auth{1, true, []Stranger{{ip("10.77.0.66"), "wlan0", "wrong_key"}}},
 			Interfaces: []Interface{{"wlan0", true, "active", prefix("10.77.0.1/16"), new(0.12), new(0.0015)}, {Name: "wlan1", State: "missing"}},
+			Cells:      []Cell{{"wlan0", "hill", "adhoc", 1, "02:ca:fe:00:00:01", 12, true}},
 			Uplink:     &Uplink{Interface: "eth0"},
 			Gateways: []Gateway{{
 				Node: ip("10.77.0.9"), Family: "ipv4", Chosen: true, Reason: "nearest", Via: ip("10.77.0.2"), Cost: 31, Hops: 3,
@@ -120,6 +121,7 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 		status version address uptime_seconds policy mode mode_reason update_period_seconds
 			area founder size position latitude longitude speed_meters_per_second power source battery_ratio
 			auth keys required strangers address interface reason interfaces name active state address busy_ratio control_airtime_ratio
+			cells interface name mode channel bssid multicast_mbit joined
 			uplink interface offered gateways node family chosen reason via cost hops capacity_mbit load_ratio neighbors routes problems
 		neighbors node address interface mac state mode delivery_in delivery_out cost essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds rate_mbit round_trip_seconds

@@ -92,6 +92,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 		}
 		t.add("interface", line)
 	}
+	for _, c := range s.Cells {
+		t.add("cell", c.describe())
+	}
 	if s.Uplink != nil {
 		t.add("uplink", s.Uplink.describe())
 	}

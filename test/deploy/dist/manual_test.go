@@ -63,6 +63,7 @@ func TestManualAndCompletionCoverHelp(t *testing.T) {
 
 func TestCompletionOfValues(t *testing.T) {
 	for typed, want := range map[string]string{
+		"run --join-mode 8":         "802.11s",
 		"run l":                     "lo",
 		"check -c go.m":             "go.mod",
 		"status --config = go.m":    "go.mod",
