@@ -18,6 +18,7 @@ var remedies = []struct {
 }{
 	{"duplicate address", "duplicate", Error, "give one of the two nodes another address; this stays listed for 5 minutes"},
 	{"waiting for interface", "interface", Warning, "run meshd doctor on that interface"},
+	{"cannot join the cell", "join", Error, "remove that cause; meshd keeps trying"},
 	{"waiting for an address", "address", Error, "change the address or mesh_prefix"},
 	{"cannot install routes", "daemon", Error, "look for another program's route to the same place with: ip route"},
 	{"cannot join the multicast group", "daemon", Error, "if memory or buffers are short, raise net.ipv4.igmp_max_memberships"},

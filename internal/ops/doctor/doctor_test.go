@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"meshd/internal/config"
+	"meshd/internal/kernel/cell"
 	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/sysctls"
 	"meshd/internal/ops/control"
@@ -21,12 +22,12 @@ import (
 type node struct {
 	Facts
 	wlan0  *Interface
-	radio  *radio.Setup
+	radio  *cell.Setup
 	status *report.Status
 }
 
 func healthy() *node {
-	n := &node{radio: &radio.Setup{Type: radio.AdHoc, Cell: radio.Cell{SSID: "my mesh", BSSID: "02:00:00:00:00:01", MHz: 2412}}}
+	n := &node{radio: &cell.Setup{Type: cell.AdHoc, Cell: cell.Cell{SSID: "my mesh", BSSID: "02:00:00:00:00:01", MHz: 2412}}}
 	n.Config, n.File.Value = config.Default(), "meshd.toml"
 	n.Config.Interfaces = []string{"wlan0"}
 	n.Keys.Value = []auth.Key{{Path: "/my key"}}
@@ -38,10 +39,17 @@ func healthy() *node {
 		Neighbors: []report.Neighbor{{Interface: "wlan0", State: "up", Cost: new(10)}},
 	}
 	n.wlan0, n.status = &n.Interfaces.Value[0], &n.Daemon.Value.Status
+	n.status.Cells = []report.Cell{{Interface: "wlan0", MulticastMbit: 12, Joined: true}}
 	return n
 }
 
-func (n *node) stop() { n.Daemon = Reading[report.Report]{Err: control.ErrNoDaemon} }
+// byHand has the radio set up by another program, on a band that has no slow multicast rate.
+func (n *node) byHand() { n.status.Cells, n.radio.MHz = nil, 5180 }
+
+func (n *node) stop() {
+	n.byHand()
+	n.Daemon = Reading[report.Report]{Err: control.ErrNoDaemon}
+}
 
 func (n *node) alone() { n.Daemon.Value.Neighbors, n.status.Neighbors = nil, 0 }
 
@@ -89,25 +97,40 @@ func TestJudge(t *testing.T) {
 		"no subnet": {func(n *node) { n.stop(); n.wlan0.Address = netip.MustParsePrefix("10.77.0.1/32") },
 			"warning address, warning daemon", "set mesh_prefix"},
 
-		"managed":         {func(n *node) { n.alone(); n.radio.Type = radio.Managed }, "error type, warning neighbors", "set type ibss"},
-		"managed, linked": {func(n *node) { n.radio.Type = radio.Managed }, "note type", "managed mode"},
+		"managed":         {func(n *node) { n.alone(); n.byHand(); n.radio.Type = cell.Managed }, "error type, warning neighbors", "set type ibss"},
+		"managed, linked": {func(n *node) { n.radio.Type = cell.Managed }, "note type", "managed mode"},
 		"defaults before a join": {func(n *node) {
-			n.wlan0.State, n.radio.Type, n.radio.Forwarding = links.NoCarrier, radio.MeshPoint, true
+			n.byHand()
+			n.wlan0.State, n.radio.Type, n.radio.Forwarding = links.NoCarrier, cell.MeshPoint, true
 		},
 			"error cell", "mesh join"},
-		"split": {func(n *node) { n.radio.Others = []radio.Cell{{SSID: "my mesh", BSSID: "02:00:00:00:00:02", MHz: 2412}} },
-			"warning cell", "ibss join 'my mesh' 2412 fixed-freq 02:00:00:00:00:01"},
-		"another cell":  {func(n *node) { n.radio.Others = []radio.Cell{{SSID: "theirs", BSSID: "02:00:00:00:00:02"}} }, "", ""},
-		"silent driver": {func(n *node) { n.radio.Others, n.radio.BSSID, n.radio.Err = []radio.Cell{n.radio.Cell}, "", broken }, "unchecked cell", "BSSID unknown"},
-		"dozing":        {func(n *node) { n.radio.PowerSaving = true }, "warning power_saving", "set power_save off"},
-		"no signal":     {func(n *node) { n.wlan0.Signal.Condition = radio.DriverError }, "note signal", "not predicted"},
-		"mesh_fwding on OpenWrt": {func(n *node) { n.OpenWrt, n.radio.Type, n.radio.Forwarding = true, radio.MeshPoint, true },
+		"split": {func(n *node) { n.radio.Others = []cell.Cell{{SSID: "my mesh", BSSID: "02:00:00:00:00:02", MHz: 2412}} },
+			"warning cell", `join.bssid = "02:00:00:00:00:02"`},
+		"split, by hand": {func(n *node) { n.byHand(); n.radio.Others = []cell.Cell{{SSID: "my mesh", MHz: 2412}} },
+			"warning cell", "ibss join 'my mesh' 5180 NOHT fixed-freq mcast-rate 12"},
+		"not joined yet":       {func(n *node) { n.wlan0.State = links.NoCarrier }, "error cell", "meshd is joining it"},
+		"to be joined":         {func(n *node) { n.stop(); n.radio.Type, n.Config.Join.Name = cell.Managed, "x" }, "error type, warning daemon", "meshd joins it when it runs"},
+		"cannot join":          {func(n *node) { n.status.Problems = []string{"cannot join the cell (wlan0): no"} }, "error join", "keeps trying"},
+		"path discovery":       {func(n *node) { n.radio.Type, n.radio.PathDiscovery = cell.MeshPoint, true }, "warning mesh_nolearn", "mesh_param mesh_nolearn=1"},
+		"no 802.11n to be had": {func(n *node) { n.radio.NoHT = true }, "", ""},
+		"slow multicast":       {func(n *node) { n.status.Cells[0].MulticastMbit = 5.5 }, "warning mcast_rate", "goes at 5.5 Mbit/s"},
+		"unknown multicast":    {func(n *node) { n.status.Cells = nil }, "unchecked mcast_rate", "iw dev wlan0 set mcast_rate 12"},
+		"a Pi's multicast":     {func(n *node) { n.radio.Driver.Name = "brcmfmac" }, "note mcast_rate", "firmware"},
+		"another cell":         {func(n *node) { n.radio.Others = []cell.Cell{{SSID: "theirs", BSSID: "02:00:00:00:00:02"}} }, "", ""},
+		"silent driver":        {func(n *node) { n.radio.Others, n.radio.BSSID, n.radio.Err = []cell.Cell{n.radio.Cell}, "", broken }, "unchecked cell", "BSSID unknown"},
+		"dozing":               {func(n *node) { n.radio.PowerSaving = true }, "warning power_saving", "set power_save off"},
+		"no signal":            {func(n *node) { n.wlan0.Signal.Condition = radio.DriverError }, "note signal", "not predicted"},
+		"mesh_fwding on OpenWrt": {func(n *node) { n.OpenWrt, n.radio.Type, n.radio.Forwarding = true, cell.MeshPoint, true },
 			"warning mesh_fwding", "/etc/config/wireless"},
 
-		"held": {func(n *node) { n.wlan0.State, n.wlan0.Holders = links.NoCarrier, []Holder{{"NetworkManager", true}} },
+		"held": {func(n *node) {
+			n.wlan0.State, n.wlan0.Holders = links.NoCarrier, []cell.Holder{{Program: "NetworkManager", Sure: true}}
+		},
 			"error cell, warning holder", "nmcli device set wlan0 managed no"},
-		"held, but joined":     {func(n *node) { n.wlan0.Holders = []Holder{{"iwd", false}} }, "note holder", "may control"},
-		"encrypted on OpenWrt": {func(n *node) { n.OpenWrt, n.wlan0.Holders = true, []Holder{{"wpa_supplicant", true}} }, "", "as it should"},
+		"held, but joined": {func(n *node) { n.wlan0.Holders = []cell.Holder{{Program: "iwd"}} }, "note holder", "may control"},
+		"encrypted on OpenWrt": {func(n *node) {
+			n.OpenWrt, n.wlan0.Holders = true, []cell.Holder{{Program: "wpa_supplicant", Sure: true}}
+		}, "", "as it should"},
 
 		"sysctls before a start": {func(n *node) { n.stop(); n.Sysctls.Value = forwardingOff }, "warning daemon", "will set them"},
 		"sysctls left to us": {func(n *node) { n.stop(); n.Sysctls.Value, n.Config.Kernel.Sysctls = forwardingOff, false },
@@ -115,6 +138,7 @@ func TestJudge(t *testing.T) {
 		"sysctls read-only": {func(n *node) { n.Sysctls.Value, n.status.Problems = forwardingOff, []string{"cannot set sysctls, so"} },
 			"error sysctls", "has not set"},
 		"not root": {func(n *node) {
+			n.byHand()
 			n.Daemon = Reading[report.Report]{Err: fs.ErrPermission}
 			n.Keys.Err, n.Ruleset.Err = fs.ErrPermission, fs.ErrPermission
 		}, "unchecked firewall, unchecked nftables, unchecked keys, unchecked daemon", "as root"},

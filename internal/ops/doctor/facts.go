@@ -15,6 +15,7 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/energy"
+	"meshd/internal/kernel/cell"
 	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/sysctls"
 	"meshd/internal/kernel/tun"
@@ -51,6 +52,7 @@ type Facts struct {
 	Daemon     Reading[report.Report]
 	Interfaces Reading[[]Interface]
 	RadioErr   error
+	Wireless   []wifiInterface // on OpenWrt
 	Sysctls    Reading[[]sysctls.Mismatch]
 	Ruleset    Reading[[]*table]
 	Legacy     []string // the tables of legacy iptables that are loaded
@@ -63,9 +65,9 @@ type Facts struct {
 // Interface is what is known of one interface.
 type Interface struct {
 	links.Interface
-	Radio                    *radio.Setup // nil unless it is wireless
+	Radio                    *cell.Setup // nil unless it is wireless
 	SoftBlocked, HardBlocked bool
-	Holders                  []Holder
+	Holders                  []cell.Holder
 	Signal                   Signal
 }
 
@@ -90,8 +92,9 @@ func Gather(r Request) (f Facts) {
 	if f.Daemon.Err != nil && errors.Is(unix.Access(f.Config.Socket, unix.W_OK), fs.ErrPermission) {
 		f.Daemon.Err = fmt.Errorf("cannot ask meshd about its neighbors and problems: %s: %w", f.Config.Socket, fs.ErrPermission)
 	}
-	setups, err := radio.Setups()
+	setups, err := cell.Setups()
 	f.RadioErr = err
+	f.Wireless = parseWireless(contents("/etc/config/wireless"))
 	if len(f.Config.Interfaces) == 0 {
 		f.Config.Interfaces = guessInterfaces(f.Daemon.Value.Status, setups)
 	}
@@ -138,14 +141,14 @@ func findSettings(r Request, usual []string) (config.Config, Reading[string]) {
 }
 
 // guessInterfaces leaves out a router's access points, if it has a mesh interface too.
-func guessInterfaces(status report.Status, setups []radio.Setup) (names []string) {
+func guessInterfaces(status report.Status, setups []cell.Setup) (names []string) {
 	for _, iface := range status.Interfaces {
 		names = append(names, iface.Name)
 	}
 	if names != nil {
 		return names
 	}
-	someMesh := slices.ContainsFunc(setups, func(s radio.Setup) bool { return s.Type.Meshes() })
+	someMesh := slices.ContainsFunc(setups, func(s cell.Setup) bool { return s.Type.Meshes() })
 	for _, s := range setups {
 		if s.Type.Meshes() || !someMesh {
 			names = append(names, s.Name)
@@ -154,12 +157,12 @@ func guessInterfaces(status report.Status, setups []radio.Setup) (names []string
 	return names
 }
 
-func gatherInterfaces(cfg config.Config, setups []radio.Setup) (all []Interface, err error) {
+func gatherInterfaces(cfg config.Config, setups []cell.Setup) (all []Interface, err error) {
 	survey, err := links.Lookup(cfg.Interfaces, cfg.MeshPrefix6)
 	for _, link := range survey.Interfaces {
 		iface := Interface{Interface: link}
-		if i := slices.IndexFunc(setups, func(s radio.Setup) bool { return s.Name == link.Name }); i >= 0 {
-			iface.Radio, iface.Holders = &setups[i], findHolders("/", link)
+		if i := slices.IndexFunc(setups, func(s cell.Setup) bool { return s.Name == link.Name }); i >= 0 {
+			iface.Radio, iface.Holders = &setups[i], cell.Holders(link.Name, link.Index)
 			iface.SoftBlocked, iface.HardBlocked = blocked(link.Name, "soft"), blocked(link.Name, "hard")
 			if cfg.RadioFile() == "" && link.State == links.Active {
 				iface.Signal = probe(link.Name, "")

@@ -2,6 +2,7 @@ package doctor
 
 import (
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 	"strings"
@@ -45,6 +46,9 @@ func (j *judge) firewall() {
 		if len(j.found) == before {
 			j.add(OK, "firewall", i.Name, fmt.Sprintf("nftables lets UDP port %d and forwarded traffic through", j.Config.Control.Port), "")
 		}
+		for _, next := range addressed {
+			j.connectionTracking(i.Name, forwarded(i.Interface, next.Interface))
+		}
 	}
 }
 
@@ -54,21 +58,28 @@ func (j *judge) requiredFlows(i links.Interface, all []Interface) [][]flow {
 		none     links.Interface
 		in       = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_LOCAL_IN}
 		out      = []nftables.ChainHook{unix.NF_INET_LOCAL_OUT, unix.NF_INET_POST_ROUTING}
-		across   = []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING}
 		us, peer = i.Address.Addr(), nearby(i.Address, 1)
 		group    = j.Config.Control.Group
 		port     = j.Config.Control.Port
 		service  = fmt.Sprint(" to UDP port ", port)
 	)
+	control := func(in, out links.Interface, from, to netip.Addr) packet {
+		return packet{in: in, out: out, from: from, to: to, port: port}
+	}
 	// Unicast may still pass as a reply, once the other side has sent some too.
 	groups := [][]flow{
-		{{"incoming multicast" + service, Error, in, packet{i, none, peer, group, port}}, {"incoming unicast" + service, Warning, in, packet{i, none, peer, us, port}}},
-		{{"outgoing multicast" + service, Error, out, packet{none, i, us, group, port}}, {"outgoing unicast" + service, Warning, out, packet{none, i, us, peer, port}}},
+		{{"incoming multicast" + service, Error, in, control(i, none, peer, group)}, {"incoming unicast" + service, Warning, in, control(i, none, peer, us)}},
+		{{"outgoing multicast" + service, Error, out, control(none, i, us, group)}, {"outgoing unicast" + service, Warning, out, control(none, i, us, peer)}},
 	}
 	for _, next := range all {
-		groups = append(groups, []flow{{"traffic forwarded to " + next.Name, Error, across, packet{i, next.Interface, peer, nearby(next.Address, 2), dataPort}}})
+		groups = append(groups, []flow{forwarded(i, next.Interface)})
 	}
 	return groups
+}
+
+func forwarded(in, out links.Interface) flow {
+	across := []nftables.ChainHook{unix.NF_INET_PRE_ROUTING, unix.NF_INET_FORWARD, unix.NF_INET_POST_ROUTING}
+	return flow{"traffic forwarded to " + out.Name, Error, across, packet{in: in, out: out, from: nearby(in.Address, 1), to: nearby(out.Address, 2), port: dataPort}}
 }
 
 // nearby makes up the address of another node.
@@ -82,25 +93,51 @@ func nearby(ours netip.Prefix, distance byte) netip.Addr {
 	return netip.AddrFrom4(address)
 }
 
+// baseChain is where a table meets packets.
+type baseChain struct {
+	*table
+	hook *nftables.Chain
+}
+
+func (c baseChain) String() string {
+	return fmt.Sprintf("chain %s of table %s %s", c.hook.Name, c.family, c.name)
+}
+
+// sees leaves out what is not yet known at the chain's hook.
+func (c baseChain) sees(p packet) packet {
+	if *c.hook.Hooknum == unix.NF_INET_PRE_ROUTING {
+		p.out = links.Interface{}
+	}
+	return p
+}
+
+func (c baseChain) follow(p packet) verdicts { return c.through(c.hook, c.sees(p)) }
+
+// cure lets the packet through.
+func (c baseChain) cure(p packet) string { return c.acceptCommand(c.hook.Name, c.sees(p)) }
+
+// chainsOn yields the base chains that filter a flow.
+func (j *judge) chainsOn(p flow) iter.Seq[baseChain] {
+	return func(yield func(baseChain) bool) {
+		for _, t := range j.Ruleset.Value {
+			for _, hook := range t.hooks {
+				if slices.Contains(p.hooks, *hook.Hooknum) && hook.Type != nftables.ChainTypeNAT && !yield(baseChain{t, hook}) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // blocks adds a finding for each base chain that may drop the packet, since each has a veto.
 func (j *judge) blocks(name string, p flow) bool {
 	before := len(j.found)
-	for _, t := range j.Ruleset.Value {
-		for _, hook := range t.hooks {
-			if !slices.Contains(p.hooks, *hook.Hooknum) || hook.Type == nftables.ChainTypeNAT {
-				continue
-			}
-			seen := p.packet
-			if *hook.Hooknum == unix.NF_INET_PRE_ROUTING {
-				seen.out = links.Interface{}
-			}
-			where := fmt.Sprintf("chain %s of table %s %s", hook.Name, t.family, t.name)
-			switch t.through(hook, seen) {
-			case dropped:
-				j.add(p.level, "firewall", name, where+" drops "+p.what, t.acceptCommand(hook.Name, seen))
-			case dropped | accepted:
-				j.add(Unchecked, "firewall", name, "cannot tell whether "+where+" drops "+p.what, "if it does: "+t.acceptCommand(hook.Name, seen))
-			}
+	for c := range j.chainsOn(p) {
+		switch c.follow(p.packet).fate() {
+		case dropped:
+			j.add(p.level, "firewall", name, c.String()+" drops "+p.what, c.cure(p.packet))
+		case dropped | accepted:
+			j.add(Unchecked, "firewall", name, "cannot tell whether "+c.String()+" drops "+p.what, "if it does: "+c.cure(p.packet))
 		}
 	}
 	return len(j.found) > before

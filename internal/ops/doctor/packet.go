@@ -1,6 +1,7 @@
 package doctor
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 	"slices"
@@ -12,12 +13,23 @@ import (
 	"meshd/internal/kernel/links"
 )
 
-// packet is the first UDP packet of a flow, as a firewall sees it. Its methods return nil for what is not known.
+// packet is the first UDP packet of a flow unless it says otherwise, as a firewall sees it. Its methods return nil for what is not known.
 type packet struct {
 	in, out  links.Interface // zero for the node itself
 	from, to netip.Addr
 	port     uint16 // at both ends
+	tcp      bool
+	state    uint32 // conntrack's bit; 0 for new
 }
+
+func (p packet) protocol() []byte {
+	if p.tcp {
+		return []byte{unix.IPPROTO_TCP}
+	}
+	return []byte{unix.IPPROTO_UDP}
+}
+
+func (p packet) stateBit() uint32 { return cmp.Or(p.state, expr.CtStateBitNEW) }
 
 func native(value uint32) []byte { return binary.NativeEndian.AppendUint32(nil, value) }
 
@@ -42,7 +54,7 @@ func (p packet) meta(key expr.MetaKey) []byte {
 	case expr.MetaKeyPROTOCOL:
 		return binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP)
 	case expr.MetaKeyL4PROTO:
-		return []byte{unix.IPPROTO_UDP}
+		return p.protocol()
 	}
 	return nil
 }
@@ -54,7 +66,7 @@ func (p packet) payload(e *expr.Payload) []byte {
 		offset uint32
 		data   []byte
 	}{
-		{expr.PayloadBaseNetworkHeader, 9, []byte{unix.IPPROTO_UDP}},
+		{expr.PayloadBaseNetworkHeader, 9, p.protocol()},
 		{expr.PayloadBaseNetworkHeader, 12, slices.Concat(p.from.AsSlice(), p.to.AsSlice())},
 		{expr.PayloadBaseTransportHeader, 0, slices.Concat(port, port)},
 	} {
@@ -65,8 +77,8 @@ func (p packet) payload(e *expr.Payload) []byte {
 	return nil
 }
 
-func (packet) conntrack(key expr.CtKey) []byte {
-	return map[expr.CtKey][]byte{expr.CtKeySTATE: native(expr.CtStateBitNEW), expr.CtKeySTATUS: native(0)}[key]
+func (p packet) conntrack(key expr.CtKey) []byte {
+	return map[expr.CtKey][]byte{expr.CtKeySTATE: native(p.stateBit()), expr.CtKeySTATUS: native(0)}[key]
 }
 
 // match tests the extensions that iptables-nft leaves in common rules.
@@ -78,7 +90,7 @@ func (p packet) match(e *expr.Match) (holds, sure bool) {
 	case *xt.Udp:
 		return within(info.SrcPorts) && within(info.DstPorts), info.InvFlags == 0
 	case *xt.ConntrackMtinfo3:
-		return uint32(info.StateMask)&expr.CtStateBitNEW != 0, info.MatchFlags&^uint16(xt.ConntrackStateAlias) == uint16(xt.ConntrackState) && info.InvertFlags == 0
+		return uint32(info.StateMask)&p.stateBit() != 0, info.MatchFlags&^uint16(xt.ConntrackStateAlias) == uint16(xt.ConntrackState) && info.InvertFlags == 0
 	case *xt.AddrTypeV1:
 		kind := xt.AddrTypeUnicast
 		if p.to.IsMulticast() {

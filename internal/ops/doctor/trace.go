@@ -16,10 +16,16 @@ type verdicts uint8
 const (
 	accepted verdicts = 1 << iota
 	dropped
-	returned   // from its chain
-	continues  // to the next rule
+	returned  // from its chain
+	continues // to the next rule
+	// These two are no verdicts, but may happen to the packet on its way to one.
+	offloaded
+	untracked
 	anyVerdict = accepted | dropped | returned | continues
 )
+
+// fate leaves only the verdicts.
+func (f verdicts) fate() verdicts { return f & anyVerdict }
 
 // then replaces one verdict, if it is possible, with what follows from it.
 func (f verdicts) then(one, next verdicts) verdicts {
@@ -64,19 +70,34 @@ func (t trace) chain(name string) verdicts {
 
 func (t trace) rule(expressions []expr.Any) verdicts {
 	var mayContinue verdicts // continues, once a condition may have failed
+	var effects verdicts
 	values := registers{}
 	for _, e := range expressions {
 		if f := t.terminal(e, values); f != 0 {
-			return f | mayContinue
+			return f | mayContinue | effects
 		}
+		effects |= effect(e)
 		switch holds, sure := t.step(e, values); {
 		case !sure:
 			mayContinue = continues
 		case !holds:
-			return continues
+			return continues | effects
 		}
 	}
-	return continues
+	return continues | effects
+}
+
+// effect is what an expression does to the tracking of a connection.
+func effect(e expr.Any) verdicts {
+	switch e := e.(type) {
+	case *expr.FlowOffload:
+		return offloaded
+	case *expr.Notrack:
+		return untracked
+	case *expr.Target:
+		return map[string]verdicts{"FLOWOFFLOAD": offloaded, "NOTRACK": untracked}[e.Name]
+	}
+	return 0
 }
 
 // terminal is 0 for an expression that gives no verdict.
@@ -150,7 +171,7 @@ func (r registers) take(register uint32) []byte {
 // step loads a value or tests a condition.
 func (t trace) step(e expr.Any, values registers) (holds, sure bool) {
 	switch e := e.(type) {
-	case *expr.Counter, *expr.Log, *expr.Target:
+	case *expr.Counter, *expr.Log, *expr.Target, *expr.FlowOffload, *expr.Notrack:
 	case *expr.Meta:
 		values[e.Register] = t.meta(e.Key)
 	case *expr.Payload:

@@ -70,7 +70,7 @@ func TestFirewalls(t *testing.T) {
 			l.NewAir("wlan0", 16, l.Nodes...).Connect(l.Nodes...)
 			relay := l.Nodes[1]
 			shell(t, relay, test.script)
-			levels, cures := examine(t, relay)
+			levels, cures := examine(t, relay, "firewall")
 			if levels != test.want {
 				t.Fatalf("found %q with cures %q, want %q", levels, cures, test.want)
 			}
@@ -84,12 +84,39 @@ func TestFirewalls(t *testing.T) {
 					cures = []string{"nft flush ruleset; nft -D mesh=wlan0 -f testdata/router.nft"}
 				}
 				shell(t, relay, strings.Join(cures, "\n"))
-				if levels, cures = examine(t, relay); levels != "" {
+				if levels, cures = examine(t, relay, "firewall"); levels != "" {
 					t.Fatalf("after the cure, found %q with cures %q", levels, cures)
 				}
 			}
 			labtest.Delivering(t, flow)
 		})
+	}
+}
+
+func TestDroppingInvalidPackets(t *testing.T) {
+	const fw4 = "nft -D mesh=wlan0 -f testdata/router.nft"
+	for script, want := range map[string]string{
+		fw4: "",
+		fw4 + "; nft 'insert rule inet fw4 forward ct state vmap { established : accept, invalid : drop }'": "warning",
+		hook("prerouting", "accept", "ct state invalid drop"):                                               "warning",
+		hook("forward", "accept", `oifname "wan" ct state invalid drop`):                                    "",
+		hook("forward", "drop", "ct state new,established accept"):                                          "warning",
+		"iptables -A FORWARD -m conntrack --ctstate INVALID -j DROP":                                        "warning",
+	} {
+		l := labtest.New(t, 1)
+		l.NewAir("wlan0", 16, l.Nodes...)
+		n := l.Nodes[0]
+		shell(t, n, script)
+		levels, cures := examine(t, n, "drop_invalid")
+		if levels != want {
+			t.Errorf("%s: found %q, want %q", script, levels, want)
+		}
+		if levels != "" && !strings.HasPrefix(cures[0], "uci ") {
+			shell(t, n, cures[0])
+			if levels, _ := examine(t, n, "drop_invalid"); levels != "" {
+				t.Errorf("%s: still found after %s", script, cures[0])
+			}
+		}
 	}
 }
 
@@ -104,14 +131,14 @@ func shell(t *testing.T, n *lab.Node, script string) {
 	}
 }
 
-func examine(t *testing.T, n *lab.Node) (levels string, cures []string) {
+func examine(t *testing.T, n *lab.Node, check string) (levels string, cures []string) {
 	t.Helper()
 	output, failure := n.Ask("doctor", "wlan0", "--json")
 	var findings doctor.Findings
 	if err := json.Unmarshal([]byte(output), &findings); err != nil {
 		t.Fatal(err, failure)
 	}
-	for _, f := range slices.DeleteFunc(findings, func(f doctor.Finding) bool { return f.Check != "firewall" || f.Level == doctor.OK }) {
+	for _, f := range slices.DeleteFunc(findings, func(f doctor.Finding) bool { return f.Check != check || f.Level == doctor.OK }) {
 		levels, cures = levels+" "+string(f.Level), append(cures, f.Cure)
 	}
 	return strings.TrimSpace(levels), cures
