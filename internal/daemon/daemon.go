@@ -85,8 +85,8 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 		// The sensors.
 		case reading := <-d.battery.results:
 			d.battery.take(reading)
-		case readings := <-d.radios.results:
-			d.radios.take(readings)
+		case reading := <-d.radios.results:
+			d.radios.take(reading)
 		case fix := <-d.gps.fixes:
 			d.gps.take(fix)
 

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"iter"
 	"math"
 	"time"
 
@@ -16,15 +17,22 @@ import (
 const inflowEvery = 1050 * time.Millisecond
 
 // radios tells the engine what each mesh interface's driver knows of its stations and its channel.
+// Each is read on its own, so that a slow driver delays no other.
 type radios struct {
 	*env
-	worker[[]radioReading]
-	devices  []*radio.Radio // the worker's, while it is busy
+	results  chan radioReading
+	each     []radioReader
 	channels []radio.Channel
 	inflow   uint64 // bit/s
 }
 
+type radioReader struct {
+	worker[radioReading]
+	device *radio.Radio // the worker's, while it is busy
+}
+
 type radioReading struct {
+	iface    int
 	at       time.Duration
 	stations []radio.Station
 	channel  radio.Channel
@@ -33,72 +41,79 @@ type radioReading struct {
 }
 
 func newRadios(e *env) *radios {
-	s := &radios{env: e, channels: make([]radio.Channel, len(e.config.Interfaces))}
-	s.results, s.beganAt = make(chan []radioReading, 1), -time.Hour
+	count := len(e.config.Interfaces)
+	s := &radios{env: e, results: make(chan radioReading, count), channels: make([]radio.Channel, count)}
 	for _, name := range e.config.Interfaces {
-		s.devices = append(s.devices, radio.New(name, e.config.RadioFile()))
+		s.each = append(s.each, radioReader{
+			worker: worker[radioReading]{results: s.results, beganAt: -time.Hour}, device: radio.New(name, e.config.RadioFile()),
+		})
 	}
 	return s
 }
 
-// poll starts a reading if one is due, and returns when it must be called again. It only reads the engine.
+// poll starts the readings that are due, and returns when it must be called again. It only reads the engine.
 func (s *radios) poll(engine *proto.Engine) time.Duration {
-	now := s.now()
+	now, next := s.now(), pace.Never
 	every, latest := engine.PollInterval(now)
 	if s.inflow >= quietRate { // a node that only receives is not busy in the engine's eyes
 		every, latest = min(every, inflowEvery), min(latest, inflowEvery)
 	}
-	if s.due(now, every) {
-		heard := make([]bool, len(s.devices))
-		for n := range engine.Neighbors(now) {
-			heard[n.Interface] = heard[n.Interface] || n.In > 0
+	for i := range s.each {
+		r := &s.each[i]
+		if r.due(now, every) {
+			peers := peersOn(i, engine.Neighbors(now))
+			r.begin(now, func() radioReading { return s.read(i, r.device, peers) })
 		}
-		s.begin(now, func() []radioReading { return s.read(heard) })
+		if !r.busy {
+			next = min(next, r.beganAt+latest)
+		}
 	}
-	if s.busy {
-		return pace.Never
-	}
-	return s.beganAt + latest
+	return next
 }
 
-func (s *radios) read(heard []bool) []radioReading {
-	readings := make([]radioReading, len(heard))
-	for i, device := range s.devices {
-		r := &readings[i]
-		r.stations, r.signal = device.Stations(time.Now(), heard[i])
-		r.at = s.now()
-		r.channel, r.survey = device.Channel(time.Now())
+// peersOn lists the stations that matter on an interface: the neighbors that it still hears.
+func peersOn(iface int, neighbors iter.Seq[proto.Neighbor]) (peers []radio.Peer) {
+	for n := range neighbors {
+		if n.Interface == iface && n.MAC != [6]byte{} && (n.In > 0 || n.InUse) {
+			peers = append(peers, radio.Peer{MAC: n.MAC, Urgent: n.InUse || n.Falling})
+		}
 	}
-	return readings
+	return peers
 }
 
-func (s *radios) take(readings []radioReading) {
-	s.busy = false
+func (s *radios) read(iface int, device *radio.Radio, peers []radio.Peer) radioReading {
+	r := radioReading{iface: iface}
+	r.stations, r.signal = device.Stations(time.Now(), peers)
+	r.at = s.now()
+	r.channel, r.survey = device.Channel(time.Now())
+	return r
+}
+
+func (s *radios) take(r radioReading) {
+	s.each[r.iface].busy = false
+	s.logChange("signal readings changed", r.iface, r.signal)
+	s.logChange("channel readings changed", r.iface, r.survey)
 	now := s.now()
-	s.inflow = 0
-	for i, r := range readings {
-		s.inflow += r.channel.Received
-		s.logChange("signal readings changed", i, r.signal)
-		s.logChange("channel readings changed", i, r.survey)
-		stations := make([]neighbor.Station, len(r.stations))
-		for j, station := range r.stations {
-			stations[j] = neighbor.Station{
-				MAC: station.MAC, Age: station.Inactive + now - r.at, Rate: station.TxRate,
-				Counters: neighbor.Counters{Packets: station.TxPackets, Retries: station.TxRetries, Failed: station.TxFailed},
-			}
-			if station.Signal.Known {
-				stations[j].Signal = station.Signal.DBm
-			}
+	stations := make([]neighbor.Station, len(r.stations))
+	for i, station := range r.stations {
+		stations[i] = neighbor.Station{
+			MAC: station.MAC, Age: station.Inactive + now - r.at, Rate: station.TxRate,
+			Counters: neighbor.Counters{Packets: station.TxPackets, Retries: station.TxRetries, Failed: station.TxFailed},
 		}
-		s.emit(proto.StationsRead{Interface: i, Stations: stations})
-		s.channels[i] = r.channel
-		if r.channel.Source == radio.Unmeasured {
-			r.channel = radio.Channel{Rate: radio.NominalRate}
+		if station.Signal.Known {
+			stations[i].Signal = station.Signal.DBm
 		}
-		s.emit(proto.ChannelRead{
-			Interface: i, Busy: int(math.Round(100 * r.channel.Busy)), Spare: uint64(float64(r.channel.Rate) * (1 - r.channel.Busy)),
-		})
 	}
+	s.emit(proto.StationsRead{Interface: r.iface, Stations: stations})
+
+	s.inflow += r.channel.Received - s.channels[r.iface].Received
+	s.channels[r.iface] = r.channel
+	if r.channel.Source == radio.Unmeasured {
+		r.channel = radio.Channel{Rate: radio.NominalRate}
+	}
+	s.emit(proto.ChannelRead{
+		Interface: r.iface, Busy: int(math.Round(100 * r.channel.Busy)), Spare: uint64(float64(r.channel.Rate) * (1 - r.channel.Busy)),
+	})
 	s.emit(proto.InflowRead{Rate: s.inflow})
 }
 
@@ -112,9 +127,9 @@ func (s *radios) logChange(message string, iface int, change *radio.Change) {
 
 // close leaves alone a radio whose driver has not answered.
 func (s *radios) close() {
-	if !s.busy {
-		for _, device := range s.devices {
-			device.Close()
+	for _, r := range s.each {
+		if !r.busy {
+			r.device.Close()
 		}
 	}
 }

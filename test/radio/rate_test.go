@@ -33,7 +33,7 @@ func TestRadioReadsTheKernelsRate(t *testing.T) {
 		t.Helper()
 		labtest.Eventually(t, func() error {
 			return a.Do(func() error {
-				stations, _ := reader.Stations(time.Now(), true)
+				stations, _ := reader.Stations(time.Now(), urgent(b))
 				if len(stations) != 1 || !holds(stations[0]) {
 					return fmt.Errorf("read %+v, want %s", stations, want)
 				}

@@ -118,13 +118,17 @@ func TestRadioReadsTheMedium(t *testing.T) {
 	})
 }
 
+func urgent(peer *lab.Node) []radio.Peer {
+	return []radio.Peer{{MAC: [6]byte(peer.Interfaces[0].MAC), Urgent: true}}
+}
+
 func awaitReading(t *testing.T, at, peer *lab.Node, want radio.Signal) {
 	t.Helper()
 	reader := radio.New(device, "")
 	defer reader.Close()
 	labtest.Eventually(t, func() error {
 		return at.Do(func() error {
-			stations, _ := reader.Stations(time.Now(), true)
+			stations, _ := reader.Stations(time.Now(), urgent(peer))
 			for _, s := range stations {
 				if s.MAC == [6]byte(peer.Interfaces[0].MAC) && s.Signal == want {
 					return nil

@@ -3,10 +3,13 @@ package radio
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/nl80211"
 )
 
 const (
@@ -16,6 +19,8 @@ const (
 	efficiency = 0.5
 	// Surveys count whole milliseconds, and traffic comes in bursts.
 	shortestInterval = time.Second
+	// After this long, the node's own traffic says more of the channel than a slow driver's last survey.
+	surveyLifetime = 30 * time.Second
 )
 
 // ChannelSource says what a Channel's Busy rests on.
@@ -71,7 +76,7 @@ func (r *Radio) Channel(now time.Time) (Channel, *Change) {
 	if r.path != "" {
 		change = r.useFileSurvey(now, last)
 	} else {
-		change = r.useSurvey(now)
+		change = r.useSurvey(now, last)
 	}
 	return r.channel, change
 }
@@ -92,13 +97,16 @@ func (r *Radio) useCounters(now time.Time, stats *netlink.LinkStatistics) {
 	r.channel.Received = uint64(8 * float64(stats.RxBytes-before.rx) / now.Sub(before.at).Seconds())
 }
 
-func (r *Radio) useSurvey(now time.Time) *Change {
-	// Asked for a survey before it has joined a cell, brcmfmac tunes to every channel in turn.
-	if !r.joined {
+func (r *Radio) useSurvey(now time.Time, last Channel) *Change {
+	if !r.joined || !r.quirk.hasSurvey() {
 		r.survey = survey{}
 		return nil
 	}
 	if r.surveyRetry.waiting(now) {
+		return nil
+	}
+	if !r.surveyTime.ready(now) {
+		r.keepSurvey(last)
 		return nil
 	}
 	before := r.survey
@@ -120,6 +128,13 @@ func (r *Radio) useSurvey(now time.Time) *Change {
 	return r.surveyHealth.observe(NoSurvey, err)
 }
 
+// keepSurvey lets the last survey's result stand until there is a newer one.
+func (r *Radio) keepSurvey(last Channel) {
+	if last.Source == FromSurvey && r.counters.at.Before(r.survey.at.Add(surveyLifetime)) {
+		r.channel.Source, r.channel.Busy = FromSurvey, last.Busy
+	}
+}
+
 // useFileSurvey takes the file's channel line. Its writer keeps its own pace, so the last result stands until the line changes.
 func (r *Radio) useFileSurvey(now time.Time, last Channel) *Change {
 	before, after := r.survey, r.file.survey
@@ -127,9 +142,7 @@ func (r *Radio) useFileSurvey(now time.Time, last Channel) *Change {
 		if now.Sub(before.at) > staleAfter {
 			return r.surveyHealth.observe(NoSurvey, errors.New("the file's active_ms does not advance"))
 		}
-		if last.Source == FromSurvey {
-			r.channel.Source, r.channel.Busy = FromSurvey, last.Busy
-		}
+		r.keepSurvey(last)
 		return nil
 	}
 	r.survey = after
@@ -146,23 +159,34 @@ func (r *Radio) useFileSurvey(now time.Time, last Channel) *Change {
 }
 
 func (r *Radio) readSurvey(now time.Time) (survey, error) {
-	replies, err := r.query(unix.NL80211_CMD_GET_SURVEY)
+	replies, took, err := r.query(nl80211.Dump, unix.NL80211_CMD_GET_SURVEY, nl80211.About(r.index))
+	r.surveyTime.spend(now, took, surveyShare)
 	if err != nil {
 		return survey{}, err
 	}
-	// rt2800 marks every channel as in use. Ours is the one on which the radio has spent longest.
-	var longest survey
+	var inUse []survey
 	for _, reply := range replies {
-		info := attributesOf(reply[unix.NL80211_ATTR_SURVEY_INFO])
-		s := survey{now, info.milliseconds(unix.NL80211_SURVEY_INFO_TIME), info.milliseconds(unix.NL80211_SURVEY_INFO_TIME_BUSY), info.number(unix.NL80211_SURVEY_INFO_FREQUENCY)}
-		if info.has(unix.NL80211_SURVEY_INFO_IN_USE) && s.active >= longest.active {
-			longest = s
+		if info := reply.Nested(unix.NL80211_ATTR_SURVEY_INFO); info.Has(unix.NL80211_SURVEY_INFO_IN_USE) {
+			inUse = append(inUse, survey{
+				at: now, frequency: info.Number(unix.NL80211_SURVEY_INFO_FREQUENCY),
+				active: info.Milliseconds(unix.NL80211_SURVEY_INFO_TIME), busy: info.Milliseconds(unix.NL80211_SURVEY_INFO_TIME_BUSY),
+			})
 		}
 	}
-	if longest.at.IsZero() {
-		return survey{}, errors.New("no channel is marked as in use")
+	// rt2800 marks every channel as in use (rt2800_get_survey), so the interface must say which is ours.
+	if len(inUse) > 1 {
+		replies, _, err = r.query(nl80211.Get, unix.NL80211_CMD_GET_INTERFACE, nl80211.About(r.index))
+		if err != nil {
+			return survey{}, err
+		}
+		inUse = slices.DeleteFunc(inUse, func(s survey) bool {
+			return len(replies) == 0 || s.frequency != replies[0].Number(unix.NL80211_ATTR_WIPHY_FREQ)
+		})
 	}
-	return longest, nil
+	if len(inUse) == 0 {
+		return survey{}, errors.New("our channel is not marked as in use")
+	}
+	return inUse[0], nil
 }
 
 func busyShare(before, after survey) (float64, error) {

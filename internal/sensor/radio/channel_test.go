@@ -26,12 +26,31 @@ func twoChannels(activeMs, busyMs int, inUse bool) []surveyed {
 	return []surveyed{{2412, 100, 99, false}, {2437, activeMs, busyMs, inUse}}
 }
 
+// As on rt2800, after hours as a client on another channel.
 func TestSurveyThatMarksEveryChannelAsInUse(t *testing.T) {
 	k := newReplay(healthy...)
-	k.surveys = []surveyed{{2412, 100, 99, true}, {2437, 5000, 100, true}, {2462, 0, 0, true}}
+	k.mhz, k.surveys = 2437, []surveyed{{2412, 9_000_000, 99, true}, {2437, 5000, 100, true}, {2462, 0, 0, true}}
 	k.measure(time.Second)
 	k.surveys[1] = surveyed{2437, 6000, 600, true}
 	k.expectChannel(t, time.Second, Channel{FromSurvey, 0.5, 30_000_000, 0})
+}
+
+// ath10k waits up to 3 s for its firmware.
+func TestASlowSurveyIsTakenLessOften(t *testing.T) {
+	for lag, want := range map[time.Duration]ChannelSource{time.Millisecond: FromSurvey, 200 * time.Millisecond: FromSurvey, 3 * time.Second: FromCounters} {
+		k := newReplay(healthy...)
+		k.surveyLag = lag
+		start, sources := k.now, map[ChannelSource]int{}
+		for range 3600 {
+			ms := int(k.now.Sub(start).Milliseconds())
+			k.surveys = twoChannels(ms, ms/4, true)
+			sources[k.measure(time.Second).Source]++
+		}
+		if k.held > k.now.Sub(start)/40 || sources[want] < 2700 || sources[FromSurvey] == 0 {
+			t.Errorf("surveys of %v held the radio for %v in an hour, and the sources were %v", lag, k.held, sources)
+		}
+		k.expectChanges(t)
+	}
 }
 
 func TestSurvey(t *testing.T) {
@@ -134,6 +153,6 @@ func BenchmarkAtRestWithoutRadio(b *testing.B) {
 	for b.Loop() {
 		now = now.Add(3 * time.Second)
 		r.Channel(now)
-		r.Stations(now, true)
+		r.Stations(now, neighbors(4, 0))
 	}
 }

@@ -47,14 +47,16 @@ const settle = 3
 type health struct {
 	reported Condition
 	last     Condition
-	repeats  int // of last, up to settle
-	faults   int // of any kind in a row, up to settle
+	cause    error // of last
+	repeats  int   // of last, up to settle
+	faults   int   // of any kind in a row, up to settle
 }
 
 func (h *health) observe(c Condition, cause error) *Change {
 	if c != h.last {
 		h.last, h.repeats = c, 0
 	}
+	h.cause = cause
 	h.repeats = min(h.repeats+1, settle)
 	h.faults = min(h.faults+1, settle)
 	if c == Working {

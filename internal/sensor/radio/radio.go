@@ -5,17 +5,15 @@ package radio
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/nl80211"
 )
 
-const (
-	queryTimeout = 2 * time.Second
-	linkLifetime = time.Second // how soon a recreated interface is noticed
-)
+const linkLifetime = time.Second // how soon a recreated interface is noticed
 
 var errNotWireless = errors.New("not an nl80211 interface")
 
@@ -24,10 +22,11 @@ var errNotWireless = errors.New("not an nl80211 interface")
 type Radio struct {
 	name   string
 	path   string // of the file that stands in for nl80211, or empty
-	dial   func() (driver, error)
+	dial   func() (nl80211.Conn, error)
+	clock  func() time.Time // times the queries
 	lookUp func(name string) (netlink.Link, error)
 
-	driver       driver       // nil until needed, and after an error
+	conn         nl80211.Conn // nil until needed, and after an error
 	file         fileReadings // as Stations last read them
 	signalHealth health
 	surveyHealth health
@@ -41,11 +40,15 @@ type device struct {
 
 	quirk        quirk
 	quirkKnown   bool
+	answers      []answer // one for each peer
+	roundAt      time.Time
+	stationTime  allowance
 	stationRetry backoff
 	sameSignal   sameSignal
 	joined       bool   // the driver listed stations when last asked
 	rate         uint64 // their mean bit rate, or 0
 
+	surveyTime  allowance
 	surveyRetry backoff
 	survey      survey
 	counters    byteCounts
@@ -58,16 +61,17 @@ func New(name, path string) *Radio {
 	return &Radio{
 		name:   name,
 		path:   path,
-		dial:   dialNL80211,
+		dial:   nl80211.Dial,
+		clock:  time.Now,
 		lookUp: netlink.LinkByName,
 	}
 }
 
 // Close releases the nl80211 socket. A later query opens another.
 func (r *Radio) Close() {
-	if r.driver != nil {
-		_ = r.driver.Close()
-		r.driver = nil
+	if r.conn != nil {
+		_ = r.conn.Close()
+		r.conn = nil
 	}
 }
 
@@ -85,24 +89,30 @@ func (r *Radio) link(now time.Time) (*netlink.LinkAttrs, error) {
 	return link.Attrs(), nil
 }
 
-// query runs one nl80211 dump. An error closes the socket, on which part of a reply may be left.
-func (r *Radio) query(command uint8) ([]attributes, error) {
-	if r.driver == nil {
-		d, err := r.dial()
-		if errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.EPROTONOSUPPORT) {
-			return nil, fmt.Errorf("%w: this kernel has no wireless stack", errNotWireless)
+// query asks the driver, and says how long that took.
+func (r *Radio) query(kind nl80211.Kind, command uint8, about nl80211.Attributes) ([]nl80211.Attributes, time.Duration, error) {
+	if r.conn == nil {
+		conn, err := r.dial()
+		if errors.Is(err, nl80211.ErrNoWireless) {
+			return nil, 0, fmt.Errorf("%w: %w", errNotWireless, err)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("open nl80211: %w", err)
+			return nil, 0, err
 		}
-		r.driver = d
+		r.conn = conn
 	}
-	replies, err := r.driver.dump(command, r.index)
-	if err != nil {
+	if !r.quirkKnown {
+		r.quirk, r.quirkKnown = quirkOf(r.conn.Driver(r.name).Name), true
+	}
+	start := r.clock()
+	replies, err := r.conn.Ask(kind, command, about)
+	took := r.clock().Sub(start)
+	// A station that is not there is an ordinary answer. After other errors, part of a reply may be left on the socket.
+	if err != nil && !errors.Is(err, unix.ENOENT) {
 		r.Close()
 	}
 	if errors.Is(err, unix.ENODEV) {
-		return nil, errNotWireless
+		err = errNotWireless
 	}
-	return replies, err
+	return replies, took, err
 }

@@ -9,6 +9,8 @@ import (
 	nl "github.com/mdlayher/netlink"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/nl80211"
 )
 
 const tick = 200 * time.Millisecond
@@ -68,9 +70,9 @@ func (p peer) reply(id byte, figures map[uint16]uint32, timed bool) ([]byte, err
 // replay plays the kernel's part for a Radio, under virtual time.
 type replay struct {
 	*Radio
-	now     time.Time
-	alone   bool
-	changes []Condition
+	now       time.Time
+	neighbors []Peer
+	changes   []Condition
 
 	attrs      netlink.LinkAttrs // index 0: no such interface
 	peers      []peer
@@ -80,14 +82,22 @@ type replay struct {
 	surveys    []surveyed
 	err        error
 
-	stationQueries, surveyQueries int
+	mhz                   uint32        // the interface's
+	stationLag, surveyLag time.Duration // what the driver takes for each station, and for a survey
+
+	stationQueries, surveyQueries int // the first counts readings, each of which may ask about several stations
+	askedAt                       time.Time
+	asked                         map[byte]int  // by the last byte of the address
+	held                          time.Duration // in all, by the driver
 }
 
 func newReplay(peers ...peer) *replay {
 	k := &replay{Radio: New("wlan0", ""), now: time.Unix(1000, 0), peers: peers}
 	k.attrs = netlink.LinkAttrs{Index: 3, Statistics: &netlink.LinkStatistics{}}
 	k.figures = map[uint16]uint32{unix.NL80211_STA_INFO_TX_PACKETS: 4_000_000_000, unix.NL80211_STA_INFO_TX_RETRIES: 120, unix.NL80211_STA_INFO_TX_FAILED: 9}
-	k.dial = func() (driver, error) { return replayDriver{k}, nil }
+	k.neighbors, k.asked = neighbors(4, 4), map[byte]int{}
+	k.dial = func() (nl80211.Conn, error) { return replayDriver{k}, nil }
+	k.clock = func() time.Time { return k.now }
 	k.lookUp = func(string) (netlink.Link, error) {
 		if k.attrs.Index == 0 {
 			return nil, errors.New("link not found")
@@ -97,34 +107,61 @@ func newReplay(peers ...peer) *replay {
 	return k
 }
 
+func address(id int) [6]byte { return [6]byte{2, 0, 0, 0, 0, byte(id)} }
+
+// neighbors are the first stations, of which the first few are urgent.
+func neighbors(count, urgent int) (peers []Peer) {
+	for i := range count {
+		peers = append(peers, Peer{address(i + 1), i < urgent})
+	}
+	return peers
+}
+
 type replayDriver struct{ k *replay }
 
-func (d replayDriver) dump(command uint8, index int) (replies []attributes, err error) {
+func (d replayDriver) Ask(kind nl80211.Kind, command uint8, about nl80211.Attributes) (replies []nl80211.Attributes, err error) {
+	k := d.k
 	add := func(data []byte, failure error) {
-		replies, err = append(replies, attributesOf(data)), errors.Join(err, failure)
+		replies, err = append(replies, nl80211.Parse(data)), errors.Join(err, failure)
 	}
-	if command == unix.NL80211_CMD_GET_SURVEY {
-		d.k.surveyQueries++
-		for _, s := range d.k.surveys {
+	switch command {
+	case unix.NL80211_CMD_GET_INTERFACE:
+		return []nl80211.Attributes{{unix.NL80211_ATTR_WIPHY_FREQ: nl80211.Uint32(k.mhz)}}, nil
+	case unix.NL80211_CMD_GET_SURVEY:
+		k.surveyQueries++
+		k.hold(k.surveyLag)
+		for _, s := range k.surveys {
 			add(s.reply())
 		}
 		return replies, err
 	}
-	d.k.stationQueries++
-	if index != d.k.attrs.Index {
-		return nil, &nl.OpError{Op: "receive", Err: unix.ENODEV}
+	if k.now != k.askedAt {
+		k.askedAt = k.now
+		k.stationQueries++
 	}
-	if d.k.err != nil {
-		return nil, &nl.OpError{Op: "receive", Err: d.k.err}
+	if int(about.Number(unix.NL80211_ATTR_IFINDEX)) != k.attrs.Index {
+		return nil, unix.ENODEV
 	}
-	for i, p := range d.k.peers {
-		add(p.reply(byte(i+1), d.k.figures, !d.k.untimed))
+	if k.err != nil {
+		return nil, k.err
+	}
+	for i, p := range k.peers {
+		if id := byte(i + 1); kind == nl80211.Dump || about[unix.NL80211_ATTR_MAC][5] == id {
+			k.asked[id]++
+			k.hold(k.stationLag)
+			add(p.reply(id, k.figures, !k.untimed))
+		}
+	}
+	if kind == nl80211.Get && replies == nil {
+		return nil, unix.ENOENT
 	}
 	return replies, err
 }
 
-func (d replayDriver) name(string) string { return d.k.driverName }
-func (replayDriver) Close() error         { return nil }
+func (d replayDriver) Driver(string) nl80211.Driver { return nl80211.Driver{Name: d.k.driverName} }
+func (replayDriver) Close() error                   { return nil }
+
+func (k *replay) hold(d time.Duration) { k.now, k.held = k.now.Add(d), k.held+d }
 
 func (k *replay) note(change *Change) {
 	if change != nil {
@@ -137,7 +174,7 @@ func (k *replay) poll(d time.Duration) (stations []Station) {
 	for range d / tick {
 		k.now = k.now.Add(tick)
 		var change *Change
-		stations, change = k.Stations(k.now, !k.alone)
+		stations, change = k.Stations(k.now, k.neighbors)
 		k.note(change)
 	}
 	return stations

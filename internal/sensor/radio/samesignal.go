@@ -11,7 +11,7 @@ const (
 
 // sameSignal detects a driver that copies one figure to every station.
 type sameSignal struct {
-	detected   bool
+	detected   bool      // so its signals are to be disbelieved
 	level      float64   // shared at the last reading
 	equalSince time.Time // zero unless the last reading was all equal
 	moves      int       // of the shared level
@@ -21,8 +21,8 @@ type sameSignal struct {
 	trustedUntil time.Time
 }
 
-// observe takes in one list and reports whether its signals are to be disbelieved.
-func (d *sameSignal) observe(now time.Time, stations []Station) bool {
+// observe takes in one list.
+func (d *sameSignal) observe(now time.Time, stations []Station) {
 	level, peers, equal := sharedLevel(stations)
 	switch {
 	case peers < 2:
@@ -47,7 +47,6 @@ func (d *sameSignal) observe(now time.Time, stations []Station) bool {
 		}
 		d.detected = d.detected || d.moves == lockstepMoves || now.Sub(d.equalSince) >= limit
 	}
-	return d.detected
 }
 
 // recovering reports whether the next few readings may clear the driver.

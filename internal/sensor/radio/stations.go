@@ -1,11 +1,9 @@
 package radio
 
 import (
-	"cmp"
 	"errors"
+	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 // staleAfter spans many beacons. The kernel keeps a silent
@@ -46,19 +44,18 @@ func (s *Station) forgetStaleSignal() {
 	}
 }
 
-// Stations returns the current readings, and a Change if there is one to report.
-// It returns no readings while it backs off.
+// Stations returns the current readings, and a Change if there is one to report. A peer that
+// was not asked about this time has its last reading, aged. There are no readings while it backs off.
 //
-// hasNeighbors says whether any node is heard on the interface. Only then is the
-// driver asked, so that a lone node's empty list is never taken for a fault.
-func (r *Radio) Stations(now time.Time, hasNeighbors bool) ([]Station, *Change) {
+// With no peers the driver is not asked, so that a lone node's empty list is never taken for a fault.
+func (r *Radio) Stations(now time.Time, peers []Peer) ([]Station, *Change) {
 	if r.path != "" {
 		readings, condition, err := readFile(r.path, r.name)
 		r.file = readings
 		return readings.stations, r.signalHealth.observe(condition, err)
 	}
-	if !hasNeighbors {
-		r.joined, r.rate = false, 0
+	if len(peers) == 0 {
+		r.joined, r.rate, r.answers = false, 0, nil
 		if r.signalHealth.last == NoStations {
 			r.stationRetry.until = time.Time{}
 		}
@@ -73,7 +70,14 @@ func (r *Radio) Stations(now time.Time, hasNeighbors bool) ([]Station, *Change) 
 		return nil, nil
 	}
 
-	stations, condition, err := r.listStations(now)
+	r.follow(peers)
+	began := r.clock()
+	answers, fresh, err := r.ask(now)
+	now = now.Add(r.clock().Sub(began))
+	if err == nil && len(answers) == 0 && !fresh {
+		return nil, nil // the driver is slow, and has yet to be asked
+	}
+	stations, condition := r.judge(now, answers, fresh, err)
 	r.joined = len(stations) > 0
 	switch {
 	case condition == Working, condition == SameSignal && r.sameSignal.recovering():
@@ -97,71 +101,63 @@ func Probe(name, path string) ([]Station, Condition, error) {
 	if _, err := r.link(now); err != nil {
 		return nil, NoInterface, err
 	}
-	return r.listStations(now)
+	answers, err := r.askAll(now)
+	stations, condition := r.judge(now, answers, true, err)
+	return stations, condition, err
 }
 
-func (r *Radio) listStations(now time.Time) ([]Station, Condition, error) {
+// ask returns the answers for the stations that the driver knows, and whether all of them are of this moment.
+func (r *Radio) ask(now time.Time) (answers []answer, fresh bool, err error) {
+	fresh, err = r.askPeers(now)
+	if err != nil {
+		r.answers = nil
+		return nil, false, err
+	}
+	answers = slices.DeleteFunc(slices.Clone(r.answers), func(a answer) bool { return !a.listed })
+	if len(answers) > 0 || !r.stationTime.ready(now) {
+		return answers, fresh, nil
+	}
+	// A client's only station is its access point, which still gives the channel a bit rate.
+	answers, err = r.askAll(now)
+	return answers, true, err
+}
+
+// judge decides what to believe.
+func (r *Radio) judge(now time.Time, answers []answer, fresh bool, err error) ([]Station, Condition) {
 	r.rate = 0
-	replies, err := r.query(unix.NL80211_CMD_GET_STATION)
 	switch {
 	case errors.Is(err, errNotWireless):
-		return nil, NotWireless, err
+		return nil, NotWireless
 	case err != nil:
-		return nil, DriverError, err
+		return nil, DriverError
+	case len(answers) == 0:
+		return nil, NoStations
 	}
-
-	if !r.quirkKnown {
-		r.quirk, r.quirkKnown = quirkOf(r.driver.name(r.name)), true
-	}
-	stations := make([]Station, 0, len(replies))
+	stations := make([]Station, len(answers))
 	reportsSignal, shared := false, false
-	for _, reply := range replies {
-		mac, info := reply[unix.NL80211_ATTR_MAC], attributesOf(reply[unix.NL80211_ATTR_STA_INFO])
-		if len(mac) != len(Station{}.MAC) {
-			continue
-		}
-		s := stationOf([6]byte(mac), info)
-		reportsSignal = reportsSignal || s.Signal.Known
-		shared = shared || r.quirk == sharedFigures && !info.has(unix.NL80211_STA_INFO_INACTIVE_TIME)
-		s.forgetStaleSignal()
-		r.quirk.correctCounters(&s)
-		stations = append(stations, s)
+	for i, a := range answers {
+		stations[i] = a.aged(now)
+		reportsSignal, shared = reportsSignal || a.Signal.Known, shared || a.shared
 	}
 	r.rate = meanRate(stations) // a rate shared by all peers still describes the channel
+	if fresh && reportsSignal && !shared {
+		r.sameSignal.observe(now, stations) // only levels of one moment can be compared
+	}
 	switch {
-	case len(stations) == 0:
-		return nil, NoStations, nil
 	case shared:
 		for i, s := range stations {
 			stations[i] = Station{MAC: s.MAC}
 		}
-		return stations, SameSignal, nil
+		return stations, SameSignal
 	case !reportsSignal:
-		return stations, NoSignal, nil
-	case r.sameSignal.observe(now, stations):
+		return stations, NoSignal
+	case r.sameSignal.detected:
 		for i := range stations {
 			stations[i].Signal = Signal{}
 		}
-		return stations, SameSignal, nil
+		return stations, SameSignal
 	}
-	return stations, Working, nil
-}
-
-func stationOf(mac [6]byte, info attributes) Station {
-	rate := attributesOf(info[unix.NL80211_STA_INFO_TX_BITRATE])
-	s := Station{
-		MAC:       mac,
-		Signal:    signalOf(float64(int8(info.number(unix.NL80211_STA_INFO_SIGNAL)))), // not the average, which trails by a second or more
-		Inactive:  info.milliseconds(unix.NL80211_STA_INFO_INACTIVE_TIME),
-		TxRate:    100_000 * uint64(cmp.Or(rate.number(unix.NL80211_RATE_INFO_BITRATE32), rate.number(unix.NL80211_RATE_INFO_BITRATE))),
-		TxPackets: info.number(unix.NL80211_STA_INFO_TX_PACKETS),
-		TxRetries: info.number(unix.NL80211_STA_INFO_TX_RETRIES),
-		TxFailed:  info.number(unix.NL80211_STA_INFO_TX_FAILED),
-	}
-	if info.has(unix.NL80211_STA_INFO_TX_PACKETS) && s.TxPackets == 0 {
-		s.forgetRate()
-	}
-	return s
+	return stations, Working
 }
 
 func meanRate(stations []Station) uint64 {

@@ -8,6 +8,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/nl80211"
 )
 
 var healthy = []peer{{signal: -52, rate: 540}, {signal: -71, rate: 60}}
@@ -62,9 +64,9 @@ func TestFaultsBackOffReportOnceAndRecover(t *testing.T) {
 func TestKernelWithoutNL80211(t *testing.T) {
 	k := newReplay()
 	dials := 0
-	k.dial = func() (driver, error) {
+	k.dial = func() (nl80211.Conn, error) {
 		dials++
-		return nil, unix.ENOENT
+		return nil, nl80211.ErrNoWireless
 	}
 	k.poll(time.Hour)
 	k.expectChanges(t, NotWireless)
@@ -101,18 +103,18 @@ func TestAlternatingFaultsAreReportedOnce(t *testing.T) {
 
 func TestFirstNeighborIsReadAtOnce(t *testing.T) {
 	k := newReplay()
-	k.alone = true
+	k.neighbors = nil
 	k.poll(time.Hour)
-	k.alone, k.peers = false, healthy
+	k.neighbors, k.peers = neighbors(2, 0), healthy
 	k.expectSignalWithin(t, tick)
 	k.expectChanges(t)
 
 	// The driver forgets the peers long before the daemon does.
 	k.peers = nil
 	k.poll(5 * time.Minute)
-	k.alone = true
+	k.neighbors = nil
 	k.poll(tick)
-	k.alone, k.peers = false, healthy
+	k.neighbors, k.peers = neighbors(2, 0), healthy
 	k.expectSignalWithin(t, tick)
 }
 
