@@ -12,7 +12,8 @@ type doctorCommand struct {
 	Interfaces []string `arg:"" optional:"" name:"interface" help:"What to examine (default: the configured interfaces, else the daemon's, else the wireless ones)."`
 	Config     string   `short:"c" placeholder:"FILE" help:"The settings (default: /etc/meshd/meshd.toml or /var/etc/meshd.toml, if there is one)."`
 	Socket     string   `short:"s" placeholder:"PATH" help:"The daemon's socket (default: the configured one)."`
-	JSON       bool     `name:"json" help:"Print JSON instead of text."`
+	JSON       bool     `name:"json" xor:"form" help:"Print JSON instead of text."`
+	Report     bool     `xor:"form" help:"Print what a bug report needs: the findings, the driver's raw readings, and what meshd makes of them. It has no keys."`
 }
 
 func (c doctorCommand) Validate() (err error) {
@@ -23,7 +24,11 @@ func (c doctorCommand) Validate() (err error) {
 }
 
 func (c doctorCommand) Run() (err error) {
-	findings := doctor.Judge(doctor.Gather(doctor.Request{Interfaces: c.Interfaces, Config: c.Config, Socket: c.Socket}))
+	facts := doctor.Gather(doctor.Request{Interfaces: c.Interfaces, Config: c.Config, Socket: c.Socket})
+	if c.Report {
+		return doctor.WriteReport(os.Stdout, facts, doctor.GatherEvidence(facts))
+	}
+	findings := doctor.Judge(facts)
 	if c.JSON {
 		err = jsonOutput().Encode(findings)
 	} else {
