@@ -5,7 +5,9 @@ package radio_test
 import (
 	"encoding/json"
 	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -58,62 +60,102 @@ func diagnosed(t *testing.T, n *lab.Node, want ...string) (all doctor.Findings, 
 	return all, cures
 }
 
-// cured types the cure for each complaint, without the words that lead up to it.
+// command is a cure without the words that lead up to it.
+func command(cure string) string {
+	if _, rest, found := strings.Cut(cure, ": "); found {
+		return rest
+	}
+	return cure
+}
+
+// cured types the cure for each complaint.
 func cured(t *testing.T, n *lab.Node, want ...string) {
 	t.Helper()
 	_, cures := diagnosed(t, n, want...)
 	for _, cure := range cures {
-		if _, command, found := strings.Cut(cure, ": "); found {
-			cure = command
-		}
-		typed(t, n, cure)
+		typed(t, n, command(cure))
 	}
 }
 
-func requireHealthy(t *testing.T, n *lab.Node, cell string) {
+func requireCell(t *testing.T, n *lab.Node, phrase string, complaints ...string) {
 	t.Helper()
-	if all, _ := diagnosed(t, n); !strings.Contains(fmt.Sprint(all), cell) {
-		t.Errorf("found %v, want %s", all, cell)
+	if all, _ := diagnosed(t, n, complaints...); !strings.Contains(fmt.Sprint(all), phrase) {
+		t.Errorf("found %v, want %s", all, phrase)
 	}
 }
 
 func TestDoctorCuresAnAdHocRadio(t *testing.T) {
-	const cell = `ad hoc "mesh", BSSID 02:ca:fe:00:00:01 on 2412 MHz`
+	// Nothing tells the doctor the multicast rate of a radio that was joined by hand.
+	const cell, rate = `ad hoc "meshd", BSSID `, "unchecked mcast_rate"
 	l, medium := newCell(t, hwsim.IBSS, 2)
 	a, b := l.Nodes[0], l.Nodes[1]
 	medium.Connect(a, b, -50)
-	requireHealthy(t, a, cell)
+	cured(t, a, "warning ht", rate)
+	requireCell(t, a, `ad hoc "mesh", BSSID 02:ca:fe:00:00:01 on 2412 MHz`, rate)
 
 	// The flag for power saving outlasts the change to ad hoc mode, where it does nothing.
 	typed(t, a, "ip link set wlan0 down; iw dev wlan0 set type managed; ip link set wlan0 up; iw dev wlan0 set power_save on")
 	cured(t, a, "error type")
 	typed(t, a, "iw dev wlan0 get power_save | busybox grep -q ': on'")
-	requireHealthy(t, a, cell)
+	requireCell(t, a, cell, rate)
 
 	typed(t, a, "iw dev wlan0 ibss leave")
 	cured(t, a, "error cell")
-	requireHealthy(t, a, cell)
+	requireCell(t, a, cell, rate)
 
-	typed(t, b, "iw dev wlan0 ibss leave; iw dev wlan0 ibss join mesh 2412 fixed-freq 02:ca:fe:00:00:02")
-	all, cures := diagnosed(t, a, "warning cell")
-	if !strings.Contains(fmt.Sprint(all), `split: other nodes have "mesh" with BSSID 02:ca:fe:00:00:02`) {
+	typed(t, b, "iw dev wlan0 ibss leave; iw dev wlan0 ibss join meshd 2412 HT20 fixed-freq 02:ca:fe:00:00:02")
+	typed(t, a, "iw dev wlan0 ibss leave; iw dev wlan0 ibss join meshd 2412 HT20 fixed-freq 02:ca:fe:00:00:01")
+	all, cures := diagnosed(t, a, "warning cell", rate)
+	if !strings.Contains(fmt.Sprint(all), `split: other nodes have "meshd" with BSSID 02:ca:fe:00:00:02`) {
 		t.Errorf("found %v, want the other BSSID", all)
 	}
-	typed(t, b, strings.TrimPrefix(cures[0], "on every node: "))
+	for _, n := range l.Nodes {
+		typed(t, n, command(cures[0]))
+	}
 	labtest.Delivering(t, a.Flow(b, 5))
+	if mbit := medium.MulticastMbit(a); mbit != 12 {
+		t.Errorf("after the cure, multicast goes at %g Mbit/s", mbit)
+	}
 }
 
 func TestDoctorCuresAMeshPoint(t *testing.T) {
-	const cell = "802.11s on 2412 MHz"
+	const cell, rate = "802.11s on 2412 MHz", "unchecked mcast_rate"
 	l, _ := newCell(t, hwsim.Mesh, 1)
 	a := l.Nodes[0]
-	typed(t, a, "iw dev wlan0 set mesh_param mesh_fwding=1 mesh_power_mode=light")
-	cured(t, a, "warning mesh_fwding", "warning power_saving")
-	requireHealthy(t, a, cell)
+	cured(t, a, "warning mesh_nolearn", "warning ht", rate)
+	typed(t, a, "iw dev wlan0 set mesh_param mesh_fwding=1 mesh_power_mode=light mesh_nolearn=0")
+	cured(t, a, "warning power_saving", "warning mesh_fwding", "warning mesh_nolearn", rate)
+	requireCell(t, a, cell, rate)
 
 	typed(t, a, "rfkill block wifi")
 	cured(t, a, "error rfkill")
 	cured(t, a, "error interface")
 	cured(t, a, "error cell")
-	requireHealthy(t, a, cell)
+	requireCell(t, a, cell, rate)
+}
+
+func TestDoctorsReportHasTheReadingsAndNoKey(t *testing.T) {
+	l, medium := newCell(t, hwsim.IBSS, 2)
+	a, b := l.Nodes[0], l.Nodes[1]
+	medium.Connect(a, b, -57)
+	key, err := a.Run("keygen")
+	must(t, err)
+	keyFile := filepath.Join(a.Dir, "mesh.key")
+	must(t, os.WriteFile(keyFile, []byte(key), 0o600))
+	l.Start(fmt.Sprintf("auth.key_files = [%q]", keyFile), `position.fixed = "51.3397, 12.3731"`)
+	labtest.Delivering(t, a.Flow(b, 5))
+	awaitSignal(t, a, b, -57)
+
+	text, err := a.Ask("doctor", "--report", "--config", a.ConfigPath())
+	must(t, err)
+	t.Log(text)
+	peer := b.Interfaces[0].MAC.String()
+	for phrase, want := range map[string]bool{
+		"driver mac80211_hwsim": true, " signal=-57 ": true, "taken as: " + peer + " -57 tx_mbit=": true, "survey: ": true, "\n" + b.Addr().String(): true,
+		strings.TrimSpace(key): false, "51.33": false,
+	} {
+		if strings.Contains(text, phrase) != want {
+			t.Errorf("has %q: %v, want %v", phrase, !want, want)
+		}
+	}
 }

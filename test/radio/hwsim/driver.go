@@ -27,11 +27,16 @@ var (
 	IBSS = Mode{"IBSS", "ibss", "ibss join mesh 2412 fixed-freq 02:ca:fe:00:00:01"}
 	// Mesh is 802.11s with its own forwarding off.
 	Mesh = Mode{"802.11s", "mp", "mesh join mesh freq 2412 NOHT mesh_fwding=0"}
+	// Idle is a radio as Linux first presents it, in no cell.
+	Idle = Mode{"idle", "managed", ""}
 )
 
 type radio struct {
 	node  *lab.Node
 	owner *socket // the radio lasts until it is closed
+
+	multicastRate byte // of its last data frame to a group, as an index
+	cellRank      int  // of the BSSID in its last beacon
 }
 
 type driver struct {
@@ -51,7 +56,7 @@ func (d driver) Create(i *lab.Interface) error {
 		return fmt.Errorf("make a radio: %w", err)
 	}
 	d.medium.mu.Lock()
-	d.medium.radios[mac(i.MAC)] = &radio{i.Node, owner}
+	d.medium.radios[mac(i.MAC)] = &radio{node: i.Node, owner: owner}
 	d.medium.mu.Unlock()
 	if err := iw(fmt.Sprintf("phy %s interface add %s type %s", name, i.Name, d.mode.kind)); err != nil {
 		return err
@@ -61,6 +66,9 @@ func (d driver) Create(i *lab.Interface) error {
 
 // Activate joins the cell, which an interface leaves whenever it goes down.
 func (d driver) Activate(i *lab.Interface) error {
+	if d.mode == Idle {
+		return nil
+	}
 	if err := i.Node.Do(func() error { return iw("dev " + i.Name + " " + d.mode.join) }); err != nil {
 		return err
 	}

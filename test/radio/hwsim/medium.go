@@ -36,6 +36,7 @@ type Medium struct {
 	mu     sync.Mutex
 	radios map[mac]*radio
 	links  map[[2]*lab.Node]Link
+	cells  map[mac]int // the order in which BSSIDs were first beaconed
 	dice   *rand.Rand
 }
 
@@ -43,7 +44,7 @@ type Medium struct {
 // Call it before making the lab, so that they outlast the daemons.
 func New(t testing.TB) *Medium {
 	t.Helper()
-	m := &Medium{t: t, radios: map[mac]*radio{}, links: map[[2]*lab.Node]Link{}, dice: rand.New(rand.NewPCG(1, 1))}
+	m := &Medium{t: t, radios: map[mac]*radio{}, links: map[[2]*lab.Node]Link{}, cells: map[mac]int{}, dice: rand.New(rand.NewPCG(1, 1))}
 	kernel, err := register()
 	if err != nil {
 		t.Fatal("hwsim: become the medium:", err)
@@ -87,23 +88,36 @@ func (m *Medium) Cut(x, y *lab.Node) {
 	m.Set(Link{From: x, To: y, DBm: -127, Loss: 1}, Link{From: y, To: x, DBm: -127, Loss: 1})
 }
 
-// outcome is what became of one frame.
-type outcome struct {
-	heard  map[mac]int // the signal at each radio that received it
-	tries  int
-	acked  bool
-	ackDBm int
-}
-
-func (m *Medium) carry(from, to mac) outcome {
+// MulticastMbit is the bit rate at which a node last sent data to a group, on 2.4 GHz.
+func (m *Medium) MulticastMbit(n *lab.Node) float64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	o := outcome{heard: map[mac]int{}}
+	return []float64{1, 2, 5.5, 11, 6, 9, 12, 18, 24, 36, 48, 54}[m.radios[mac(n.Interfaces[0].MAC)].multicastRate]
+}
+
+// outcome is what became of one frame.
+type outcome struct {
+	heard map[mac]int // the signal at each radio that received it
+	// younger are those that heard a beacon from an older cell than their own. Simulated radios all share
+	// one timer, while real ones count from their cell's founding, and so know which cell to merge into.
+	younger map[mac]bool
+	tries   int
+	acked   bool
+	ackDBm  int
+}
+
+func (m *Medium) carry(f frame) outcome {
+	from, to := f.from, f.to
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	o := outcome{heard: map[mac]int{}, younger: map[mac]bool{}}
 	if to.isGroup() {
+		m.note(f)
 		o.tries = 1
-		for listener := range m.radios {
+		for listener, r := range m.radios {
 			if dBm, ok := m.try(from, listener); ok {
 				o.heard[listener] = dBm
+				o.younger[listener] = f.isAdHocBeacon() && r.cellRank > m.radios[from].cellRank
 			}
 		}
 		return o
@@ -115,6 +129,21 @@ func (m *Medium) carry(from, to mac) outcome {
 		}
 	}
 	return o
+}
+
+// note keeps what a frame to a group tells of its sender.
+func (m *Medium) note(f frame) {
+	switch sender := m.radios[f.from]; {
+	case sender == nil:
+	case f.isData():
+		sender.multicastRate = f.rate
+	case f.isAdHocBeacon():
+		bssid := mac(f.data[bssidOffset:])
+		if _, seen := m.cells[bssid]; !seen {
+			m.cells[bssid] = len(m.cells)
+		}
+		sender.cellRank = m.cells[bssid]
+	}
 }
 
 func (m *Medium) try(from, to mac) (dBm int, heard bool) {

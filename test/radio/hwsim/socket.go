@@ -3,9 +3,11 @@
 package hwsim
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"syscall"
 	"time"
 
@@ -39,8 +41,13 @@ const (
 	flagAcknowledged = 4
 )
 
-// receiverOffset is where an 802.11 header has its first address.
-const receiverOffset = 4
+// Where an 802.11 header has its first address, and a beacon its other fields.
+const (
+	receiverOffset   = 4
+	bssidOffset      = 16
+	timerOffset      = 24
+	capabilityOffset = 34
+)
 
 type socket struct {
 	conn   *genetlink.Conn
@@ -105,7 +112,7 @@ func register() (*socket, error) {
 }
 
 // serve delivers frames as carry decides, until interrupt.
-func (s *socket) serve(carry func(from, to mac) outcome) error {
+func (s *socket) serve(carry func(frame) outcome) error {
 	for {
 		messages, _, err := s.conn.Receive()
 		switch {
@@ -121,7 +128,7 @@ func (s *socket) serve(carry func(from, to mac) outcome) error {
 			}
 			f, err := decodeFrame(message.Data)
 			if err == nil {
-				err = s.deliver(f, carry(f.from, f.to))
+				err = s.deliver(f, carry(f))
 			}
 			if err != nil {
 				return err
@@ -139,6 +146,23 @@ type frame struct {
 	flags     uint32
 	frequency uint32
 	cookie    uint64
+}
+
+func (f frame) isData() bool {
+	const typeBits, data = 0x0c, 0x08
+	return f.data[0]&typeBits == data
+}
+
+func (f frame) isAdHocBeacon() bool {
+	const beacon, adHoc = 0x80, 0x02
+	return len(f.data) > capabilityOffset && f.data[0] == beacon && f.data[capabilityOffset]&adHoc != 0
+}
+
+// aged is a beacon with its timer a second ahead.
+func (f frame) aged() []byte {
+	data := slices.Clone(f.data)
+	binary.LittleEndian.PutUint64(data[timerOffset:], binary.LittleEndian.Uint64(data[timerOffset:])+1e6)
+	return data
 }
 
 func decodeFrame(data []byte) (f frame, err error) {
@@ -173,9 +197,13 @@ func decodeFrame(data []byte) (f frame, err error) {
 // deliver hands the frame to those who heard it, and then tells the sender how it went.
 func (s *socket) deliver(f frame, o outcome) error {
 	for receiver, dBm := range o.heard {
+		data := f.data
+		if o.younger[receiver] {
+			data = f.aged()
+		}
 		reception := netlink.NewAttributeEncoder()
 		reception.Bytes(attrReceiver, receiver[:])
-		reception.Bytes(attrFrame, f.data)
+		reception.Bytes(attrFrame, data)
 		reception.Uint32(attrRxRate, 0)
 		reception.Int32(attrSignal, int32(dBm))
 		reception.Uint32(attrFrequency, f.frequency)
