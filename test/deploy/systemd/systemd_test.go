@@ -50,6 +50,7 @@ func TestLifeOfThePackage(t *testing.T) {
 		run  func(relay)
 	}{
 		{"installing starts nothing", relay.install},
+		{"the ad hoc unit joins with what the driver takes", relay.joinAdHoc},
 		{"routes from its sandbox", relay.start},
 		{"its sandbox allows a gateway, IPv6 and groups", relay.shareAll},
 		{"networkd leaves its routes", relay.startNetworkd},
@@ -83,6 +84,26 @@ func (r relay) install() {
 		grep -q '^==== github.com/vishvananda/netlink ' NOTICES
 		grep -q masquerade examples/mesh-nat.nft
 		meshlab --help`)
+}
+
+// joinAdHoc runs the unit on a veth, without the device that only udev would announce.
+// A stand-in for iw notes its arguments, and refuses HT20 as a Raspberry Pi's driver does.
+func (r relay) joinAdHoc() {
+	r.run(`ip link add radio0 type veth peer name radio1
+		printf '%s\n' '#!/bin/sh' 'IFS=,; echo "$*" >>/run/iw.log' 'test "$7" != HT20' >/usr/local/sbin/iw
+		chmod +x /usr/local/sbin/iw
+		systemctl cat meshd-adhoc@.service | grep -v '[.]device$' >/run/systemd/system/adhoc@.service
+		systemctl daemon-reload`)
+	for edit, join := range map[string]string{
+		"": "meshd,2412,%s,fixed-freq,mcast-rate,12",
+		`s/^#BSSID/BSSID/; s/^#MULTI.*/MULTICAST_MBIT=6/; s/^SSID=.*/SSID="hill farm;*"/`: "hill farm;*,2412,%s,fixed-freq,02:77:00:00:00:01,mcast-rate,6",
+	} {
+		r.run("sed '" + edit + "' /usr/share/doc/meshd/examples/adhoc-wlan0.conf >/etc/meshd/adhoc-radio0.conf; systemctl start adhoc@radio0")
+		join = "dev,radio0,ibss,join," + join
+		r.expect("grep join /run/iw.log", fmt.Sprintf(join+"\n"+join, "HT20", "NOHT"))
+		r.run("systemctl stop adhoc@radio0; rm /run/iw.log")
+	}
+	r.run("ip link delete radio0; rm /usr/local/sbin/iw /etc/meshd/adhoc-radio0.conf /run/systemd/system/adhoc@.service; systemctl daemon-reload")
 }
 
 func (r relay) keyFile() string { return filepath.Join(r.left.Dir, "mesh.key") }
