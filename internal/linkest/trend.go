@@ -17,6 +17,7 @@ const (
 	// Over open sight a signal falls more slowly, and the warning comes early.
 	pathLoss = 40 / math.Ln10
 
+	fadingLag = 4   // readings
 	minNoise  = 1.0 // dB; radios report whole numbers, which can fall in a straight line by chance
 	minChange = 3.0 // dB over the span of a fit; less is the ordinary drift of a still link
 )
@@ -92,23 +93,49 @@ func (t *Trend) refit() Fit {
 		if int(s.n) < span.readings*3/4 {
 			break
 		}
-		if fit, errors := s.line(usualNoise); errors >= span.errors {
-			fit.Mean = fit.Level
-			return fit
+		fit, errors, scatter := s.line(usualNoise)
+		if errors < span.errors {
+			continue
 		}
+		if after, stepScatter := t.step(s); stepScatter < scatter {
+			return Fit{Level: after, Mean: after}
+		}
+		fit.Mean = fit.Level
+		return fit
 	}
 	return level
 }
 
-// noise is the deviation of all readings, in tenths of a dB. A few readings can lie near a
-// line by chance, so their own scatter is not to be trusted. Second differences ignore any slope.
+// step fits two levels to the readings that have been summed, and returns the newer one and the sum of squared errors.
+// A signal steps when a door closes, or when fast data, which is sent weaker, takes the place of beacons.
+func (t *Trend) step(s sums) (dBm, scatter float64) {
+	var newer, best int64
+	for count := int64(1); count < s.n; count++ {
+		newer += int64(t.readings[len(t.readings)-int(count)].tenths)
+		older := s.y - newer
+		if explained := newer*newer/count + older*older/(s.n-count); explained > best {
+			best, dBm = explained, float64(newer)/float64(10*count)
+		}
+	}
+	return dBm, float64(s.yy - best)
+}
+
+// noise is the deviation of all readings, in tenths of a dB. A few readings can lie near a line by chance, so their
+// own scatter is not to be trusted. Real fading lingers from one reading to the next, and shows as more deviation
+// between those that are further apart. The readings then tell as little as fewer would.
 func (t *Trend) noise() float64 {
+	near, far := t.deviation(1), t.deviation(fadingLag)
+	return max(near, far*min(far/near, 2))
+}
+
+// deviation is that of readings which are so many apart. Second differences ignore any slope.
+func (t *Trend) deviation(lag int) float64 {
 	var squares int64
-	for i := 2; i < len(t.readings); i++ {
-		bend := int64(t.readings[i].tenths - 2*t.readings[i-1].tenths + t.readings[i-2].tenths)
+	for i := 2 * lag; i < len(t.readings); i++ {
+		bend := int64(t.readings[i].tenths - 2*t.readings[i-lag].tenths + t.readings[i-2*lag].tenths)
 		squares += bend * bend
 	}
-	return max(math.Sqrt(float64(squares)/float64(6*max(len(t.readings)-2, 1))), 10*minNoise)
+	return max(math.Sqrt(float64(squares)/float64(6*max(len(t.readings)-2*lag, 1))), 10*minNoise)
 }
 
 // sums are those of a least-squares fit of tenths of a dBm to milliseconds before the newest reading.
@@ -118,15 +145,16 @@ func (s *sums) add(x, y int64) {
 	*s = sums{s.n + 1, s.x + x, s.y + y, s.xx + x*x, s.xy + x*y, s.yy + y*y, x}
 }
 
-// line returns the fit, and how many standard errors its slope is from level.
-func (s *sums) line(usualNoise float64) (Fit, float64) {
+// line returns the fit, how many standard errors its slope is from level, and the sum of squared errors.
+func (s *sums) line(usualNoise float64) (fit Fit, errors, scatter float64) {
 	n := float64(s.n)
 	xx, xy, yy := float64(s.n*s.xx-s.x*s.x)/n, float64(s.n*s.xy-s.x*s.y)/n, float64(s.n*s.yy-s.y*s.y)/n
 	slope := xy / xx
 	if math.Abs(slope*float64(s.oldest)) < 10*minChange {
-		return Fit{}, 0
+		return Fit{}, 0, 0
 	}
-	noise := max(math.Sqrt(max(yy-slope*xy, 0)/(n-2)), usualNoise)
-	fit := Fit{Level: (float64(s.y) - slope*float64(s.x)) / n / 10, Slope: slope * 100}
-	return fit, math.Abs(slope) * math.Sqrt(xx) / noise
+	scatter = max(yy-slope*xy, 0)
+	noise := max(math.Sqrt(scatter/(n-2)), usualNoise)
+	fit = Fit{Level: (float64(s.y) - slope*float64(s.x)) / n / 10, Slope: slope * 100}
+	return fit, math.Abs(slope) * math.Sqrt(xx) / noise, scatter
 }
