@@ -13,7 +13,7 @@ type commands struct {
 	Doctor    doctorCommand    `cmd:"" help:"Find what keeps this node from routing, and say how to cure it."`
 	Reload    reloadCommand    `cmd:"" help:"Have the running daemon read its configuration and keys again."`
 	Keygen    keygenCommand    `cmd:"" help:"Print a new key for auth.key_files."`
-	Version   versionCommand   `cmd:"" help:"Print the version."`
+	Version   versionCommand   `cmd:"" help:"Print the version, as --version does."`
 }
 
 const description = `A routing daemon for 802.11 ad hoc and mesh interfaces.

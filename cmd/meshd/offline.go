@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"runtime"
+	"strings"
 
 	"meshd/internal/config"
 	"meshd/internal/ops/report"
@@ -13,13 +15,29 @@ import (
 )
 
 type checkCommand struct {
-	Config string `short:"c" required:"" placeholder:"FILE" help:"The TOML file to check."`
+	File   string `arg:"" optional:"" help:"The TOML file to check (default: /etc/meshd/meshd.toml or /var/etc/meshd.toml)."`
+	Config string `short:"c" placeholder:"FILE" help:"Another way to name the file."`
+}
+
+func (c checkCommand) Validate() error {
+	if c.File != "" && c.Config != "" {
+		return errors.New("name one file")
+	}
+	return nil
 }
 
 func (c checkCommand) Run() error {
-	cfg, err := config.Load(c.Config)
+	path := cmp.Or(c.File, c.Config, config.Find(config.UsualFiles))
+	if path == "" {
+		return fmt.Errorf("there is no %s; name the file to check", strings.Join(config.UsualFiles, " or "))
+	}
+	cfg, err := config.Load(path)
 	if err != nil {
-		return err
+		mistakes := config.Mistakes(path)
+		if len(mistakes) == config.MaxMistakes {
+			mistakes = append(mistakes, errors.New("there may be more"))
+		}
+		return cmp.Or(errors.Join(mistakes...), err) // the file may have been mended meanwhile
 	}
 	keys, err := auth.ReadKeys(cfg.Auth.KeyFiles)
 	if errors.Is(err, fs.ErrPermission) { // as it should be for anyone but root
@@ -32,7 +50,7 @@ func (c checkCommand) Run() error {
 			fmt.Fprintf(os.Stderr, "meshd: warning: other users can read a key; run chmod 600 %s\n", key.Path)
 		}
 	}
-	_, err = fmt.Printf("%s is valid\n", c.Config)
+	_, err = fmt.Printf("%s is valid\n", path)
 	return err
 }
 

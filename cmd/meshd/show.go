@@ -41,15 +41,19 @@ type query struct {
 	JSON bool `name:"json" help:"Print JSON instead of a table."`
 }
 
-// show prints one part of the daemon's report.
-func show[Part report.Status | []report.Neighbor | []report.Route | []report.Group](
-	q query, part func(report.Report) Part, table func(report.Report, io.Writer) error,
-) error {
+func (q query) ask() (report.Report, error) {
 	socket, err := q.socket()
 	if err != nil {
-		return err
+		return report.Report{}, err
 	}
-	r, err := control.Ask(socket)
+	return control.Ask(socket)
+}
+
+// show prints one part of the daemon's report.
+func show[Part report.Status | []report.Neighbor | []report.Group](
+	q query, part func(report.Report) Part, table func(report.Report, io.Writer) error,
+) error {
+	r, err := q.ask()
 	if err != nil {
 		return err
 	}
@@ -68,7 +72,6 @@ func jsonOutput() *json.Encoder {
 type (
 	statusCommand    query
 	neighborsCommand query
-	routesCommand    query
 	groupsCommand    query
 )
 
@@ -78,10 +81,6 @@ func (c statusCommand) Run() error {
 
 func (c neighborsCommand) Run() error {
 	return show(query(c), func(r report.Report) []report.Neighbor { return r.Neighbors }, report.Report.WriteNeighbors)
-}
-
-func (c routesCommand) Run() error {
-	return show(query(c), func(r report.Report) []report.Route { return r.Routes }, report.Report.WriteRoutes)
 }
 
 func (c groupsCommand) Run() error {

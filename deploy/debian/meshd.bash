@@ -38,7 +38,10 @@ _meshd() {
 	fi
 	mapfile -t COMPREPLY < <(compgen -W "$words --help" -- "$current")
 
-	if ((COMP_CWORD > 1)) && [[ ${COMP_WORDS[1]} == run || ${COMP_WORDS[1]} == doctor ]]; then
+	if ((COMP_CWORD == 2)) && [[ ${COMP_WORDS[1]} == check && $current != -* ]]; then
+		compopt -o filenames 2>/dev/null
+		mapfile -t COMPREPLY < <(compgen -f -- "$current")
+	elif ((COMP_CWORD > 1)) && [[ ${COMP_WORDS[1]} == run || ${COMP_WORDS[1]} == doctor ]]; then
 		# These stay out of compgen -W, which would expand a name such as $(x).
 		for device in /sys/class/net/"$current"*/; do
 			[[ -d $device ]] && device=${device%/} && COMPREPLY+=("$(printf %q "${device##*/}")")

@@ -50,11 +50,11 @@ func parse(file, text string) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	if len(c.Interfaces) == 0 {
-		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
-	}
 	if keys, problem := c.Conflict(); problem != "" {
 		return Config{}, lines.Refuse(problem, keys[:]...)
+	}
+	if len(c.Interfaces) == 0 {
+		return Config{}, fmt.Errorf("%s: %s is required; allowed: %s", file, keyInterfaces, allowedInterfaces)
 	}
 	return c, nil
 }

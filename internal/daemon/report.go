@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -32,6 +33,7 @@ func (d *daemon) report() report.Report {
 		r.Routes = append(r.Routes, describeRoute(names, found))
 	}
 	r.Status.Routes = len(r.Routes)
+	r.Local = slices.Concat(d.interfaces.subnets, d.config.Announce, []netip.Prefix{d.config.MeshPrefix, d.config.MeshPrefix6})
 	return r
 }
 

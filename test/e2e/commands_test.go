@@ -51,16 +51,26 @@ func TestOperatorCommands(t *testing.T) {
 		must(t, err)
 		matches(t, table, want)
 	}
+	for address, want := range map[string]string{"10.77.0.3": `^DESTINATION.*\n10\.77\.0\.3/32 .*\n<nil>$`, "10.77.0.9": `exit status 1: .*no route`} {
+		table, err := n[0].Ask("routes", address)
+		matches(t, fmt.Sprint(table, err), want)
+	}
 }
 
 func TestCommandsThatNeedNoDaemon(t *testing.T) {
 	_, n := apart(t, 1, 16)
 	good, bad := filepath.Join(t.TempDir(), "good.toml"), filepath.Join(t.TempDir(), "bad.toml")
 	must(t, os.WriteFile(good, []byte(`interfaces = ["absent0"]`), 0o600))
-	must(t, os.WriteFile(bad, []byte("interfaces = ['wlan0']\nmode.policy = 'lazy'"), 0o600))
+	must(t, os.WriteFile(bad, []byte("interfaces = ['wlan0']\nmode.policy = 'lazy'\nipv6 = 1"), 0o600))
 	for line, want := range map[string]string{
 		"version":                        `^meshd \S+ \(go.*linux/`,
 		"--help":                         `sudo meshd run wlan0`,
+		"--version":                      `^meshd \S+ \(go.*linux/`,
+		"help":                           `sudo meshd run wlan0`,
+		"help routes":                    `Usage: meshd routes \[<address>\]`,
+		"routes mill":                    `exit status 2: .*mill.* is neither an IP address nor a prefix`,
+		"check " + good:                  `good.toml is valid`,
+		"check " + bad:                   `exit status 1: .*bad.toml:2: mode.policy.*bad.toml:3: ipv6`,
 		"check --config " + good:         `is valid`,
 		"check --config " + bad:          `exit status 1: .*bad.toml:2.*mode.policy.*lazy.*reactive`,
 		"status --socket " + bad + ".no": `exit status 1: .*no meshd is running`,

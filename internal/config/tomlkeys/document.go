@@ -47,7 +47,7 @@ func Read(file, text string, keys []Key) (Lines, error) {
 }
 
 func (d *document) at(line int, problem string) error {
-	return fmt.Errorf("%s:%d: %s", d.file, line, problem)
+	return Mistake{d.file, line, problem}
 }
 
 // checkSyntax runs the full decoder, which also finds keys and tables that are defined twice.

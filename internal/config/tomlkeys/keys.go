@@ -62,10 +62,21 @@ func (l Lines) Refuse(problem string, names ...string) error {
 	for _, name := range names {
 		line = max(line, l.of[name])
 	}
-	if line == 0 {
-		return fmt.Errorf("%s: %s", l.file, problem)
+	return Mistake{l.file, line, problem}
+}
+
+// A Mistake is an error at a place in a file.
+type Mistake struct {
+	File    string
+	Line    int // 0 for the file as a whole
+	Problem string
+}
+
+func (m Mistake) Error() string {
+	if m.Line == 0 {
+		return fmt.Sprintf("%s: %s", m.File, m.Problem)
 	}
-	return fmt.Errorf("%s:%d: %s", l.file, line, problem)
+	return fmt.Sprintf("%s:%d: %s", m.File, m.Line, m.Problem)
 }
 
 // Overlay returns a function that copies the values that were given, between two bindings of the same keys.

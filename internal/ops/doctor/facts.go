@@ -25,9 +25,6 @@ import (
 	"meshd/internal/transport/auth"
 )
 
-// usualFiles are where the Debian package keeps the settings, and where OpenWrt's init script renders them.
-var usualFiles = []string{"/etc/meshd/meshd.toml", "/var/etc/meshd.toml"}
-
 const batteryTimeout = 3 * time.Second
 
 // Request is what the user has named. Any of it may be empty.
@@ -87,7 +84,7 @@ func probe(name, file string) Signal {
 func Gather(r Request) (f Facts) {
 	_, err := os.Stat("/etc/openwrt_release")
 	f.OpenWrt = err == nil
-	f.Config, f.File = findSettings(r, usualFiles)
+	f.Config, f.File = findSettings(r, config.UsualFiles)
 	f.Daemon = reading(control.Ask(f.Config.Socket))
 	if f.Daemon.Err != nil && errors.Is(unix.Access(f.Config.Socket, unix.W_OK), fs.ErrPermission) {
 		f.Daemon.Err = fmt.Errorf("cannot ask meshd about its neighbors and problems: %s: %w", f.Config.Socket, fs.ErrPermission)
@@ -117,12 +114,7 @@ func (f Facts) routesIPv6() bool {
 }
 
 func findSettings(r Request, usual []string) (config.Config, Reading[string]) {
-	cfg, file := config.Default(), Reading[string]{Value: r.Config}
-	for _, path := range usual {
-		if _, err := os.Stat(path); file.Value == "" && !errors.Is(err, fs.ErrNotExist) {
-			file.Value = path
-		}
-	}
+	cfg, file := config.Default(), Reading[string]{Value: cmp.Or(r.Config, config.Find(usual))}
 	if file.Value != "" {
 		switch loaded, err := config.Load(file.Value); {
 		case err != nil:

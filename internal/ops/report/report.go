@@ -19,6 +19,8 @@ type Report struct {
 	Routes    []Route    `json:"routes"`
 	Groups    []Group    `json:"groups"`
 	Totals    Totals     `json:"-"`
+	// Local are the ranges that no shorter route carries: the host's subnets, its networks, and the mesh's own.
+	Local []netip.Prefix `json:"local,omitempty"`
 }
 
 // Status is the node as a whole.

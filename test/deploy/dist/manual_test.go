@@ -65,6 +65,7 @@ func TestCompletionOfValues(t *testing.T) {
 	for typed, want := range map[string]string{
 		"run --join-mode 8":         "802.11s",
 		"run l":                     "lo",
+		"check go.m":                "go.mod",
 		"check -c go.m":             "go.mod",
 		"status --config = go.m":    "go.mod",
 		"status --socket =":         "go.mod",
