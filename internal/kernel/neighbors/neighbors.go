@@ -86,17 +86,27 @@ func (t *Table) Remove(index int, address netip.Addr) error {
 	return t.delete(key)
 }
 
-func newRequest(kind, flags int, key entryKey, header netlink.Ndmsg) *nl.NetlinkRequest {
-	header.Family, header.Index = inet.Family(key.address), uint32(key.index)
+// ndMsg stands in for netlink.Ndmsg, which sends its padding as it happens to lie in memory. The kernel refuses all but zeros there.
+type ndMsg unix.NdMsg
+
+func (ndMsg) Len() int { return unix.SizeofNdMsg }
+
+func (m ndMsg) Serialize() []byte {
+	data, _ := binary.Append(nil, binary.NativeEndian, m) // its size is fixed
+	return data
+}
+
+func newRequest(kind, flags int, key entryKey, header ndMsg) *nl.NetlinkRequest {
+	header.Family, header.Ifindex = inet.Family(key.address), int32(key.index)
 	request := nl.NewNetlinkRequest(kind, flags)
-	request.AddData(&header)
+	request.AddData(header)
 	request.AddData(nl.NewRtAttr(netlink.NDA_DST, key.address.AsSlice()))
 	return request
 }
 
 func (t *Table) add(key entryKey, mac [6]byte) error {
 	request := newRequest(unix.RTM_NEWNEIGH, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, key,
-		netlink.Ndmsg{State: netlink.NUD_PERMANENT, Flags: netlink.NTF_EXT_LEARNED})
+		ndMsg{State: netlink.NUD_PERMANENT, Flags: netlink.NTF_EXT_LEARNED})
 	request.AddData(nl.NewRtAttr(netlink.NDA_LLADDR, mac[:]))
 	request.AddData(nl.NewRtAttr(netlink.NDA_PROTOCOL, []byte{t.conn.Protocol}))
 	if err := t.conn.Change(request); err != nil {
@@ -106,7 +116,7 @@ func (t *Table) add(key entryKey, mac [6]byte) error {
 }
 
 func (t *Table) delete(key entryKey) error {
-	err := t.conn.Change(newRequest(unix.RTM_DELNEIGH, 0, key, netlink.Ndmsg{}))
+	err := t.conn.Change(newRequest(unix.RTM_DELNEIGH, 0, key, ndMsg{}))
 	if outcome.Ignore(err, unix.ENOENT, unix.ENODEV) != nil {
 		return fmt.Errorf("unpin neighbor %v on interface %d: %w", key.address, key.index, err)
 	}
@@ -115,7 +125,7 @@ func (t *Table) delete(key entryKey) error {
 
 // get returns the zero entry if the kernel has none.
 func (t *Table) get(key entryKey) (listed, error) {
-	messages, err := newRequest(unix.RTM_GETNEIGH, 0, key, netlink.Ndmsg{}).Execute(unix.NETLINK_ROUTE, unix.RTM_NEWNEIGH)
+	messages, err := newRequest(unix.RTM_GETNEIGH, 0, key, ndMsg{}).Execute(unix.NETLINK_ROUTE, unix.RTM_NEWNEIGH)
 	switch {
 	case errors.Is(err, unix.EOPNOTSUPP):
 		return listed{}, fmt.Errorf("pinning neighbors needs Linux 5.0: %w", err)

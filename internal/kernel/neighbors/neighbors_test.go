@@ -135,6 +135,11 @@ func TestBadPins(t *testing.T) {
 	repairs(t, 0)(kernel.Reconcile(n.Neighbors.Inspect))
 }
 
+func TestARequestsHeaderHasNothingButItsFields(t *testing.T) {
+	request := newRequest(unix.RTM_GETNEIGH, 0, entryKey{0x01010101, addr("fe80::1")}, ndMsg{})
+	kerneltest.Equal(t, request.Serialize()[unix.SizeofNlMsghdr:][:unix.SizeofNdMsg], []byte{unix.AF_INET6, 0, 0, 0, 1, 1, 1, 1, 0, 0, 0, 0})
+}
+
 func FuzzParseNeighbor(f *testing.F) {
 	header := netlink.Ndmsg{Index: 2, State: netlink.NUD_PERMANENT, Flags: netlink.NTF_EXT_LEARNED}
 	f.Add(slices.Concat(header.Serialize(),

@@ -1,7 +1,6 @@
 package neighbors
 
 import (
-	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
@@ -16,7 +15,7 @@ func (t *Table) Inspect() kernel.Inspection {
 	protocol := t.conn.Protocol
 	return func() kernel.Repair {
 		request := nl.NewNetlinkRequest(unix.RTM_GETNEIGH, unix.NLM_F_DUMP)
-		request.AddData(&netlink.Ndmsg{Family: unix.AF_UNSPEC})
+		request.AddData(ndMsg{Family: unix.AF_UNSPEC})
 		var entries []listed
 		err := sock.Dump("neighbors", func() error {
 			entries = nil
