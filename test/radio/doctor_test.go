@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"meshd/internal/meshlab/lab"
 	"meshd/internal/meshlab/lab/labtest"
@@ -53,6 +54,7 @@ func diagnosed(t *testing.T, n *lab.Node, want ...string) (all doctor.Findings, 
 			}
 		}
 		if !slices.Equal(got, want) {
+			time.Sleep(time.Second) // the guest skips idle time, while each run must be emulated
 			return fmt.Errorf("found %v, want %v: %s", got, want, output)
 		}
 		return nil
@@ -77,11 +79,15 @@ func cured(t *testing.T, n *lab.Node, want ...string) {
 	}
 }
 
+// requireCell waits, since a radio whose search missed its cell founds another, and then merges.
 func requireCell(t *testing.T, n *lab.Node, phrase string, complaints ...string) {
 	t.Helper()
-	if all, _ := diagnosed(t, n, complaints...); !strings.Contains(fmt.Sprint(all), phrase) {
-		t.Errorf("found %v, want %s", all, phrase)
-	}
+	labtest.Eventually(t, func() error {
+		if all, _ := diagnosed(t, n, complaints...); !strings.Contains(fmt.Sprint(all), phrase) {
+			return fmt.Errorf("found %v, want %s", all, phrase)
+		}
+		return nil
+	})
 }
 
 func TestDoctorCuresAnAdHocRadio(t *testing.T) {
