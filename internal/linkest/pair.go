@@ -22,6 +22,7 @@ const (
 // longer two full frames, sent back to back, take to be answered. The least of several rounds leaves out queues.
 type PacketPair struct {
 	small, large []time.Duration // round trips, oldest first
+	bytes        int             // of a pair
 	rounds       int
 	roundAt      time.Duration
 	rate         Rate
@@ -54,21 +55,26 @@ func (p *PacketPair) Small(trip time.Duration) {
 	if least := slices.Min(p.small); len(p.small) >= firstRounds && (least-p.delay).Abs() > p.delay/4 {
 		p.delay = least
 	}
+	if p.rate == 0 && p.rounds >= firstRounds && len(p.large) > 0 && len(p.large) < p.rounds-1 {
+		p.estimate() // pairs are being lost, as in a full queue, so those that got through must do
+	}
 }
 
 // Large takes the round trip of a round's pair, which came to so many bytes.
 func (p *PacketPair) Large(trip time.Duration, bytes int) {
-	p.large = keep(p.large, trip)
+	p.large, p.bytes = keep(p.large, trip), bytes
 	if trip <= wireTrip {
 		p.rate, p.delay = Wire, min(p.delay, trip)
+	} else if p.rounds >= firstRounds {
+		p.estimate()
 	}
-	if trip <= wireTrip || len(p.large) < firstRounds {
-		return
-	}
+}
+
+func (p *PacketPair) estimate() {
 	small := slices.Sorted(slices.Values(p.small))
-	jitter := small[len(small)/2] - small[0]
+	jitter := small[len(p.large)/2] - small[0]
 	if excess := slices.Min(p.large) - small[0] - min(jitter, resolution); excess > max(resolution, jitter/4) {
-		p.rate = Rate(time.Duration(8*bytes) * time.Second / excess)
+		p.rate = Rate(time.Duration(8*p.bytes) * time.Second / excess)
 	} else if jitter <= 4*resolution {
 		p.rate = Wire
 	}

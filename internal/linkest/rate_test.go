@@ -70,3 +70,19 @@ func TestACableIsMeasuredOnce(t *testing.T) {
 		t.Errorf("got %d bit/s, and another round at %v", p.Rate(), p.Next())
 	}
 }
+
+func TestALinkThatFillsUpWhileItIsMeasuredStillGetsARate(t *testing.T) {
+	var p linkest.PacketPair
+	for round := range 4 {
+		p.Begin(p.Next())
+		if round < 2 {
+			p.Small(time.Millisecond)
+			p.Large(13*time.Millisecond, 3000)
+		} else {
+			p.Small(50 * time.Millisecond) // and the pair finds no room in the queue
+		}
+	}
+	if p.Rate().Differs(2 * linkest.Mbit) {
+		t.Errorf("got %d bit/s", p.Rate())
+	}
+}

@@ -66,10 +66,10 @@ func falseAlarms(dBm float64, f fading, span time.Duration) float64 {
 func TestPredictorOnSimulatedTraces(t *testing.T) {
 	const enough = time.Second // to move traffic; a later warning counts as none
 	runs, span := 200, 5*time.Hour
-	if testing.Short() { // for emulated CPUs with no FPU
-		runs, span = 4, 5*time.Minute
-	}
 	noises := []fading{{1, 0}, {2, 0}, {4, 0}, {2, time.Second}, {4, time.Second}, {2, 5 * time.Second}, {4, 5 * time.Second}}
+	if testing.Short() { // for emulated CPUs with no FPU
+		runs, span, noises = 4, 5*time.Minute, noises[:2]
+	}
 	var table strings.Builder
 	fmt.Fprintf(&table, "\n%-30s", "fading, and its memory")
 	for _, noise := range noises {
