@@ -124,18 +124,19 @@ func (t *Trend) step(s sums) (dBm, scatter float64) {
 // own scatter is not to be trusted. Real fading lingers from one reading to the next, and shows as more deviation
 // between those that are further apart. The readings then tell as little as fewer would.
 func (t *Trend) noise() float64 {
-	near, far := t.deviation(1), t.deviation(fadingLag)
+	past := t.readings[:max(len(t.readings)-spans[0].readings, 0)] // the bend at which a fall begins is no fading
+	near, far := deviation(t.readings, 1), deviation(past, fadingLag)
 	return max(near, far*min(far/near, 2))
 }
 
 // deviation is that of readings which are so many apart. Second differences ignore any slope.
-func (t *Trend) deviation(lag int) float64 {
+func deviation(readings []reading, lag int) float64 {
 	var squares int64
-	for i := 2 * lag; i < len(t.readings); i++ {
-		bend := int64(t.readings[i].tenths - 2*t.readings[i-lag].tenths + t.readings[i-2*lag].tenths)
+	for i := 2 * lag; i < len(readings); i++ {
+		bend := int64(readings[i].tenths - 2*readings[i-lag].tenths + readings[i-2*lag].tenths)
 		squares += bend * bend
 	}
-	return max(math.Sqrt(float64(squares)/float64(6*max(len(t.readings)-2*lag, 1))), 10*minNoise)
+	return max(math.Sqrt(float64(squares)/float64(6*max(len(readings)-2*lag, 1))), 10*minNoise)
 }
 
 // sums are those of a least-squares fit of tenths of a dBm to milliseconds before the newest reading.
