@@ -2,7 +2,7 @@
 //
 // It has no I/O, goroutines or clock, and draws only from its own seed, so the same
 // events always give the same effects. The daemon and the simulator both drive it.
-// A moment is the time.Duration since New, and never goes back.
+// A moment is the time.Duration since New, and never goes back. It includes time asleep.
 package proto
 
 import (
@@ -70,6 +70,10 @@ type Engine struct {
 	clock  *period.Clock
 	member *area.Member
 
+	ranAt     time.Duration // of the last event or Advance
+	drainedAt time.Duration // when packets from before a sleep have been read
+	epoch     uint16        // of our sequence number, when hellos were last scheduled
+
 	received   [wire.Kinds]Volume
 	stopped    bool
 	governor   mode.Governor
@@ -98,6 +102,7 @@ func New(settings Settings, seed uint64) *Engine {
 	random := rand.New(rand.NewPCG(seed, 0))
 	// A random epoch lets others tell apart two nodes that share an address.
 	e.table = route.NewTable(settings.Routes, route.Seq(1+random.Uint32N(1<<12))<<16, &e.counters)
+	e.epoch = e.table.Self.Seq.Epoch()
 	e.ifaces = iface.NewSet(settings.Links, e.table, &e.counters, random)
 	e.exchange = request.New(e.table, e.ifaces, &e.counters, random)
 	e.erbor = erbor.New(wire.Nodes, e.table, e.ifaces, &e.counters, random)
@@ -133,6 +138,7 @@ func (e *Engine) Advance(now time.Duration) Effects {
 	if e.stopped {
 		return Effects{Packets: e.ifaces.Goodbye(), Next: pace.Never}
 	}
+	e.noteTime(now)
 	e.ifaces.Step(now)
 	e.govern(now)
 	for _, stage := range [...][]plane{e.planes.learning, e.planes.acting} {
@@ -147,6 +153,10 @@ func (e *Engine) Advance(now time.Duration) Effects {
 
 // publish fills the multicast: the hellos that are due, and what the planes send with them or cannot hold back.
 func (e *Engine) publish(now time.Duration) {
+	if epoch := e.table.Self.Seq.Epoch(); epoch != e.epoch {
+		e.epoch = epoch
+		e.ifaces.Announce(now)
+	}
 	hello, was := e.ifaces.ScheduleHellos(now, e.keepTime(now)), e.heads()
 	for _, plane := range e.planes.learning {
 		plane.Publish(now, hello)

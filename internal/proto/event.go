@@ -109,6 +109,7 @@ func (PositionRead) event()        {}
 
 // Handle is the one way into the engine. What comes of an event is returned by the next Advance.
 func (e *Engine) Handle(now time.Duration, event Event) {
+	e.noteTime(now)
 	switch event := event.(type) {
 	case PacketReceived:
 		e.receive(now, event)

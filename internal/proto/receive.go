@@ -10,6 +10,9 @@ import (
 )
 
 func (e *Engine) receive(now time.Duration, packet PacketReceived) {
+	if now < e.drainedAt {
+		return
+	}
 	header, m, kind, err := wire.Decode(packet.Data)
 	switch {
 	case errors.Is(err, wire.ErrVersion):

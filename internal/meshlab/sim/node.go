@@ -30,7 +30,7 @@ type Node struct {
 	NoIPv6   bool
 	Settings proto.Settings
 
-	Engine  *proto.Engine // nil while the node is off, or has a Router
+	Engine  *proto.Engine // nil while the node is off or asleep, or has a Router
 	Sent    [wire.Kinds]Volume
 	Heard   int64   // bytes of control and data, from the IP header
 	Joules  float64 // spent on frames
@@ -39,6 +39,7 @@ type Node struct {
 	net     *Network
 	router  Router
 	held    heldPackets
+	asleep  sleeper
 	battery int // percent; 0 on mains
 
 	boots     int
@@ -99,7 +100,7 @@ func (n *Node) Stop() {
 	if n.router != nil {
 		n.router.Stop()
 	}
-	n.Engine, n.router, n.routes = nil, nil, routes{}
+	n.Engine, n.router, n.routes, n.asleep = nil, nil, routes{}, sleeper{}
 	n.held.expire(n.net.now)
 	n.net.Changes++
 	for _, i := range n.Interfaces {

@@ -250,6 +250,10 @@ func (s *story) doTo(n *sim.Node, verb string, args []string) {
 		n.Start()
 	case "off":
 		n.Stop()
+	case "sleep":
+		n.Suspend()
+	case "wake":
+		n.Resume(true)
 	default:
 		s.doToNetworks(n, verb, args)
 	}

@@ -29,6 +29,13 @@ func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 	}
 	current := p.table.Preview(e)
 	listable, listed := p.listable(e, current), previous != nil && previous.advert.Zoned
+	coarse, costDivisor, growth := e.Network && e.Prefix.Bits() > 0, route.Cost(majorCostDivisor), 0
+	if coarse {
+		costDivisor = networkCostDivisor
+	}
+	if listed {
+		growth = int(current.Hops) - int(previous.advert.Hops)
+	}
 	agenda, at := &p.routine, now
 	switch {
 	case !listed && !listable:
@@ -45,10 +52,11 @@ func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 		agenda = &p.urgent
 	case e.Revision != previous.revision: // a unicast reply has advertised a different cost or origin
 	case current.Uplink.Differs(previous.advert.Uplink, uplinkLoadPoints):
-	case e.Network && e.Prefix.Bits() > 0 && !current.Cost.Differs(previous.advert.Cost, networkCostDivisor):
+	case growth > 1: // a loop adds at least two hops each time round, and the table ends it by counting them
+	case coarse && growth <= 0 && !current.Cost.Differs(previous.advert.Cost, networkCostDivisor):
 		agenda = nil
-	case current.Cost.Differs(previous.advert.Cost, majorCostDivisor):
-	case current.Cost.Differs(previous.advert.Cost, minorCostDivisor), current.Hops != previous.advert.Hops:
+	case current.Cost.Differs(previous.advert.Cost, costDivisor):
+	case current.Cost.Differs(previous.advert.Cost, minorCostDivisor), growth != 0:
 		at += minorDelay
 	default:
 		agenda = nil

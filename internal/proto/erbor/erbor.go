@@ -6,7 +6,8 @@
 //
 //   - A stream's changes are numbered consecutively. A gap, or a hello with a later number, is fetched until it is
 //     filled.
-//   - Only the latest record of each destination is kept, so a repair sends each destination at most once.
+//   - Only the latest record of each destination is kept, so a repair sends each destination once. A withdrawal
+//     that has stood for route.Memory is sent too, to any neighbor that may have slept through it.
 //   - A listed offer has no timer of its own. It stays while its neighbor is followed and hellos confirm that no change
 //     is missing.
 //   - A route that is known only from a search is never listed in updates.
@@ -47,6 +48,7 @@ type Plane struct {
 
 	// The stream that we send.
 	records    map[netip.Prefix]*record
+	archive    archive
 	head       wire.Version
 	urgent     pace.Agenda // triggered updates: changes in reachability
 	routine    pace.Agenda // the paper's next-update table
@@ -97,6 +99,9 @@ func (p *Plane) Zone() (zone []netip.Addr) {
 
 // Next is when Step or Publish has something to do.
 func (p *Plane) Next() time.Duration {
+	if p.reopened != p.table.Reopened {
+		return 0
+	}
 	next := p.triggerAt()
 	if p.generation != p.ifaces.Generation {
 		next = min(next, p.chosenAt+chooseGap)

@@ -1,6 +1,7 @@
 package erbor_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -105,4 +106,40 @@ func TestARouteKnownOnlyFromASearchIsNotListed(t *testing.T) {
 	if sent := n.Run(5 * time.Second); n.Table.Find(prototest.Host(60)).Selected == nil || len(sent) > 0 {
 		t.Errorf("sent %v", sent)
 	}
+}
+
+func TestAnOldWithdrawalReachesANeighborThatSleptThroughIt(t *testing.T) {
+	n := start()
+	before := n.plane.Head()
+	check := func(what string, m wire.Message, want ...bool) {
+		t.Helper()
+		var withdrawn []bool
+		for _, run := range m.Updates {
+			for _, advert := range run.Adverts {
+				if advert.Prefix == prototest.Host(50) {
+					withdrawn = append(withdrawn, advert.Withdrawn())
+				}
+			}
+		}
+		if !slices.Equal(withdrawn, want) {
+			t.Errorf("in %s, withdrawn is %v", what, withdrawn)
+		}
+	}
+	sync := func(since wire.Version) wire.Message {
+		return n.hear(leaf, wire.Message{Syncs: []wire.Sync{{Since: since}}})[leaf]
+	}
+	rest := func(head wire.Version) {
+		for end := n.Now + route.Memory; n.Now < end; {
+			n.hear(essential, hello(head))
+		}
+		n.plane.Publish(n.Now, true)
+	}
+	n.hear(essential, change(2, route.Withdrawal(prototest.Host(50))))
+	rest(2)
+	check("a late repair", sync(before), true)
+	check("the whole table", sync(0))
+	check("the update that brings the route back", n.hear(essential, change(3, offer(50)))[prototest.Multicast], true, false)
+	check("the whole table just after", sync(0), true, false)
+	rest(3)
+	check("the whole table long after", sync(0), false)
 }

@@ -56,6 +56,7 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 		p.routineAt = now + routineGap
 		due = slices.Concat(due, p.routine.Take(now), p.delayed.Take(now))
 		for _, prefix := range p.tombstones.Take(now) {
+			p.archive.add(prefix, p.records[prefix].version)
 			delete(p.records, prefix)
 		}
 	}
@@ -64,10 +65,7 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 	var changes []*record
 	for _, prefix := range due {
 		if r := p.records[prefix]; r == nil || r.version <= after {
-			r = p.rewrite(now, prefix)
-			if r != nil {
-				changes = append(changes, r)
-			}
+			changes = append(changes, p.rewrite(now, prefix)...)
 		}
 	}
 	if len(changes) > 0 {
@@ -75,8 +73,8 @@ func (p *Plane) Publish(now time.Duration, hello bool) {
 	}
 }
 
-// rewrite gives the destination a new record, or returns nil if there is nothing to say.
-func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) *record {
+// rewrite gives the destination a new record, if there is something to say, and returns what to send.
+func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) (changes []*record) {
 	r := &record{advert: route.Withdrawal(prefix)}
 	e, previous := p.table.Find(prefix), p.records[prefix]
 	listable := e != nil && p.listable(e, p.table.Preview(e))
@@ -92,9 +90,14 @@ func (p *Plane) rewrite(now time.Duration, prefix netip.Prefix) *record {
 	if !listable {
 		p.tombstones.By(prefix, now+route.Memory)
 	}
+	if old := p.archive.withdrawals[prefix]; old != nil && previous == nil {
+		p.head++
+		old.version, old.repeatUntil = p.head, now+route.Memory
+		changes = append(changes, &old.record)
+	}
 	p.head++
 	r.version, p.records[prefix] = p.head, r
-	return r
+	return append(changes, r)
 }
 
 // pack cuts all the records after a version, which are in order, into runs that each fit a packet.
@@ -130,6 +133,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 			missed = append(missed, r)
 		}
 	}
+	missed = append(missed, p.archive.since(now, sync.Since)...)
 	slices.SortFunc(missed, func(a, b *record) int { return cmp.Compare(a.version, b.version) })
 	runs := p.pack(sync.Since, missed)
 	sent := 0

@@ -64,6 +64,7 @@ func (s *Set) hearList(now time.Duration, n *neighbor.Neighbor, stretches []wire
 	}
 	s.hearAddresses(now, n, stretches[0])
 	if forgotten := n.FindSelf(s.table.Self.ID, s.Of(&n.Link).Address, s.Boot); forgotten {
+		s.table.Doubt(&n.Link)
 		s.Introduce(now, n.Interface)
 	}
 }

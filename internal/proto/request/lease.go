@@ -72,7 +72,13 @@ func (x *Exchange) renew(now time.Duration, e *route.Entry, offer *route.Offer, 
 func (p precursor) outdated(advert route.Advert) bool {
 	drained, load := advert.Path.Drained()-p.advertised.Path.Drained(), int(advert.Path.Load)-int(p.advertised.Path.Load)
 	return advert.Cost.Differs(p.advertised.Cost, notifyCostDivisor) || max(drained, -drained) >= notifyEnergyPoints || max(load, -load) >= notifyLoadPoints ||
-		advert.Origin != p.advertised.Origin || advert.Uplink.Differs(p.advertised.Uplink, notifyUplinkPoints)
+		p.superseded(advert) || advert.Uplink.Differs(p.advertised.Uplink, notifyUplinkPoints)
+}
+
+// superseded reports whether the route has another origin, or a number so far on that a precursor who missed it could
+// take the next for an older one.
+func (p precursor) superseded(advert route.Advert) bool {
+	return advert.Origin != p.advertised.Origin || advert.Seq.Far(p.advertised.Seq)
 }
 
 // reviewPrecursors drops expired precursors, and schedules the next notice or expiry.
@@ -90,7 +96,7 @@ func (x *Exchange) reviewPrecursors(now time.Duration, e *route.Entry) {
 		case !p.outdated(advert):
 		case advert.Withdrawn():
 			at = min(at, max(now, e.WithdrawAt()))
-		case p.advertised.Withdrawn(), advert.Origin != p.advertised.Origin:
+		case p.advertised.Withdrawn(), p.superseded(advert):
 			at = now
 		case now >= x.ifaces.Of(p.link).ReadyAt(airtime.Background):
 			at = min(at, aligned(now, noticeDelay))

@@ -20,6 +20,11 @@ func (s Seq) Next() Seq { return max(s+1, 1) }
 // Epoch is the number's upper half.
 func (s Seq) Epoch() uint16 { return uint16(s >> 16) }
 
+func (s Seq) nextEpoch() Seq { return (s | 0xffff).Next() }
+
+// Far reports whether two numbers are further apart, either way round, than the epochs at which nodes start.
+func (s Seq) Far(t Seq) bool { return min(s-t, t-s) > 3<<27 }
+
 // Newer returns the newer of two numbers.
 func Newer(s, t Seq) Seq {
 	if t.After(s) {

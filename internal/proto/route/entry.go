@@ -6,8 +6,14 @@ import (
 	"time"
 )
 
-// repairGrace is how long a withdrawal is delayed while a local repair may still succeed.
-const repairGrace = 100 * time.Millisecond
+const (
+	// repairGrace is how long a withdrawal is delayed while a local repair may still succeed.
+	repairGrace = 100 * time.Millisecond
+	// maxHops is the hop count of an offer that cannot be used.
+	maxHops = 255
+	// A path that has grown by this many hops under one sequence number may be counting to infinity.
+	maxGrowth = 6
+)
 
 // Offer is a neighbor's latest advert for a destination: a route, in Babel's terms. It is kept while it is Direct,
 // while it is Listed, or until its lease ends, whichever is longest.
@@ -18,15 +24,38 @@ type Offer struct {
 	Listed   bool // the neighbor's updates will tell us of any change
 	LeaseEnd time.Duration
 
-	minCost Cost // the lowest cost that the neighbor has advertised under Seq
+	// The lowest cost and hop count that the neighbor has advertised under Seq, since the path last grew by maxGrowth.
+	minCost Cost
+	minHops uint8
+	doubted bool // the neighbor may have forgotten that it did
 }
 
 // Total is the cost from this node.
 func (o *Offer) Total() Cost {
-	if !o.Via.NextHop(o.Prefix.Addr()).IsValid() {
+	if o.Hops == maxHops || !o.Via.NextHop(o.Prefix.Addr()).IsValid() {
 		return Infinite
 	}
 	return o.Via.Reach(o.Cost)
+}
+
+// update takes the neighbor's next advert from the same origin.
+func (o *Offer) update(advert Advert) {
+	switch {
+	case o.doubted, advert.Seq.After(o.Seq), advert.Seq.Far(o.Seq):
+		o.Advert, o.minCost, o.minHops, o.doubted = advert, advert.Cost, advert.Hops, false
+	case advert.Seq == o.Seq:
+		o.Advert = advert
+	default:
+		// An older number was reordered in transit, or else the neighbor has forgotten the newer one. The route may then
+		// lead back here, which only a growing hop count would show.
+		o.Hops = max(o.Hops, advert.Hops)
+	}
+	o.minCost, o.minHops = min(o.minCost, o.Cost), min(o.minHops, o.Hops)
+	// In a loop, some node's next hop is feasible only by a cost that it has long left behind. Forgetting that cost ends
+	// the loop. A sound path that has grown as much is merely in need of a request.
+	if o.Hops-o.minHops >= maxGrowth {
+		o.minCost, o.minHops = o.Cost, o.Hops
+	}
 }
 
 // OnDemand reports whether only a lease keeps the offer.
@@ -69,6 +98,7 @@ type Entry struct {
 	busyUntil      time.Duration
 	lostAt         time.Duration
 	linkFailed     bool // the route was lost to a failure of our own link
+	live           bool // as its quota has counted it
 	dirty          bool
 }
 
@@ -122,9 +152,15 @@ func (e *Entry) FreshSeq() Seq {
 	return e.fd.seq.Next()
 }
 
-// NeededSeq is the lowest sequence number that would make the offer feasible at its present cost.
+// NeededSeq is the lowest sequence number that would make the offer feasible at its present cost. If that is
+// over a quarter of the circle ahead, it is a number on the way there: the nodes in between might take the whole leap
+// for a step back.
 func (e *Entry) NeededSeq(offer *Offer) Seq {
+	const quarter = 1 << 30
 	fd := e.feasibilityDistanceFor(offer.Origin)
+	if !offer.Seq.AtLeast(fd.seq) && fd.seq-offer.Seq > quarter {
+		return (offer.Seq + quarter).Next()
+	}
 	if fd.seq == 0 || fd.seq.After(offer.Seq) && offer.Cost < fd.cost {
 		return fd.seq
 	}

@@ -63,7 +63,7 @@ func (t *Table) Preview(e *Entry) Advert {
 		Origin: offer.Origin,
 		Seq:    Newer(offer.Seq, e.feasibilityDistanceFor(offer.Origin).seq), // a neighbor that restarted may be behind on its own number
 		Cost:   offer.Total(),
-		Hops:   min(offer.Hops, 254) + 1,
+		Hops:   offer.Hops + 1,
 		Zoned:  offer.Zoned,
 		Border: offer.Border,
 		Path:   offer.Path.Over(offer.Via).Join(offer.Hops, t.Self.Path),

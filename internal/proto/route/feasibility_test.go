@@ -140,3 +140,57 @@ func TestAnotherOriginIsSelectedOnlyByASwitch(t *testing.T) {
 		t.Error("the switch had no effect")
 	}
 }
+
+func TestAnOfferThatCountsToInfinityBecomesInfeasible(t *testing.T) {
+	// A neighbor that has forgotten the route may have learned it back from us under an older number.
+	for name, seq := range map[string]route.Seq{"the same number": 7, "an older number first": 6} {
+		table, via, offer := newTable(), link(1), advert(7, 20)
+		rounds := 0
+		for ; rounds < 10; rounds++ {
+			table.ApplyUpdate(0, via, offer)
+			table.Settle(0)
+			e := table.Find(destination)
+			if e.Selected == nil {
+				break
+			}
+			offer = table.Advertise(e)
+			offer.Cost, offer.Hops = offer.Cost+route.Hop, offer.Hops+1
+			if rounds == 0 {
+				offer.Seq = seq
+			}
+		}
+		if rounds != 3 {
+			t.Errorf("%s: the route went round a loop of two %d times", name, rounds)
+		}
+	}
+}
+
+func TestARouteIsWithdrawnWhereItsHopCountEnds(t *testing.T) {
+	for hops, withdrawn := range map[uint8]bool{254: false, 255: true} {
+		table, offer := newTable(), advert(7, 3000)
+		offer.Hops = hops
+		table.ApplyUpdate(0, link(1), offer)
+		table.Settle(0)
+		if sent := table.Advertise(table.Find(destination)); sent.Withdrawn() != withdrawn {
+			t.Errorf("an offer of %d hops is passed on as %+v", hops, sent)
+		}
+	}
+}
+
+func TestADoubtedOfferIsJudgedByItsNextAdvertAlone(t *testing.T) {
+	for _, doubted := range []bool{false, true} {
+		table, via := newTable(), link(1)
+		table.ApplyUpdate(0, via, advert(7, 20))
+		table.Settle(0)
+		e := table.Find(destination)
+		table.Advertise(e)
+		if doubted {
+			table.Doubt(via)
+		}
+		table.ApplyUpdate(0, via, advert(7, 40))
+		table.Settle(0)
+		if selected := e.Selected != nil; selected == doubted {
+			t.Errorf("doubted is %v, and selected is %v", doubted, selected)
+		}
+	}
+}

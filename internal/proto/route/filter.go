@@ -110,8 +110,11 @@ func (t *Table) imports(prefix netip.Prefix) bool {
 }
 
 // refuses says why an advert cannot be stored, if that is so. A first one needs room, and must pass the filters.
-func (t *Table) refuses(e *Entry, advert Advert, first bool) (tally.Drop, bool) {
-	network := advert.Origin.IsValid()
+func (t *Table) refuses(now time.Duration, e *Entry, advert Advert, first, direct bool) (tally.Drop, bool) {
+	network, ofKind := advert.Origin.IsValid(), e
+	if e != nil && e.Network != network {
+		ofKind = nil // it would be new to the other quota
+	}
 	switch {
 	case advert.Seq == 0, e != nil && e.Network != network && (e.Own || len(e.Offers) > 0):
 		return tally.BadRoute, true
@@ -122,9 +125,9 @@ func (t *Table) refuses(e *Entry, advert Advert, first bool) (tally.Drop, bool) 
 	case !network && !t.Routable(advert.Prefix), Check(advert.Prefix) != nil:
 		return tally.BadRoute, true
 	case !network:
-		return tally.TableFull, t.nodes.refuses(e == nil || e.Network)
+		return tally.TableFull, !t.nodes.admits(now, ofKind, direct)
 	case !t.imports(advert.Prefix):
 		return tally.Filtered, true
 	}
-	return tally.NetworksFull, advert.Prefix.Bits() > 0 && t.networks.refuses(e == nil || !e.Network)
+	return tally.NetworksFull, advert.Prefix.Bits() > 0 && !t.networks.admits(now, ofKind, false)
 }

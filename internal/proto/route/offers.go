@@ -11,7 +11,7 @@ func (t *Table) AddDirect(now time.Duration, via *Link, addr netip.Addr, seq Seq
 	if o := t.offer(via, Host(addr)); o != nil && o.Direct && o.Seq == seq && o.Zoned == zoned && o.Border == border {
 		return
 	}
-	if offer := t.store(now, via, Advert{Prefix: Host(addr), Seq: seq}); offer != nil {
+	if offer := t.store(now, via, Advert{Prefix: Host(addr), Seq: seq}, true); offer != nil {
 		offer.Direct, offer.Zoned, offer.Border = true, zoned, border
 	}
 }
@@ -78,6 +78,16 @@ func (t *Table) LinkChanged(via *Link) {
 	}
 }
 
+// Doubt is for when the neighbor has lost the link and we have not. It may have done so long ago, if our clock has
+// stopped. Each of its offers is then judged by its next advert alone.
+func (t *Table) Doubt(via *Link) {
+	for _, e := range t.entries {
+		if offer := e.From(via); offer != nil {
+			offer.doubted = true
+		}
+	}
+}
+
 // Forget removes all offers over the link.
 func (t *Table) Forget(now time.Duration, via *Link) {
 	for _, e := range t.entries {
@@ -99,7 +109,7 @@ func (t *Table) storeRelayed(now time.Duration, via *Link, advert Advert) *Offer
 	if advert.Origin.IsValid() && advert.Origin == t.Self.ID { // our own network, so the route leads back here
 		t.noteOwnSeq(now, advert.Seq)
 	} else if !advert.Withdrawn() {
-		offer := t.store(now, via, advert)
+		offer := t.store(now, via, advert, false)
 		if offer != nil && offer.Direct {
 			return nil
 		}
@@ -111,15 +121,15 @@ func (t *Table) storeRelayed(now time.Duration, via *Link, advert Advert) *Offer
 	return nil
 }
 
-// store stores an advert and returns its offer, or nil if it is refused.
-func (t *Table) store(now time.Duration, via *Link, advert Advert) *Offer {
+// store stores an advert and returns its offer, or nil if it is refused. direct says that it is of the sender itself.
+func (t *Table) store(now time.Duration, via *Link, advert Advert, direct bool) *Offer {
 	e := t.entries[advert.Prefix]
 	if e != nil && e.Own && !e.Network && !advert.Origin.IsValid() {
 		t.noteOwnSeq(now, advert.Seq)
 		return nil
 	}
 	offer := t.offer(via, advert.Prefix)
-	if reason, refused := t.refuses(e, advert, offer == nil); refused {
+	if reason, refused := t.refuses(now, e, advert, offer == nil, direct); refused {
 		t.counters.Drop(reason)
 		return nil
 	}
@@ -131,6 +141,7 @@ func (t *Table) store(now time.Duration, via *Link, advert Advert) *Offer {
 		e, offer = t.entry(advert.Prefix, advert.Origin.IsValid()), &Offer{Via: via}
 		e.Offers = append(e.Offers, offer)
 		t.quota(e.Network).offers++
+		t.countLive(e)
 	}
 	if advert.Origin != offer.Origin {
 		t.keepOrigin(e, offer)
@@ -142,12 +153,7 @@ func (t *Table) store(now time.Duration, via *Link, advert Advert) *Offer {
 	if offer.Direct { // only its hellos say whether a neighbor is in our zone
 		advert.Zoned, advert.Border = offer.Zoned, offer.Border
 	}
-	// An advert with an older sequence number was reordered in transit, and is ignored.
-	if advert.Seq == offer.Seq {
-		offer.Advert, offer.minCost = advert, min(offer.minCost, advert.Cost)
-	} else if advert.Seq.After(offer.Seq) {
-		offer.Advert, offer.minCost = advert, advert.Cost
-	}
+	offer.update(advert)
 	t.touch(e)
 	return offer
 }
@@ -160,7 +166,7 @@ func (t *Table) removeOffers(now time.Duration, e *Entry, match func(*Offer) boo
 	e.Offers = slices.DeleteFunc(e.Offers, match)
 	if len(e.Offers) < before {
 		t.quota(e.Network).offers -= before - len(e.Offers)
-		t.retryRefused()
+		t.countLive(e)
 		t.touch(e)
 	}
 }

@@ -4,16 +4,6 @@ import (
 	"net/netip"
 	"slices"
 	"time"
-
-	"meshd/internal/proto/pace"
-	"meshd/internal/proto/tally"
-)
-
-// A restart makes our sequence number jump once or twice. Two nodes that share an address keep overtaking each other's
-// numbers, so exceeding this rate is reported as a duplicate address.
-const (
-	jumpBurst = 4
-	jumpEvery = 2 * time.Minute
 )
 
 // Self is this node, as an origin and as a relay.
@@ -28,7 +18,6 @@ type Self struct {
 	networks  []netip.Prefix
 	uplink    Uplink
 	local     []netip.Addr
-	jumps     pace.Bucket
 }
 
 // Addresses are those that the node answers for. The first is its ID.
@@ -91,6 +80,7 @@ func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 	}
 	if e := t.entry(prefix, network); !e.Own {
 		e.Own, e.Selected = true, nil
+		t.countLive(e)
 		t.touch(e)
 	}
 }
@@ -98,6 +88,7 @@ func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 func (t *Table) disown(now time.Duration, prefix netip.Prefix) {
 	if e := t.entries[prefix]; e != nil && e.Own {
 		e.Own, e.lostAt, e.linkFailed = false, now, false
+		t.countLive(e)
 		if !e.Network { // hellos advertised it at cost 0, so every remaining offer leads back here
 			e.fd = feasibilityDistance{distance: distance{t.Self.Seq, 0}}
 		}
@@ -145,29 +136,6 @@ func (t *Table) SetLoad(now time.Duration, percent uint8) {
 func (t *Table) SetRole(originates, border bool) {
 	t.Self.Originates, t.Self.Border = originates, border
 	t.touchOwn()
-}
-
-// raiseSeq raises the node's own sequence number to at least seq, in answer to a request.
-func (t *Table) raiseSeq(now time.Duration, seq Seq) {
-	if seq == t.Self.Seq.Next() {
-		t.Self.Seq = seq
-	}
-	t.noteOwnSeq(now, seq)
-}
-
-// noteOwnSeq checks a sequence number that another node holds for this one. A number that we have not issued dates from
-// before a restart, or comes from a node with the same address. We then jump to the epoch after it.
-func (t *Table) noteOwnSeq(now time.Duration, seq Seq) {
-	if !seq.After(t.Self.Seq) {
-		return
-	}
-	if t.Self.jumps.Take(now) {
-		t.Self.Seq = (seq | 0xffff).Next()
-		t.touchOwn()
-	}
-	if now < t.Self.jumps.ReadyAt() {
-		t.counters.Note(tally.DuplicateAddress, t.Self.ID, "sequence numbers that this node never issued keep arriving")
-	}
 }
 
 func (t *Table) touchOwn() {

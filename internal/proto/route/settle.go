@@ -35,12 +35,13 @@ func (t *Table) Next() time.Duration {
 	if len(t.dirty) > 0 {
 		return 0
 	}
-	return t.reviews.Next()
+	return min(t.reviews.Next(), t.jumper.next(), t.nodes.retryAt, t.networks.retryAt)
 }
 
 // Settle chooses routes anew wherever something changed, and returns those
 // entries, sorted. An entry that has been forgotten is returned one last time.
 func (t *Table) Settle(now time.Duration) []*Entry {
+	t.jump(now)
 	for _, prefix := range t.reviews.Take(now) {
 		t.touch(t.entries[prefix])
 	}
@@ -59,6 +60,12 @@ func (t *Table) Settle(now time.Duration) []*Entry {
 	for _, e := range changed {
 		t.review(now, e)
 		e.dirty = false
+	}
+	if t.nodes.reopen(now) {
+		t.Reopened++
+	}
+	if t.networks.reopen(now) {
+		t.Reopened++
 	}
 	return changed
 }

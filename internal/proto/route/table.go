@@ -9,6 +9,7 @@
 //   - The feasibility distance never worsens. It is dropped only after the route has been lost for Memory, by when no
 //     neighbor can hold an advert that depends on it.
 //   - Every advert comes from Table.Advertise, which updates the feasibility distance before the advert can be sent.
+//   - If a loop forms all the same, its hop count grows until one of its offers becomes infeasible.
 //   - Only the origin raises its sequence number.
 //   - Nodes and networks have separate, fixed quotas of entries and offers.
 //
@@ -41,6 +42,7 @@ type Table struct {
 	Reopened uint64
 
 	host            Surroundings
+	jumper          jumper
 	nodes, networks quota
 	lengths         [Families][129]uint16 // how many networks have each prefix length
 	counters        *tally.Counters
@@ -53,8 +55,10 @@ type Table struct {
 
 // NewTable returns an empty table for a node whose numbers start at seq.
 func NewTable(settings Settings, seq Seq, counters *tally.Counters) *Table {
-	t := &Table{Settings: settings, counters: counters, entries: map[netip.Prefix]*Entry{}}
-	t.Self = Self{Seq: seq, jumps: pace.Bucket{Every: jumpEvery, Burst: jumpBurst}}
+	t := &Table{
+		Settings: settings, Self: Self{Seq: seq}, counters: counters, entries: map[netip.Prefix]*Entry{},
+		jumper: newJumper(), nodes: newQuota(), networks: newQuota(),
+	}
 	if t.Rule == nil {
 		t.Rule = feasibilityCondition
 	}
