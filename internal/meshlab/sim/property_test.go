@@ -6,6 +6,7 @@ import (
 	"iter"
 	"net/netip"
 	"reflect"
+	"slices"
 	"testing"
 	"time"
 
@@ -187,6 +188,17 @@ func (c *chaos) leastCosts(to *sim.Node) map[netip.Addr]route.Cost {
 	return least
 }
 
+func (c *chaos) linkCosts() (costs []route.Cost) {
+	for _, a := range c.Nodes {
+		for n := range a.Engine.Neighbors(a.Uptime()) {
+			if n.Usable() {
+				costs = append(costs, n.Cost)
+			}
+		}
+	}
+	return costs
+}
+
 // pathCost adds up the links over which the path's nodes send packets for its last.
 func pathCost(path []*sim.Node) route.Cost {
 	if len(path) == 1 {
@@ -226,7 +238,11 @@ func noLoops(t *testing.T, net *sim.Network) {
 func TestProactiveRoutesNeverLoopAndEndNearLeastCost(t *testing.T) {
 	forNetworks(t, func(t *testing.T, network maker, seed uint64) {
 		c := network(seed, nil, mode.Proactive)
-		c.calm(7 * time.Minute)
+		c.calm(3 * time.Minute)
+		// Under jitter, measuring a link again can change its cost. Routes are judged once none has changed for a while.
+		for was := []route.Cost(nil); !slices.Equal(was, c.linkCosts()); c.Run(4 * time.Minute) {
+			was = c.linkCosts()
+		}
 		noLoops(t, c.Network)
 		for _, b := range c.Nodes {
 			connected, least := c.connected(b), c.leastCosts(b)

@@ -159,7 +159,7 @@ func (n *Neighbor) Step(now time.Duration) *wire.Probe {
 	switch why {
 	case forDelay:
 		n.pair.Begin(now)
-		n.medium.measuredAt = now
+		n.medium.measuredAt, n.medium.rounds = now, n.medium.rounds+1
 	case forRate:
 		probe.Pair = true
 	}

@@ -19,6 +19,7 @@ type Medium struct {
 	Typical linkest.Rate
 	// measuredAt is when the last round of measurement began. Rounds take turns, or they would delay each other.
 	measuredAt time.Duration
+	rounds     int
 	// AdHoc says that several neighbors share the interface and multicast is lost on it, as among radios. Rate
 	// control does not adapt to a few probes there, so a measured rate would say nothing of what data would get.
 	AdHoc bool
@@ -88,14 +89,16 @@ func (n *Neighbor) measureAt() time.Duration {
 	if m.Radio.HasRates() || !n.Usable() || !needed || n.rate != 0 && m.Budget.Busy() > quietChannel {
 		return pace.Never
 	}
-	class := airtime.Background
-	if m.Typical == 0 {
-		class = airtime.Upkeep
+	turn := max(m.measuredAt+roundTime, m.Budget.ReadyAt(airtime.Background))
+	if m.Typical == 0 { // all is charged at the basic rate until one is known, so this is urgent, but must not starve routing if it fails
+		turn = min(turn, max(m.measuredAt+pace.Backoff(roundTime, max(m.rounds-urgentRounds, 0), time.Minute), m.Budget.ReadyAt(airtime.Upkeep)))
 	}
-	return max(n.pair.Next(), n.metAt+settleTime, m.measuredAt+roundTime, m.Budget.ReadyAt(class))
+	return max(n.pair.Next(), n.metAt+settleTime, turn)
 }
 
-// A new link is left alone for this long, while tables are exchanged over it and the radio's first readings come.
-const settleTime = 4 * time.Second
-
-const roundTime = 250 * time.Millisecond
+const (
+	// A new link is left alone for this long, while tables are exchanged over it and the radio's first readings come.
+	settleTime   = 4 * time.Second
+	roundTime    = 250 * time.Millisecond
+	urgentRounds = 6
+)
