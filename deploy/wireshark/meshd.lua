@@ -317,6 +317,7 @@ local RECORDS = {
   { "Move", move, " {move.prefix}/{move.prefix_length} to {move.origin}" },
   { "Load", node_load, " {load.node} {load.percent}%" },
   { "Padding", padding, " of {size} bytes" },
+  { "Copy", flags({ "copy.reciprocate", "Send copies in return" }), "" },
   [20] = { "Data", data, " {data.number} from {data.origin}{share}" },
   [21] = { "Forwarding", forwarding, " {forwarding}" },
   [22] = { "Relays", relays, "" },

@@ -12,7 +12,7 @@ import (
 
 // Config is a whole, checked configuration. docs/configuration.md describes each setting.
 type Config struct {
-	Interfaces  []string
+	Interfaces  []string     // names and patterns
 	MeshPrefix  netip.Prefix // zero: the interface's subnet
 	MeshPrefix6 netip.Prefix // likewise
 	IPv6        bool
@@ -20,7 +20,10 @@ type Config struct {
 	Socket      string
 	StateDir    string
 
-	Join      Join
+	Join         Join
+	PerInterface []*Interface
+	PerNeighbor  []*Neighbor
+
 	Control   Control
 	Kernel    Kernel
 	Import    Import

@@ -183,8 +183,7 @@ func TestMistakes(t *testing.T) {
 }
 
 func TestEveryKeyThatNeedsARestartIsNamed(t *testing.T) {
-	const restart = `interfaces = ["wlan1"]
-mesh_prefix = "10.0.0.0/8"
+	const restart = `mesh_prefix = "10.0.0.0/8"
 mesh_prefix6 = "fd77::/64"
 ipv6 = false
 socket = "/s"
@@ -202,7 +201,7 @@ radio.file = "/r"
 signal.file = "/f"
 position.gpsd = "localhost:2947"
 `
-	next, err := Parse("next", []byte(restart+"mode.radius = 2"))
+	next, err := Parse("next", []byte(wlan0+restart+"mode.radius = 2"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -234,7 +233,7 @@ func TestForInterfaces(t *testing.T) {
 
 	for _, names := range [][]string{
 		nil, {""}, {"a", "a"}, {"a/b"}, {"a b"}, {"eth0:1"}, {".."}, {"all"}, {"a\n"},
-		{"sixteen-letters!"}, strings.Split("abcdefghijklmnopq", ""),
+		{"sixteen-letters!"}, namesFrom("wg", MaxInterfaces+1),
 	} {
 		if _, err := ForInterfaces(names); err == nil {
 			t.Errorf("%q was accepted", names)
@@ -278,9 +277,10 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(wlan0 + "mode = { radius = 3 }\n[log]\nlevel = 'warn'"))
 	f.Add([]byte("interfaces = [\n\"\\u001b\"]\n[[a.\"b.c\"]]"))
+	f.Add([]byte(wlan0 + "interface.'wg*'.cost = 9\n[interface.'eth0.5']\npeers = ['10.9.0.1']\n[neighbor]\n'10.0.0.1' = { refuse = true }"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		c, err := Parse("f", data)
-		if err == nil && (checkInterfaces(c.Interfaces) != nil || c.Mode.LoadLowPercent >= c.Mode.LoadHighPercent) {
+		if err == nil && (checkPatterns(c.Interfaces) != nil || c.Mode.LoadLowPercent >= c.Mode.LoadHighPercent) {
 			t.Errorf("accepted %+v", c)
 		}
 		if err != nil && (!strings.HasPrefix(err.Error(), "f:") || strings.ContainsFunc(err.Error(), unicode.IsControl)) {

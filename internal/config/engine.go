@@ -22,7 +22,7 @@ func (c Config) Engine() proto.Settings {
 		},
 		Balance:  balance.Settings{Gateways: c.Balance.Gateways, Paths: c.Balance.Paths, Pin: c.Gateway.Pin},
 		Announce: c.Announce, Capacity: bandwidth(c.Gateway.CapacityMbit),
-		Links: neighbor.Settings{Predict: c.Signal.Predict, Floor: float64(c.Signal.FloorDBm)},
+		Links: neighbor.Settings{Predict: c.Signal.Predict, Floor: float64(c.Signal.FloorDBm), Overrides: c.overrides()},
 		Mode: mode.Settings{
 			Policy: c.Mode.Policy, Radius: c.Mode.Radius,
 			LoadLow: int(c.Mode.LoadLowPercent), LoadHigh: int(c.Mode.LoadHighPercent), AreaSize: int(c.Mode.AreaSize),

@@ -11,7 +11,6 @@ import (
 )
 
 const (
-	maxInterfaces = 16
 	maxNameBytes  = 15  // IFNAMSIZ, less the NUL
 	maxSocketPath = 107 // sun_path, less the NUL
 	maxPath       = 4095
@@ -30,14 +29,14 @@ const (
 	keyGPSD       = "position.gpsd"
 	keyFixed      = "position.fixed"
 
-	allowedInterfaces = `1 to 16 different Linux interface names, such as ["wlan0"]`
+	allowedInterfaces = `1 to 256 different Linux interface names or patterns, such as ["wlan0", "wg*"]`
 	allowedKeyFiles   = `up to 4 absolute paths, such as ["/etc/meshd/mesh.key"]`
 )
 
 // Keys binds every key to its field of c, its default and its type.
 func (c *Config) Keys() []tomlkeys.Key {
 	return append([]tomlkeys.Key{
-		tomlkeys.Bind(keyInterfaces, &c.Interfaces, nil, tomlkeys.List(allowedInterfaces, checkInterfaces)),
+		tomlkeys.Bind(keyInterfaces, &c.Interfaces, nil, tomlkeys.List(allowedInterfaces, checkPatterns)),
 		tomlkeys.Bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv4, 8, 30, "10.77.0.0/16"))),
 		tomlkeys.Bind("mesh_prefix6", &c.MeshPrefix6, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv6, 16, 126, "fd77::/64"))),
 		tomlkeys.Bind("ipv6", &c.IPv6, true, tomlkeys.Boolean()),

@@ -18,7 +18,7 @@ func Default() Config {
 
 // ForInterfaces returns the defaults for interfaces named on the command line.
 func ForInterfaces(names []string) (Config, error) {
-	if err := checkInterfaces(names); err != nil {
+	if err := checkPatterns(names); err != nil {
 		return Config{}, fmt.Errorf("interfaces: %w; allowed: %s", err, allowedInterfaces)
 	}
 	c := Default()
@@ -46,7 +46,7 @@ func Parse(name string, data []byte) (Config, error) {
 
 func parse(file, text string) (Config, error) {
 	var c Config
-	lines, err := tomlkeys.Read(file, text, c.Keys())
+	lines, err := tomlkeys.Read(file, text, append(c.Keys(), c.namedKeys()...))
 	if err != nil {
 		return Config{}, err
 	}

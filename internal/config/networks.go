@@ -8,6 +8,7 @@ import (
 
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/tomlkeys"
+	"meshd/internal/kernel/links"
 	"meshd/internal/proto/route"
 )
 
@@ -101,6 +102,9 @@ func nodeAddress() tomlkeys.Kind[netip.Addr] {
 
 func interfaceName() tomlkeys.Kind[string] {
 	return tomlkeys.Text(`a Linux interface name, such as "eth0"`, func(s string) (string, error) {
+		if links.IsPattern(s) {
+			return s, errors.New("is a pattern")
+		}
 		return s, checkInterfaces([]string{s})
 	})
 }

@@ -10,19 +10,30 @@ import (
 
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/tomlkeys"
+	"meshd/internal/kernel/links"
 	"meshd/internal/proto/mode/motion"
 )
 
 func checkInterfaces(names []string) error {
-	if len(names) == 0 || len(names) > maxInterfaces {
+	return checkNames(names, func(string) bool { return false })
+}
+
+func checkPatterns(names []string) error { return checkNames(names, links.IsPattern) }
+
+func checkNames(names []string, isPattern func(string) bool) error {
+	if len(names) == 0 || len(names) > MaxInterfaces {
 		return fmt.Errorf("%d are given", len(names))
 	}
 	forbidden := func(r rune) bool { return !unicode.IsPrint(r) || strings.ContainsRune(" /:", r) }
 	for i, name := range names {
+		longest := maxNameBytes
+		if isPattern(name) {
+			longest = maxPatternBytes
+		}
 		var problem string
 		switch {
-		case name == "" || len(name) > maxNameBytes:
-			problem = fmt.Sprintf("is not 1 to %d bytes long", maxNameBytes)
+		case name == "" || len(name) > longest:
+			problem = fmt.Sprintf("is not 1 to %d bytes long", longest)
 		case strings.ContainsFunc(name, forbidden):
 			problem = "holds a space, a slash, a colon or an unprintable character"
 		case slices.Contains([]string{".", "..", "all", "default"}, name):

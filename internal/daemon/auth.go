@@ -56,7 +56,7 @@ func (a *authenticator) describe(now time.Duration) report.Auth {
 	described := report.Auth{Keys: keys, Required: keys > 0 && a.config.Auth.Required, Strangers: []report.Stranger{}}
 	for _, s := range a.guard.Strangers(now) {
 		described.Strangers = append(described.Strangers, report.Stranger{
-			Address: s.Link.Address, Interface: a.config.Interfaces[s.Link.Interface], Reason: s.Failure.String(),
+			Address: s.Link.Address, Interface: a.roster.names[s.Link.Interface], Reason: s.Failure.String(),
 		})
 	}
 	return described

@@ -24,12 +24,13 @@ type cells struct {
 	*env
 	interfaces *interfaces
 	results    chan cellCheck
-	each       []cellKeeper // in the order of the mesh interfaces
+	each       []cellKeeper // by place
 	strays     []string     // named for joining, but not mesh interfaces
 }
 
 type cellKeeper struct {
 	worker[cellCheck]
+	name   string
 	keeper *cell.Keeper // the worker's, while it is busy
 	basis  cellBasis    // of the last check
 	latest cell.Outcome
@@ -48,8 +49,18 @@ type cellCheck struct {
 }
 
 func newCells(e *env, interfaces *interfaces) *cells {
-	count := len(e.config.Interfaces)
-	return &cells{env: e, interfaces: interfaces, results: make(chan cellCheck, count), each: make([]cellKeeper, count)}
+	return &cells{env: e, interfaces: interfaces, results: make(chan cellCheck, config.MaxInterfaces)}
+}
+
+// follow comes after each listing of the interfaces.
+func (s *cells) follow() {
+	s.each = extend(s.each, len(s.roster.names))
+	s.listProblems()
+}
+
+// covers reports whether the interface in a place is to be kept in the cell.
+func (s *cells) covers(place int) bool {
+	return s.roster.taken(place) && s.config.Join.Covers(s.roster.names[place])
 }
 
 func planOf(j config.Join) cell.Plan {
@@ -65,7 +76,7 @@ func (s *cells) poll() time.Duration {
 	now, next := s.now(), pace.Never
 	for i, iface := range s.interfaces.mesh {
 		k := &s.each[i]
-		if k.busy || !s.config.Join.Covers(iface.Name) {
+		if k.busy || !s.covers(i) {
 			continue
 		}
 		basis := cellBasis{planOf(s.config.Join), iface.Index, iface.State}
@@ -73,8 +84,9 @@ func (s *cells) poll() time.Duration {
 			next = min(next, k.beganAt+k.latest.Next)
 			continue
 		}
-		if k.keeper == nil {
-			k.keeper, k.results = cell.NewKeeper(iface.Name), s.results
+		if k.name != iface.Name {
+			s.health.set(topic{joinSummary, k.name}, nil)
+			k.name, k.keeper, k.results = iface.Name, cell.NewKeeper(iface.Name), s.results
 		}
 		k.basis = basis
 		k.begin(now, func() cellCheck { return cellCheck{i, k.keeper.Check(time.Now(), basis.plan)} })
@@ -86,7 +98,7 @@ func (s *cells) take(c cellCheck) {
 	k := &s.each[c.iface]
 	k.busy, k.latest = false, c.Outcome
 	if plan := k.basis.plan; c.Joined {
-		s.log.Info("joining the cell", zap.String("interface", s.config.Interfaces[c.iface]),
+		s.log.Info("joining the cell", zap.String("interface", k.name),
 			zap.Stringer("mode", plan.Type), zap.String("name", plan.Name), zap.Int("channel", plan.Channel))
 	}
 	s.listProblems()
@@ -96,10 +108,10 @@ func (s *cells) take(c cellCheck) {
 func (s *cells) listProblems() {
 	join := s.config.Join
 	// A cable among the mesh interfaces is passed over, unless it was named or there is nothing else.
-	passOver := len(join.Interfaces) == 0 && slices.ContainsFunc(s.each, func(k cellKeeper) bool { return !k.notRadio() })
-	for i, name := range s.config.Interfaces {
+	passOver := len(join.Interfaces) == 0 && slices.ContainsFunc(s.each, func(k cellKeeper) bool { return k.basis != cellBasis{} && !k.notRadio() })
+	for i, name := range s.roster.names {
 		k := &s.each[i]
-		if !join.Covers(name) {
+		if !s.covers(i) {
 			k.basis, k.latest = cellBasis{}, cell.Outcome{}
 		}
 		problem := k.latest.Problem
@@ -109,7 +121,7 @@ func (s *cells) listProblems() {
 		s.health.set(topic{joinSummary, name}, problem)
 	}
 	strays := slices.DeleteFunc(slices.Clone(join.Interfaces), func(name string) bool {
-		return !join.Covers(name) || slices.Contains(s.config.Interfaces, name)
+		return !join.Covers(name) || slices.ContainsFunc(s.config.Interfaces, func(pattern string) bool { return links.Matches(pattern, name) })
 	})
 	for _, name := range slices.Concat(s.strays, strays) {
 		var problem error
@@ -125,8 +137,8 @@ func (k *cellKeeper) notRadio() bool { return errors.Is(k.latest.Problem, cell.E
 
 func (s *cells) describe() []report.Cell {
 	all, join := []report.Cell{}, s.config.Join
-	for i, name := range s.config.Interfaces {
-		if k := &s.each[i]; join.Covers(name) && !k.notRadio() {
+	for i, name := range s.roster.names {
+		if k := &s.each[i]; s.covers(i) && !k.notRadio() {
 			c := report.Cell{
 				Interface: name, Name: join.Name, Mode: string(join.Mode), Channel: join.Channel, MulticastMbit: join.MulticastMbit,
 				Joined: k.latest.InCell && k.basis.state > links.NoCarrier,

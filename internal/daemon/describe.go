@@ -20,7 +20,7 @@ import (
 
 func describeInterface(iface links.Interface, channel radio.Channel, controlShare float64) report.Interface {
 	return report.Interface{
-		Name: iface.Name, Active: iface.State == links.Active, State: iface.State.String(), Address: iface.Address,
+		Name: iface.Name, Kind: iface.Kind.String(), Active: iface.State == links.Active, State: iface.State.String(), Address: iface.Address,
 		BusyRatio:           figure(channel.Busy, channel.Source != radio.Unmeasured),
 		ControlAirtimeRatio: fineFigure(controlShare, iface.State == links.Active),
 	}
@@ -44,9 +44,24 @@ func describeNeighbor(names []string, n proto.Neighbor) report.Neighbor {
 		line.MAC = net.HardwareAddr(n.MAC[:]).String()
 	}
 	if n.Usable() {
-		line.Cost = new(int(n.Cost))
+		line.Cost, line.CostParts = new(int(n.Cost)), describePrice(n.Price)
+	}
+	if n.Refused {
+		line.State = report.Refused
 	}
 	return line
+}
+
+func describePrice(price linkest.Price) *report.CostParts {
+	if price.Cost() == linkest.Infinite {
+		return nil
+	}
+	p := price.Parts()
+	parts := report.CostParts{Airtime: p.Base, Loss: p.Loss, Delay: p.Delay, Flaps: p.Flaps, Fading: p.Fading, Suspect: p.Suspect, Extra: p.Extra}
+	if price.Fixed != 0 {
+		parts.Airtime, parts.Configured = 0, p.Base
+	}
+	return &parts
 }
 
 func describeRoute(names []string, found proto.Route) report.Route {

@@ -19,6 +19,7 @@ type env struct {
 	emit     func(proto.Event) // hands an event to the engine
 	health   health
 	schedule schedule
+	roster   roster
 
 	// Only these, and the log, are for other goroutines too.
 	start   time.Duration // since boot

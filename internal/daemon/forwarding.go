@@ -27,6 +27,7 @@ type forwarding struct {
 	routes     *routes.Table
 	neighbors  *neighbors.Table
 	sysctls    *sysctls.Manager // nil if the operator sets them
+	tuned      []string         // the interfaces whose sysctls are set
 
 	pinned     map[route.LinkID]pins
 	overriding [route.Families]bool // the mesh's default route must beat the uplink's
@@ -179,8 +180,15 @@ func (f *forwarding) reconcileSysctls() {
 	if f.sysctls == nil {
 		return
 	}
+	members := f.roster.members()
+	for _, name := range f.tuned {
+		if !slices.Contains(members, name) {
+			f.health.failed(report.PartSysctls, f.sysctls.Release(name))
+		}
+	}
+	f.tuned = members
 	f.runRepair(report.PartSysctls, "cannot set sysctls, so forwarding may not work", func() (int, error) {
-		return f.sysctls.Apply(f.config.Interfaces)
+		return f.sysctls.Apply(members)
 	})
 	f.health.set(stateDirTopic, f.sysctls.SaveError())
 }

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -18,25 +17,29 @@ import (
 	"meshd/internal/transport"
 )
 
-// interfaces is the host's interfaces and addresses, as of the last reconcile.
+// interfaces is the host's interfaces and addresses, as of the last reconcile. It is the writer of env's roster.
 type interfaces struct {
 	*env
-	mesh    []links.Interface // in the configured order, which is how the engine numbers them
-	uplink  links.Interface   // zero unless gateway.uplink is set
-	subnets []netip.Prefix    // of all the host's interfaces
-	subnet  netip.Prefix      // that of the node's address
+	// mesh is by place. A vacant one is Missing, but keeps its index and address, by which the engine takes its leave.
+	mesh     []links.Interface
+	uplink   links.Interface // zero unless gateway.uplink is set
+	subnets  []netip.Prefix  // of all the host's interfaces
+	subnet   netip.Prefix    // that of the node's address
+	identity identity
+	problems map[topic]error
 }
 
-// survey is one listing, in which the uplink comes before the mesh interfaces.
+// survey is one listing, in which the uplink comes before the mesh interfaces. No pattern matches the uplink.
 type survey struct {
 	links.Survey
-	err error
+	settings config.Config // by which it was made
+	err      error
 }
 
 // takeSurvey is for any goroutine.
 func takeSurvey(settings config.Config) survey {
 	found, err := links.Lookup(append([]string{settings.Gateway.Uplink}, settings.Interfaces...), settings.MeshPrefix6)
-	return survey{found, err}
+	return survey{found, settings, err}
 }
 
 // take reports whether the interfaces could be listed. If not, the last listing stands.
@@ -48,30 +51,71 @@ func (s *interfaces) take(survey survey) bool {
 		}
 		return false
 	}
-	mesh := survey.Interfaces[1:]
+	found := survey.Interfaces[1:]
+	byName, names := map[string]links.Interface{}, []string{}
+	for _, iface := range found {
+		byName[iface.Name], names = iface, append(names, iface.Name)
+	}
+	s.setProblems(interfaceProblems(survey.settings, found, s.roster.update(s.now(), names)))
+
+	mesh := make([]links.Interface, len(s.roster.names))
+	copy(mesh, s.mesh)
 	usable := make([]proto.Interface, len(mesh))
-	for i, iface := range mesh {
-		if !s.config.IPv6 || !iface.LinkLocal.IsValid() {
-			iface = withoutIPv6(iface)
-			mesh[i] = iface
+	for place, was := range mesh {
+		if s.roster.taken(place) {
+			mesh[place], usable[place] = s.follow(survey.settings, was, byName[s.roster.names[place]])
+			continue
 		}
-		var cause error
-		if iface.State == links.Active {
-			usable[i] = proto.Interface{
-				Address: iface.Address.Addr(), LinkLocal: iface.LinkLocal, Address6: iface.Address6.Addr(),
-				MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index, Wireless: iface.Wireless,
-			}
-		} else {
-			cause = errors.New(iface.State.String())
-		}
-		s.health.set(topic{"waiting for interface", iface.Name}, cause)
-		if cause == nil && (s.mesh == nil || withoutIPv6(s.mesh[i]) != withoutIPv6(iface)) {
-			s.log.Info("using interface", zap.String("interface", iface.Name), zap.Stringer("address", iface.Address))
+		mesh[place].State = links.Missing
+		if was.State == links.Active {
+			s.log.Info("no longer using interface", zap.String("interface", was.Name))
+			usable[place].Removed = !slices.ContainsFunc(survey.settings.Interfaces, func(p string) bool { return links.Matches(p, was.Name) })
 		}
 	}
 	s.mesh, s.uplink, s.subnets = mesh, survey.Interfaces[0], survey.Subnets
-	s.emit(proto.InterfacesChanged{Interfaces: usable, Local: survey.Local})
+	s.identity.choose(mesh, s.config.MeshPrefix, survey.Local)
+	s.emit(proto.InterfacesChanged{Interfaces: usable, Local: survey.Local, Identity: s.identity.addr})
 	return true
+}
+
+// follow returns an interface under its settings, and what the engine is told of it.
+func (s *interfaces) follow(settings config.Config, was, iface links.Interface) (links.Interface, proto.Interface) {
+	if !settings.IPv6 || !iface.LinkLocal.IsValid() {
+		iface = withoutIPv6(iface)
+	}
+	own := settings.Interface(iface.Name)
+	terms := own.Terms(iface.Kind)
+	iface.Kind = terms.Kind
+	if iface.State != links.Active {
+		return iface, proto.Interface{}
+	}
+	if withoutIPv6(was) != withoutIPv6(iface) {
+		s.log.Info("using interface", zap.String("interface", iface.Name), zap.Stringer("address", iface.Address), zap.Stringer("kind", iface.Kind))
+	}
+	return iface, proto.Interface{
+		Address: iface.Address.Addr(), LinkLocal: iface.LinkLocal, Address6: iface.Address6.Addr(),
+		MAC: iface.MAC, MTU: iface.MTU, Index: iface.Index, Terms: terms, Peers: own.Peers,
+	}
+}
+
+func (s *interfaces) setProblems(problems map[topic]error) {
+	for about := range s.problems {
+		s.health.set(about, problems[about])
+	}
+	for about, cause := range problems {
+		s.health.set(about, cause)
+	}
+	s.problems = problems
+}
+
+// members are the interfaces in the places that are taken.
+func (s *interfaces) members() (members []links.Interface) {
+	for place, iface := range s.mesh {
+		if s.roster.taken(place) {
+			members = append(members, iface)
+		}
+	}
+	return members
 }
 
 func withoutIPv6(iface links.Interface) links.Interface {
@@ -79,22 +123,23 @@ func withoutIPv6(iface links.Interface) links.Interface {
 	return iface
 }
 
-// setAddress takes the address that the engine has picked for the node, which may be none, and notes its subnet.
+// setAddress takes the address that the engine has picked for the node, which may be none, and notes the widest subnet of the mesh interfaces that holds it.
 func (s *interfaces) setAddress(self netip.Addr) {
 	var outside error
 	if !self.IsValid() && len(s.active()) > 0 {
 		outside = fmt.Errorf("no interface has an address in mesh_prefix %s", s.config.MeshPrefix)
 	}
 	s.health.set(topic{summary: "waiting for an address"}, outside)
-	for _, iface := range s.mesh {
-		if iface.Address.IsValid() && iface.Address.Addr() == self {
-			s.subnet = iface.Address.Masked()
-			break
+	var widest netip.Prefix
+	for _, iface := range s.members() {
+		if iface.Address.Contains(self) && (!widest.IsValid() || iface.Address.Bits() < widest.Bits()) {
+			widest = iface.Address.Masked()
 		}
 	}
+	s.subnet = cmp.Or(widest, s.subnet)
 }
 
-// meshPrefix is the configured one, or else the subnet of the interface that gives, or last gave, the node its address.
+// meshPrefix is the configured one, or else the subnet that holds, or last held, the node's address.
 func (s *interfaces) meshPrefix() netip.Prefix { return cmp.Or(s.config.MeshPrefix, s.subnet) }
 
 // address6 is the node's IPv6 address and its subnet, if it has one.
@@ -126,6 +171,6 @@ func (s *interfaces) activeIndexes() (indexes []int) {
 
 // sender is the link over which a datagram came, unless that is on no active mesh interface.
 func (s *interfaces) sender(packet transport.Datagram) (from route.LinkID, ok bool) {
-	i := slices.IndexFunc(s.mesh, func(i links.Interface) bool { return i.Index == packet.Interface })
-	return route.LinkID{Interface: i, Address: packet.Source}, i >= 0 && s.mesh[i].State == links.Active
+	i := slices.IndexFunc(s.mesh, func(i links.Interface) bool { return i.Index == packet.Interface && i.State == links.Active })
+	return route.LinkID{Interface: i, Address: packet.Source}, i >= 0
 }

@@ -80,7 +80,7 @@ func (m *multicast) reconcile(repair kernel.Repair) {
 	}
 	if m.host != nil {
 		m.runRepair(report.PartGroups, hostTopic.summary, func() (int, error) {
-			if err := m.host.Configure(m.interfaces.mesh, settings.MaxPacketsPerSecond); err != nil || repair == nil {
+			if err := m.host.Configure(m.interfaces.members(), settings.MaxPacketsPerSecond); err != nil || repair == nil {
 				return 0, err
 			}
 			return repair()

@@ -7,6 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"meshd/internal/config"
 	"meshd/internal/proto"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
@@ -20,14 +21,16 @@ const inflowEvery = 1050 * time.Millisecond
 // Each is read on its own, so that a slow driver delays no other.
 type radios struct {
 	*env
-	results  chan radioReading
-	each     []radioReader
-	channels []radio.Channel
-	inflow   uint64 // bit/s
+	interfaces *interfaces
+	results    chan radioReading
+	each       []radioReader
+	channels   []radio.Channel
+	inflow     uint64 // bit/s
 }
 
 type radioReader struct {
 	worker[radioReading]
+	name   string
 	device *radio.Radio // the worker's, while it is busy
 }
 
@@ -40,15 +43,35 @@ type radioReading struct {
 	signal, survey *radio.Change
 }
 
-func newRadios(e *env) *radios {
-	count := len(e.config.Interfaces)
-	s := &radios{env: e, results: make(chan radioReading, count), channels: make([]radio.Channel, count)}
-	for _, name := range e.config.Interfaces {
-		s.each = append(s.each, radioReader{
-			worker: worker[radioReading]{results: s.results, beganAt: -time.Hour}, device: radio.New(name, e.config.RadioFile()),
-		})
+func newRadios(e *env, interfaces *interfaces) *radios {
+	return &radios{env: e, interfaces: interfaces, results: make(chan radioReading, config.MaxInterfaces)}
+}
+
+// follow comes after each listing of the interfaces. What was read in a place that is now vacant no longer counts.
+func (s *radios) follow() {
+	s.each, s.channels = extend(s.each, len(s.roster.names)), extend(s.channels, len(s.roster.names))
+	for i := range s.each {
+		if !s.roster.taken(i) && s.channels[i] != (radio.Channel{}) {
+			s.setChannel(i, radio.Channel{})
+		}
 	}
-	return s
+}
+
+// ready reports whether a place can be read now, and gives it the reader of its present interface.
+func (s *radios) ready(place int) bool {
+	r, name := &s.each[place], s.roster.names[place]
+	if r.busy {
+		return false
+	}
+	if r.device != nil && (r.name != name || !s.roster.taken(place)) {
+		r.device.Close()
+		r.device = nil
+	}
+	if r.device == nil && s.roster.taken(place) {
+		r.results, r.beganAt = s.results, -time.Hour
+		r.name, r.device = name, radio.New(name, s.config.RadioFile())
+	}
+	return r.device != nil
 }
 
 // poll starts the readings that are due, and returns when it must be called again. It only reads the engine.
@@ -59,14 +82,23 @@ func (s *radios) poll(engine *proto.Engine) time.Duration {
 		every, latest = min(every, inflowEvery), min(latest, inflowEvery)
 	}
 	for i := range s.each {
-		r := &s.each[i]
-		if r.due(now, every) {
-			peers := peersOn(i, engine.Neighbors(now))
-			r.begin(now, func() radioReading { return s.read(i, r.device, peers) })
+		if !s.ready(i) {
+			continue
 		}
-		if !r.busy {
+		r, every, latest := &s.each[i], every, latest
+		hasStations := s.interfaces.mesh[i].Kind.MayBeRadio()
+		if !hasStations { // only its load is read, which is in no hurry
+			every, latest = max(every, inflowEvery), max(latest, inflowEvery)
+		}
+		if !r.due(now, every) {
 			next = min(next, r.beganAt+latest)
+			continue
 		}
+		device, peers := r.device, []radio.Peer(nil)
+		if hasStations {
+			peers = peersOn(i, engine.Neighbors(now))
+		}
+		r.begin(now, func() radioReading { return s.read(i, device, peers) })
 	}
 	return next
 }
@@ -91,6 +123,9 @@ func (s *radios) read(iface int, device *radio.Radio, peers []radio.Peer) radioR
 
 func (s *radios) take(r radioReading) {
 	s.each[r.iface].busy = false
+	if !s.roster.taken(r.iface) {
+		return
+	}
 	s.logChange("signal readings changed", r.iface, r.signal)
 	s.logChange("channel readings changed", r.iface, r.survey)
 	now := s.now()
@@ -105,14 +140,17 @@ func (s *radios) take(r radioReading) {
 		}
 	}
 	s.emit(proto.StationsRead{Interface: r.iface, Stations: stations})
+	s.setChannel(r.iface, r.channel)
+}
 
-	s.inflow += r.channel.Received - s.channels[r.iface].Received
-	s.channels[r.iface] = r.channel
-	if r.channel.Source == radio.Unmeasured {
-		r.channel = radio.Channel{Rate: radio.NominalRate}
+func (s *radios) setChannel(place int, channel radio.Channel) {
+	s.inflow += channel.Received - s.channels[place].Received
+	s.channels[place] = channel
+	if channel.Source == radio.Unmeasured {
+		channel = radio.Channel{Rate: radio.NominalRate}
 	}
 	s.emit(proto.ChannelRead{
-		Interface: r.iface, Busy: int(math.Round(100 * r.channel.Busy)), Spare: uint64(float64(r.channel.Rate) * (1 - r.channel.Busy)),
+		Interface: place, Busy: int(math.Round(100 * channel.Busy)), Spare: uint64(float64(channel.Rate) * (1 - channel.Busy)),
 	})
 	s.emit(proto.InflowRead{Rate: s.inflow})
 }
@@ -120,7 +158,7 @@ func (s *radios) take(r radioReading) {
 // logChange logs a change in what a radio can tell. That is no problem, since routing needs none of it.
 func (s *radios) logChange(message string, iface int, change *radio.Change) {
 	if change != nil {
-		s.log.Info(message, zap.String("interface", s.config.Interfaces[iface]),
+		s.log.Info(message, zap.String("interface", s.roster.names[iface]),
 			zap.Stringer("condition", change.Condition), zap.NamedError("cause", change.Cause))
 	}
 }
@@ -128,7 +166,7 @@ func (s *radios) logChange(message string, iface int, change *radio.Change) {
 // close leaves alone a radio whose driver has not answered.
 func (s *radios) close() {
 	for _, r := range s.each {
-		if !r.busy {
+		if !r.busy && r.device != nil {
 			r.device.Close()
 		}
 	}

@@ -87,6 +87,9 @@ func (d *daemon) repair(f findings) {
 	if f.due[report.PartInterfaces] && d.interfaces.take(f.interfaces) {
 		d.forwarding.followAddresses()
 		d.interfaces.setAddress(d.engine.ID())
+		d.airtime = extend(d.airtime, len(d.roster.names))
+		d.radios.follow()
+		d.cells.follow()
 	}
 	if f.due[report.PartSysctls] {
 		d.forwarding.reconcileSysctls()
@@ -97,6 +100,7 @@ func (d *daemon) repair(f findings) {
 	if f.due[report.PartMeter] {
 		d.traffic.reconcile(f.meter, d.forwarding.ipv6)
 	}
+	d.traffic.follow()
 	if f.due[report.PartTUN] {
 		d.catcher.reconcile(d.engine.ID())
 	}

@@ -13,7 +13,7 @@ import (
 
 // report copies out all that can be told, so that no reader holds up the loop or sees it change.
 func (d *daemon) report() report.Report {
-	now, names := d.now(), d.config.Interfaces
+	now, names := d.now(), d.roster.names
 	groups := d.engine.Groups(now)
 	d.multicast.checkMismatches(groups.Mismatches) // so that the list of problems is fresh
 	r := report.Report{
@@ -44,7 +44,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: describePosition(d.engine.Movement()),
 		Problems: d.health.describe(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
-		Uplink: d.gateway.describe(), Gateways: []report.Gateway{}, Cells: d.cells.describe(),
+		Uplink: d.gateway.describe(), Gateways: []report.Gateway{}, Interfaces: []report.Interface{}, Cells: d.cells.describe(),
 	}
 	for family := range route.Families {
 		for _, g := range d.engine.Gateways(family) {
@@ -55,6 +55,9 @@ func (d *daemon) status(now time.Duration) report.Status {
 		s.Area = &report.Area{Founder: area.Founder, Size: int(area.Size)}
 	}
 	for i, iface := range d.interfaces.mesh {
+		if !d.roster.taken(i) {
+			continue
+		}
 		controlShare := d.airtime[i].share(now, d.engine.ControlAirtime(i))
 		s.Interfaces = append(s.Interfaces, describeInterface(iface, d.radios.channels[i], controlShare))
 	}
@@ -66,8 +69,10 @@ func (d *daemon) totals() report.Totals {
 		Counts: d.engine.Counts(), Sent: d.socket.sent, AuthFailures: d.socket.auth.guard.Failed,
 		Errors: d.health.errors, Repairs: d.health.repairs, ControlAirtime: map[string]time.Duration{},
 	}
-	for i, name := range d.config.Interfaces {
-		t.ControlAirtime[name] = d.engine.ControlAirtime(i)
+	for i, name := range d.roster.names {
+		if d.roster.taken(i) {
+			t.ControlAirtime[name] = d.engine.ControlAirtime(i)
+		}
 	}
 	t.Received[wire.KindHandshake] = d.socket.handshakes
 	for kind, volume := range d.engine.Received() {

@@ -67,7 +67,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 
 // assemble starts nothing. A part knows only parts that are made before it.
 func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Conn) *daemon {
-	d := &daemon{env: e, engine: engine, interfaces: &interfaces{env: e}}
+	d := &daemon{env: e, engine: engine, interfaces: &interfaces{env: e, identity: identity{order: e.config.Interfaces}}}
 	d.inspector.results = make(chan findings, 1)
 	d.cells = newCells(e, d.interfaces)
 	d.socket = newSocket(e, d.interfaces, udp)
@@ -77,9 +77,8 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.traffic = &traffic{env: e}
 	d.multicast = newMulticast(e, d.interfaces, d.socket.auth, d.forwarding.routes)
 	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding}
-	d.battery, d.radios, d.gps = newBattery(e), newRadios(e), newGPS(e)
+	d.battery, d.radios, d.gps = newBattery(e), newRadios(e, d.interfaces), newGPS(e)
 	d.operator = newOperator(e)
-	d.airtime = make([]recentAirtime, len(e.config.Interfaces))
 	return d
 }
 

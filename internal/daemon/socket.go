@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sys/unix"
 
 	"meshd/internal/ops/logging"
 	"meshd/internal/ops/report"
@@ -112,7 +113,7 @@ func (s *socket) send(packets []proto.Packet) {
 		data := s.auth.guard.Seal(from, to, packet.Data)
 		if err := s.conn.Send(iface.Index, from, to, data); err == nil {
 			count(&s.sent[packet.Kind], data)
-		} else {
+		} else if !errors.Is(err, unix.ENOKEY) || !to.IsMulticast() { // WireGuard has no peer for the group, and need have none
 			s.health.failed(report.PartSocket, err)
 		}
 	}

@@ -51,12 +51,19 @@ func (t *traffic) reconcile(repair kernel.Repair, ipv6 bool) {
 		t.runRepair(report.PartMeter, "cannot check or restore the nftables table", repair)
 	} else {
 		var err error
-		t.meter, err = meter.Open(t.config.Interfaces, t.config.Control.Port)
+		t.meter, err = meter.Open(t.roster.members(), t.config.Control.Port)
 		t.next = t.now()
 		t.health.set(meterTopic, err)
 	}
 	if t.meter != nil && ipv6 {
 		t.health.set(meter6Topic, t.meter.UseIPv6())
+	}
+}
+
+// follow has the meter count on the interfaces that are in the mesh now.
+func (t *traffic) follow() {
+	if t.meter != nil {
+		t.health.set(topic{summary: "cannot meter traffic on new interfaces"}, t.meter.SetInterfaces(t.roster.members()))
 	}
 }
 

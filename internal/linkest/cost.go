@@ -13,9 +13,10 @@ const (
 	// MinQuality is the least delivery, in either direction, at which a link is used.
 	MinQuality Quality = 13
 
+	// MaxCost leaves room for a path of sixteen of the worst links.
+	MaxCost = 4000
+
 	costUnit = 50 * time.Microsecond
-	// maxCost leaves room for a path of sixteen of the worst links.
-	maxCost = 4000
 )
 
 // Surcharges, in multiples of the link's own airtime.
@@ -53,31 +54,55 @@ type Price struct {
 
 	Fading, Suspect bool
 	Flaps           int
+
+	// The operator's say. Fixed, unless it is 0, stands in for the rate and the delay. Extra is added.
+	Fixed, Extra Cost
 }
 
 // Unit is the cost of one try on the link.
 func (p Price) Unit() Cost {
-	return Cost(min((p.Rate.Airtime(FullFrame)+costUnit/2)/costUnit, maxCost))
+	if p.Fixed != 0 {
+		return p.Fixed
+	}
+	return Cost(min((p.Rate.Airtime(FullFrame)+costUnit/2)/costUnit, MaxCost))
 }
 
-// Cost is the airtime of a full frame with its retries, as in RFC 7779. A packet that is lost
-// for good costs far more than its airtime, so each percent of those weighs as much as one more try.
+// Parts are the terms of a cost.
+type Parts struct {
+	Base                   int // one clean try
+	Loss                   int // retries, and packets that are lost for good
+	Flaps, Fading, Suspect int
+	Delay, Extra           int
+}
+
+// Parts breaks the cost down: the airtime of a full frame with its retries, as in RFC 7779. A packet that
+// is lost for good costs far more than its airtime, so each percent of those weighs as much as one more try.
+func (p Price) Parts() Parts {
+	const perfect = int(Perfect)
+	acknowledged := max(min(int(p.In)*int(p.Out)/perfect, int(p.Tries)), 1)
+	lost := max(loss(p.Out, radioTries), loss(p.Unicast, 1)) + loss(p.In, radioTries)/5
+	hundredths := min(100*perfect/acknowledged+lost*100*100/whole, 200*100)
+	unit := int(p.Unit())
+	parts := Parts{Base: unit, Loss: (unit*hundredths+50)/100 - unit, Flaps: unit * flapHops * p.Flaps, Extra: int(p.Extra)}
+	if p.Fading {
+		parts.Fading = unit * fadingHops
+	}
+	if p.Suspect {
+		parts.Suspect = unit * suspectHops
+	}
+	if p.Fixed == 0 {
+		parts.Delay = int((min(max(p.Delay, FreeDelay), maxDelay) - FreeDelay) / time.Millisecond)
+	}
+	return parts
+}
+
+// Cost is the sum of the parts, up to MaxCost.
 func (p Price) Cost() Cost {
 	if min(p.In, p.Out) < MinQuality {
 		return Infinite
 	}
-	const perfect = int(Perfect)
-	acknowledged := max(min(int(p.In)*int(p.Out)/perfect, int(p.Tries)), 1)
-	lost := max(loss(p.Out, radioTries), loss(p.Unicast, 1)) + loss(p.In, radioTries)/5
-	hundredths := min(100*perfect/acknowledged+lost*100*100/whole, 200*100) + 100*flapHops*p.Flaps
-	if p.Fading {
-		hundredths += 100 * fadingHops
-	}
-	if p.Suspect {
-		hundredths += 100 * suspectHops
-	}
-	delay := int((min(max(p.Delay, FreeDelay), maxDelay) - FreeDelay) / time.Millisecond)
-	return Cost(min((int(p.Unit())*hundredths+50)/100+delay, maxCost))
+	t := p.Parts()
+	return Cost(min(t.Base+t.Loss+t.Flaps+t.Fading+t.Suspect+t.Delay+t.Extra, MaxCost))
 }
 
 // UsualSilence is how many hello intervals may pass in silence before a link of this quality is worth a probe.

@@ -136,7 +136,7 @@ func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 // Advance does all that is due, and returns what must be done about it.
 func (e *Engine) Advance(now time.Duration) Effects {
 	if e.stopped {
-		return Effects{Packets: e.ifaces.Goodbye(), Next: pace.Never}
+		return Effects{Packets: e.ifaces.Goodbye(now), Next: pace.Never}
 	}
 	e.noteTime(now)
 	e.ifaces.Step(now)

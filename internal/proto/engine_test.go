@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"meshd/internal/config"
+	"meshd/internal/linkest"
 	"meshd/internal/proto"
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -31,7 +33,7 @@ type befriended struct {
 func befriend(t testing.TB) *befriended {
 	t.Helper()
 	b := &befriended{Engine: proto.New(config.Default().Engine(), 1)}
-	b.Handle(0, proto.InterfacesChanged{Interfaces: []proto.Interface{{Address: self, MTU: 1500, Wireless: true}}, Local: []netip.Addr{self}})
+	b.Handle(0, proto.InterfacesChanged{Interfaces: []proto.Interface{{Address: self, MTU: 1500, Terms: neighbor.Terms{Kind: linkest.Wireless}}}, Local: []netip.Addr{self}})
 	header, _, _, _ := wire.Decode(b.Advance(0).Packets[0].Data)
 	b.bootTag = uint8(header.Boot)
 	if b.greet(peer, wire.Link{Node: peer.Next(), Heard: 255, Cost: route.Hop}); b.routes() != 1 {

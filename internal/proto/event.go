@@ -38,6 +38,7 @@ type (
 	InterfacesChanged struct {
 		Interfaces []Interface
 		Local      []netip.Addr // all of the host's addresses
+		Identity   netip.Addr   // the one by which the node is to be known; if it is invalid, the engine chooses
 	}
 	// HostChanged says what the host has of its own, which no neighbor may capture.
 	HostChanged struct{ route.Surroundings }
@@ -118,7 +119,7 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	case Reconfigured:
 		e.reconfigure(now, event.Settings)
 	case InterfacesChanged:
-		e.setInterfaces(now, event.Interfaces, event.Local)
+		e.setInterfaces(now, event)
 	case HostChanged:
 		e.table.SetSurroundings(now, event.Surroundings)
 	case UplinkChanged:

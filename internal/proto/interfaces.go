@@ -13,10 +13,13 @@ import (
 // Interface is what the host says of a mesh interface. The zero Interface is an inactive one.
 type Interface = iface.Config
 
-func (e *Engine) setInterfaces(now time.Duration, interfaces []Interface, local []netip.Addr) {
-	id, own := e.table.Self.ID, e.ownAddresses(interfaces, local)
+func (e *Engine) setInterfaces(now time.Duration, host InterfacesChanged) {
+	interfaces := host.Interfaces
+	id, onMesh := e.table.Self.ID, e.meshAddresses(host)
+	own := ownAddresses(onMesh)
 	readdressed := !slices.Equal(own, e.table.Self.Addresses())
-	e.table.SetAddresses(now, own, local)
+	e.table.Self.OnMesh = slices.Concat(onMesh[:]...)
+	e.table.SetAddresses(now, own, host.Local)
 	e.announce(now)
 	if len(own) == 0 { // a node with no identity has nothing to say
 		interfaces = make([]Interface, len(interfaces))
@@ -27,24 +30,30 @@ func (e *Engine) setInterfaces(now time.Duration, interfaces []Interface, local 
 	}
 }
 
-// ownAddresses returns those that the node answers for. The first is its identity, which it keeps for as long as the host has it.
-func (e *Engine) ownAddresses(interfaces []Interface, local []netip.Addr) []netip.Addr {
-	var own [route.Families][]netip.Addr
+// meshAddresses returns the node's addresses in the mesh. The first is its identity: the one that
+// the host names, or else the one that it has had, for as long as the host has that.
+func (e *Engine) meshAddresses(host InterfacesChanged) (own [route.Families][]netip.Addr) {
 	add := func(addr netip.Addr) {
 		family := route.FamilyOf(addr)
 		if mesh := e.table.Mesh[family]; addr.IsValid() && !slices.Contains(own[family], addr) && (!mesh.IsValid() || mesh.Contains(addr)) {
 			own[family] = append(own[family], addr)
 		}
 	}
-	if slices.Contains(local, e.table.Self.ID) {
+	add(host.Identity)
+	if slices.Contains(host.Local, e.table.Self.ID) && !host.Identity.IsValid() {
 		add(e.table.Self.ID)
 	}
-	for _, i := range interfaces {
+	for _, i := range host.Interfaces {
 		if i.Active() {
 			add(i.Address)
 			add(i.Address6)
 		}
 	}
+	return own
+}
+
+// ownAddresses returns those that the node answers for, which are as many as its neighbor list has room for.
+func ownAddresses(own [route.Families][]netip.Addr) []netip.Addr {
 	if len(own[route.IPv4]) == 0 {
 		return nil
 	}

@@ -69,6 +69,9 @@ type Neighbor struct {
 	Rate      linkest.Rate  // its own, or else that of the interface's other links; 0 if neither is known
 	RoundTrip time.Duration // of its probes; 0 until one is answered
 
+	Price   linkest.Price // what Cost is made of, if the link is usable
+	Refused bool          // by the operator
+
 	Trend      linkest.Fit // of its signal
 	TrendKnown bool
 	TimeLeft   time.Duration // until the signal reaches the floor
@@ -84,7 +87,7 @@ func (e *Engine) Neighbors(now time.Duration) iter.Seq[Neighbor] {
 			if !yield(Neighbor{
 				Link: n.Link, State: n.State, MAC: n.MAC, Hello: n.Hello, In: n.In(), Out: n.Out,
 				Essential: e.erbor.Follows(n), InUse: n.InUse(), Silence: n.Silence(now), Rate: n.Rate(), RoundTrip: n.RoundTrip(),
-				Trend: fit, TrendKnown: known, TimeLeft: left, Falling: known && falling,
+				Price: n.Price(), Refused: n.Refused(), Trend: fit, TrendKnown: known, TimeLeft: left, Falling: known && falling,
 			}) {
 				return
 			}

@@ -22,6 +22,7 @@ type document struct {
 	lines  Lines // of the keys outside lists
 	open   map[*list]entry
 	counts map[*list]int
+	met    map[*family][]string
 
 	// The walk has come to this offset, which follows that many line ends.
 	offset   uint32
@@ -38,6 +39,7 @@ type entry struct {
 func Read(file, text string, keys []Key) (Lines, error) {
 	Reset(keys)
 	d := document{file: file, text: text, keys: keys, lines: Lines{file, 0, map[string]int{}}, open: map[*list]entry{}, counts: map[*list]int{}}
+	d.met = map[*family][]string{}
 	// The full decoder's time grows with the square of the number of different keys, so it sees none that the walk refuses.
 	accepted, refusal := d.walk()
 	if err := cmp.Or(d.checkSyntax(accepted), refusal); err != nil {
@@ -104,6 +106,9 @@ func (d *document) walk() (accepted string, err error) {
 // enter begins a table, and returns what the names of its keys start with.
 func (d *document) enter(n *unstable.Node) (table string, err error) {
 	name, line, _ := d.locate("", n)
+	if err := d.meet(name); err != nil {
+		return "", d.at(line, fmt.Sprintf("[%s]: %v", printable(name), err))
+	}
 	switch l := d.listNamed(name); {
 	case l != nil && n.Kind == unstable.ArrayTable:
 		err = d.extend(l, line)
@@ -149,6 +154,9 @@ func (d *document) assign(table string, n *unstable.Node) error {
 		return d.at(line, fmt.Sprintf("%s = %s: %s", printable(name), printable(written), problem))
 	}
 
+	if err := d.meet(name); err != nil {
+		return refuse(err.Error())
+	}
 	if i := indexOf(d.keys, name); i >= 0 {
 		k, in := d.keys[i], entry{d.keys, d.lines}
 		if k.list != nil {
@@ -166,7 +174,7 @@ func (d *document) assign(table string, n *unstable.Node) error {
 		return refuse(fmt.Sprintf("a list of tables; write each as [[%s]]", name))
 	}
 	members := d.keysUnder(name)
-	if len(members) == 0 {
+	if len(members) == 0 || d.isFamily(name) && value.Kind == unstable.Array {
 		return refuse("unknown key; " + d.suggestKey(name))
 	}
 	if value.Kind != unstable.InlineTable {

@@ -15,7 +15,8 @@ type Key struct {
 	set     func(*unstable.Node) error
 	field   any // the pointer that Bind was given
 	copy    func(from Key)
-	list    *list // the list of tables that the key belongs in, if any
+	list    *list   // the list of tables that the key belongs in, if any
+	family  *family // the named tables for whose keys it stands, if any
 }
 
 // Bind ties a name to a field, its default and its kind.

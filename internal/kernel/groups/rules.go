@@ -128,7 +128,7 @@ func (r *ruleState) build(interfaces []links.Interface, maxRate int) (s nft.Rule
 		leaving, arriving := nft.OnInterface(expr.MetaKeyOIFNAME, iface.Name), nft.OnInterface(expr.MetaKeyIIFNAME, iface.Name)
 		output.Add("a join or a leave", nft.Header(inet.OffsetProtocol, 1), nft.Is(unix.IPPROTO_IGMP), leaving,
 			nft.LogTo(r.reportLog), nft.Verdict(expr.VerdictAccept, ""))
-		output.Add("sent to a group", leaving, destination, inRanges, nft.GoTo(capture))
+		output.Add("sent to a group on "+iface.Name, leaving, destination, inRanges, nft.GoTo(capture))
 		input.Add("not by way of meshd", arriving, destination, inRanges,
 			priority, nft.Steps{&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: ownPriority}}, nft.Verdict(expr.VerdictDrop, ""))
 		if r.atEgress && iface.State != links.Missing {

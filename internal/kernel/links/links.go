@@ -6,8 +6,6 @@ import (
 	"bytes"
 	"cmp"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -15,6 +13,7 @@ import (
 
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/sock"
+	"meshd/internal/linkest"
 )
 
 // State says whether an interface can be used, and if not, why.
@@ -42,8 +41,7 @@ type Interface struct {
 	MTU     int
 	MAC     [6]byte      // zero if it has none
 	Address netip.Prefix // the primary IPv4 address, with its host bits
-	// Wireless says that it belongs to an 802.11 radio.
-	Wireless bool
+	Kind    linkest.Kind
 
 	LinkLocal netip.Addr
 	Address6  netip.Prefix // a stable global or unique local address, with its host bits
@@ -56,7 +54,8 @@ type Survey struct {
 	Subnets    []netip.Prefix // and their subnets, less loopback and link-local ones
 }
 
-// Lookup finds the named interfaces, in order. If mesh6 is set, each Address6 lies in it.
+// Lookup finds the named interfaces, in order, and in a pattern's place those that match it.
+// If mesh6 is set, each Address6 lies in it.
 func Lookup(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 	var links []netlink.Link
 	var addresses []netlink.Addr
@@ -70,10 +69,11 @@ func Lookup(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 	if err != nil {
 		return Survey{}, err
 	}
-	for _, name := range names {
+	for _, name := range expand(names, links) {
 		found := Interface{Name: name}
 		if i := slices.IndexFunc(links, func(l netlink.Link) bool { return l.Attrs().Name == name }); i >= 0 {
 			found = describe(links[i].Attrs(), addresses)
+			found.Kind = kindOf(links[i])
 			found.LinkLocal, found.Address6 = pick6(found.Index, addresses, mesh6)
 		}
 		s.Interfaces = append(s.Interfaces, found)
@@ -127,8 +127,6 @@ func pick6(index int, addresses []netlink.Addr, mesh netip.Prefix) (linkLocal ne
 
 func describe(link *netlink.LinkAttrs, addresses []netlink.Addr) Interface {
 	found := Interface{Name: link.Name, Index: link.Index, MTU: link.MTU, Address: primary(link.Index, addresses)}
-	_, err := os.Stat(filepath.Join("/sys/class/net", link.Name, "phy80211"))
-	found.Wireless = err == nil
 	if len(link.HardwareAddr) == len(found.MAC) {
 		found.MAC = [6]byte(link.HardwareAddr)
 	}

@@ -116,6 +116,16 @@ func (t *Table) UseIPv6() error {
 	return t.install(options)
 }
 
+// SetInterfaces makes these the interfaces whose traffic is counted, unless they are.
+func (t *Table) SetInterfaces(interfaces []string) error {
+	if slices.Equal(interfaces, t.options.interfaces) {
+		return nil
+	}
+	options := t.options
+	options.interfaces = interfaces
+	return t.install(options)
+}
+
 // Wake delivers when a destination enters the meter. It is nil if the kernel
 // lacks nflog; then Read must be polled at rest too.
 func (t *Table) Wake() <-chan struct{} {

@@ -13,6 +13,7 @@ import (
 
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/outcome"
+	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/sysctls"
 )
 
@@ -48,7 +49,7 @@ func openDevice() (*tunDevice, error) {
 }
 
 func create(fd int) (netlink.Link, error) {
-	request, err := unix.NewIfreq("meshd%d")
+	request, err := unix.NewIfreq(links.CatcherPrefix + "%d")
 	if err != nil {
 		return nil, err
 	}

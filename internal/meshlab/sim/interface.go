@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/linkest"
 	"meshd/internal/proto"
 )
 
@@ -70,7 +71,10 @@ func (i *Interface) mac() [6]byte {
 // describe is the interface as the daemon would find it.
 func (i *Interface) describe() proto.Interface {
 	mac := i.mac()
-	iface := proto.Interface{Address: i.Addr, MAC: mac, MTU: cmp.Or(i.MTU, 1500), Wireless: !i.Wired}
+	iface := proto.Interface{Address: i.Addr, MAC: mac, MTU: cmp.Or(i.MTU, 1500)}
+	if !i.Wired {
+		iface.Kind = linkest.Wireless
+	}
 	if i.Number == 0 {
 		iface.Address6 = i.Node.Addr6
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"meshd/internal/kernel/links"
 	"meshd/internal/ops/control"
 	"meshd/internal/ops/report"
 )
@@ -18,6 +19,8 @@ var remedies = []struct {
 }{
 	{"duplicate address", "duplicate", Error, "give one of the two nodes another address; this stays listed for 5 minutes"},
 	{"waiting for interface", "interface", Warning, "run meshd doctor on that interface"},
+	{"settings for no mesh interface", "daemon", Warning, "correct the file and run meshd reload"},
+	{"too many interfaces", "daemon", Warning, "correct the file and run meshd reload"},
 	{"cannot join the cell", "join", Error, "remove that cause; meshd keeps trying"},
 	{"waiting for an address", "address", Error, "change the address or mesh_prefix"},
 	{"cannot install routes", "daemon", Error, "look for another program's route to the same place with: ip route"},
@@ -50,7 +53,7 @@ func (j *judge) daemon() {
 	status := j.Daemon.Value.Status
 	j.add(OK, "daemon", "", fmt.Sprintf("meshd %s is running in mode %s; routes: %d", status.Version, status.Mode, status.Routes), "")
 	for _, name := range j.unused() {
-		j.add(Warning, "daemon", name, "the running meshd does not use it", "add it to interfaces, and then: "+restart)
+		j.add(Warning, "daemon", name, "the running meshd does not use it", "add it to interfaces, and then: meshd reload")
 	}
 	for _, problem := range status.Problems {
 		j.problem(problem)
@@ -77,7 +80,7 @@ func (j *judge) problem(text string) {
 // unused lists the interfaces under examination that the daemon does not have.
 func (j *judge) unused() []string {
 	return slices.DeleteFunc(slices.Clone(j.Config.Interfaces), func(name string) bool {
-		return slices.ContainsFunc(j.Daemon.Value.Status.Interfaces, func(i report.Interface) bool { return i.Name == name })
+		return links.IsPattern(name) || slices.ContainsFunc(j.Daemon.Value.Status.Interfaces, func(i report.Interface) bool { return i.Name == name })
 	})
 }
 

@@ -96,7 +96,7 @@ func Gather(r Request) (f Facts) {
 		f.Config.Interfaces = guessInterfaces(f.Daemon.Value.Status, setups)
 	}
 	f.Interfaces = reading(gatherInterfaces(f.Config, setups))
-	f.Sysctls = reading(sysctls.Check(f.Config.Interfaces, f.routesIPv6()))
+	f.Sysctls = reading(sysctls.Check(f.interfaceNames(), f.routesIPv6()))
 	f.Ruleset = reading(readRuleset())
 	f.Legacy = strings.Fields(contents("/proc/net/ip_tables_names"))
 	f.TUNErr = tun.Check()
@@ -106,6 +106,13 @@ func Gather(r Request) (f Facts) {
 	}
 	f.Keys = reading(auth.ReadKeys(f.Config.Auth.KeyFiles))
 	return f
+}
+
+func (f Facts) interfaceNames() (names []string) {
+	for _, i := range f.Interfaces.Value {
+		names = append(names, i.Name)
+	}
+	return names
 }
 
 func (f Facts) routesIPv6() bool {
@@ -151,7 +158,7 @@ func guessInterfaces(status report.Status, setups []cell.Setup) (names []string)
 
 func gatherInterfaces(cfg config.Config, setups []cell.Setup) (all []Interface, err error) {
 	survey, err := links.Lookup(cfg.Interfaces, cfg.MeshPrefix6)
-	for _, link := range survey.Interfaces {
+	for _, link := range examined(cfg, survey.Interfaces) {
 		iface := Interface{Interface: link}
 		if i := slices.IndexFunc(setups, func(s cell.Setup) bool { return s.Name == link.Name }); i >= 0 {
 			iface.Radio, iface.Holders = &setups[i], cell.Holders(link.Name, link.Index)
@@ -163,6 +170,26 @@ func gatherInterfaces(cfg config.Config, setups []cell.Setup) (all []Interface, 
 		all = append(all, iface)
 	}
 	return all, err
+}
+
+// examined leaves out the uplink and the idle matches of a pattern that has an active one, as the daemon does.
+// A pattern with no match stands for a missing interface.
+func examined(cfg config.Config, found []links.Interface) (chosen []links.Interface) {
+	for _, pattern := range cfg.Interfaces {
+		matches := slices.DeleteFunc(slices.Clone(found), func(i links.Interface) bool {
+			return !links.Matches(pattern, i.Name) || i.Name == cfg.Gateway.Uplink && i.Name != pattern
+		})
+		if len(matches) == 0 && links.IsPattern(pattern) {
+			matches = []links.Interface{{Name: pattern}}
+		}
+		someActive := slices.ContainsFunc(matches, func(i links.Interface) bool { return i.State == links.Active })
+		for _, i := range matches {
+			if (i.State == links.Active || !someActive) && !slices.Contains(chosen, i) {
+				chosen = append(chosen, i)
+			}
+		}
+	}
+	return chosen
 }
 
 func blocked(name, how string) bool {

@@ -31,6 +31,8 @@ func (j *judge) interfaces() {
 
 func (j *judge) link(i Interface) {
 	switch {
+	case links.IsPattern(i.Name):
+		j.add(Error, "interface", i.Name, "matches nothing", "compare it with the names in: ip link")
 	case i.State == links.Missing:
 		j.add(Error, "interface", i.Name, "does not exist", "plug it in, or find its name with: ip link")
 	case i.HardBlocked:

@@ -123,6 +123,7 @@ func (s scrape) links(neighbors []report.Neighbor) {
 	for state := range neighbor.States {
 		count(inState[state.String()], state.String())
 	}
+	count(inState[report.Refused], report.Refused)
 }
 
 func (s scrape) routes(routes []report.Route, t *report.Totals) {

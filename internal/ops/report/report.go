@@ -78,9 +78,10 @@ type Stranger struct {
 	Reason    string     `json:"reason"` // unsigned, wrong_key or unproven
 }
 
-// Interface is one configured interface.
+// Interface is one that the settings name, or that matches a pattern there.
 type Interface struct {
 	Name      string       `json:"name"`
+	Kind      string       `json:"kind"` // wireless, wired or tunnel
 	Active    bool         `json:"active"`
 	State     string       `json:"state"`
 	Address   netip.Prefix `json:"address,omitzero"`
@@ -100,6 +101,7 @@ type Neighbor struct {
 	DeliveryIn       float64    `json:"delivery_in"`
 	DeliveryOut      float64    `json:"delivery_out"`
 	Cost             *int       `json:"cost"`
+	CostParts        *CostParts `json:"cost_parts"`
 	Essential        bool       `json:"essential"`
 	InUse            bool       `json:"in_use"`
 	SilentSeconds    float64    `json:"silent_seconds"`

@@ -20,7 +20,7 @@ func example() Report {
 			Power: Power{"battery", new(0.4)}, Neighbors: 1, Routes: 4,
 			PeriodSeconds: 20, Position: &Position{51.3397, 12.3731, 1.5},
 			Auth:       Auth{1, true, []Stranger{{ip("10.77.0.66"), "wlan0", "wrong_key"}}},
-			Interfaces: []Interface{{"wlan0", true, "active", prefix("10.77.0.1/16"), new(0.12), new(0.0015)}, {Name: "wlan1", State: "missing"}},
+			Interfaces: []Interface{{"wlan0", "wireless", true, "active", prefix("10.77.0.1/16"), new(0.12), new(0.0015)}, {Name: "wlan1", State: "missing"}},
 			Cells:      []Cell{{"wlan0", "hill", "adhoc", 1, "02:ca:fe:00:00:01", 12, true}},
 			Uplink:     &Uplink{Interface: "eth0"},
 			Gateways: []Gateway{{
@@ -31,7 +31,7 @@ func example() Report {
 		},
 		Neighbors: []Neighbor{{
 			Node: ip("10.77.0.2"), Interface: "wlan0", MAC: "02:77:00:00:00:01", State: "fading", Mode: "PM1", DeliveryIn: 1, DeliveryOut: 0.9,
-			Cost: new(11), Essential: true, InUse: true, SignalDBm: new(-79.0), TrendDBPerSec: new(-1.5), TimeLeftSeconds: new(6.0),
+			Cost: new(164), CostParts: &CostParts{Airtime: 18, Loss: 2, Fading: 144}, Essential: true, InUse: true, SignalDBm: new(-79.0), TrendDBPerSec: new(-1.5), TimeLeftSeconds: new(6.0),
 			RateMbit: new(18.0), RoundTripSeconds: new(0.0024),
 		}, {Node: ip("10.77.0.30"), Interface: "wlan0", State: "one-way", Mode: "RM", DeliveryIn: 0.75}},
 		Routes: []Route{
@@ -120,10 +120,11 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 	want := strings.Fields(`
 		status version address uptime_seconds policy mode mode_reason update_period_seconds
 			area founder size position latitude longitude speed_meters_per_second power source battery_ratio
-			auth keys required strangers address interface reason interfaces name active state address busy_ratio control_airtime_ratio
+			auth keys required strangers address interface reason interfaces name kind active state address busy_ratio control_airtime_ratio
 			cells interface name mode channel bssid multicast_mbit joined
 			uplink interface offered gateways node family chosen reason via cost hops capacity_mbit load_ratio neighbors routes problems
-		neighbors node address interface mac state mode delivery_in delivery_out cost essential in_use silent_seconds
+		neighbors node address interface mac state mode delivery_in delivery_out cost
+			cost_parts airtime configured loss delay flaps fading suspect extra essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds rate_mbit round_trip_seconds
 		routes prefix origin via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit
 			packets_per_second spares

@@ -84,6 +84,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 		if i.Address.IsValid() {
 			line += ", " + i.Address.String()
 		}
+		if i.Active && i.Kind != "" {
+			line += ", " + i.Kind
+		}
 		if i.BusyRatio != nil {
 			line += optional(", channel %.0f%% busy", i.BusyRatio, 100)
 		}
@@ -122,7 +125,7 @@ func (a Auth) describe() string {
 
 // WriteNeighbors prints one line for each link.
 func (r Report) WriteNeighbors(w io.Writer) error {
-	t := table{{"NEIGHBOR", "INTERFACE", "STATE", "MODE", "IN", "OUT", "COST", "SIGNAL", "TREND", "LEFT", "ESSENTIAL", "IN USE", "RATE", "RTT"}}
+	t := table{{"NEIGHBOR", "INTERFACE", "STATE", "MODE", "IN", "OUT", "COST", "SIGNAL", "TREND", "LEFT", "ESSENTIAL", "IN USE", "RATE", "RTT", "COST IS"}}
 	for _, n := range r.Neighbors {
 		cost := "-"
 		if n.Cost != nil {
@@ -132,7 +135,7 @@ func (r Report) WriteNeighbors(w io.Writer) error {
 			optional("%.0f%%", &n.DeliveryIn, 100), optional("%.0f%%", &n.DeliveryOut, 100), cost,
 			optional("%.0f dBm", n.SignalDBm, 1), optional("%+.1f dB/s", n.TrendDBPerSec, 1),
 			optional("%.0f s", n.TimeLeftSeconds, 1), yesNo(n.Essential), yesNo(n.InUse),
-			optional("%.1f Mbit/s", n.RateMbit, 1), optional("%.1f ms", n.RoundTripSeconds, 1000))
+			optional("%.1f Mbit/s", n.RateMbit, 1), optional("%.1f ms", n.RoundTripSeconds, 1000), n.CostParts.describe())
 	}
 	return t.write(w)
 }

@@ -17,6 +17,7 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 	if !s.Interfaces[link.Interface].Active() {
 		return nil
 	}
+	multicast = multicast || m.Copy != nil
 	if multicast && m.Hello != nil && m.Hello.Interval == 0 {
 		s.hearGoodbye(now, link, h)
 		return nil
@@ -25,10 +26,20 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 	if n == nil || n.Departed() {
 		return nil
 	}
+	if m.Copy != nil {
+		n.HearCopy(now, m.Copy)
+	}
+	if multicast && n.Repeats(h) {
+		return nil
+	}
 	wasTwoWay := n.TwoWay()
 	n.Heard(now)
 	if multicast {
 		s.hearMulticast(now, n, h, m)
+	}
+	if n.Refused() {
+		s.update(now, n)
+		return nil
 	}
 	if n.TwoWay() && !wasTwoWay {
 		n.Check() // multicast proves nothing about unicast
@@ -114,6 +125,9 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *nei
 		s.churn.met(now)
 	}
 	s.add(n)
+	if len(s.settings.Overrides) > 0 {
+		s.applyOverrides(now, n)
+	}
 	s.Introduce(now, link.Interface)
 	return n
 }

@@ -9,6 +9,7 @@ package iface
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"meshd/internal/proto/mode/motion"
@@ -27,7 +28,12 @@ type Config struct {
 	MAC       [6]byte
 	MTU       int
 	Index     int // the kernel's; it changes when the interface is recreated
-	Wireless  bool
+
+	neighbor.Terms
+	// Peers get our multicast by unicast too.
+	Peers []netip.Addr
+	// Removed says, of an inactive interface, that it may still work, so that its neighbors can be told.
+	Removed bool
 }
 
 // Active reports whether the interface can be used.
@@ -44,7 +50,7 @@ func (c Config) room() int {
 	if c.Active() {
 		mtu = min(mtu, c.MTU)
 	}
-	return max(mtu-wire.IPAndUDP-wire.SealSize, wire.MinRoom)
+	return max(mtu-wire.IPAndUDP-wire.SealSize-wire.CopySize, wire.MinRoom)
 }
 
 // Interface is one of the node's mesh interfaces.
@@ -78,12 +84,21 @@ func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
 	for place, config := range configs {
 		i := s.Interfaces[place]
 		was := i.Config
+		if config.Removed && was.Active() {
+			s.takeLeave(now, i)
+		}
 		if renamed || !config.sameLink(was) {
 			s.remove(now, func(n *neighbor.Neighbor) bool { return n.Interface == place })
-			i.medium = neighbor.Medium{MTU: wire.IPAndUDP + config.room(), Wireless: config.Wireless}
+			i.medium = neighbor.Medium{MTU: wire.IPAndUDP + config.room(), Terms: config.Terms}
 			i.hellos.introduce(now)
 		}
 		i.Config, s.room = config, min(s.room, config.room())
+		if config.Terms != i.medium.Terms {
+			s.setTerms(now, i)
+		}
+		if !slices.Equal(config.Peers, was.Peers) {
+			i.hellos.introduce(now)
+		}
 		if first || config.LinkLocal != was.LinkLocal {
 			i.hellos.listChanged(now, true)
 			for _, n := range i.Neighbors {

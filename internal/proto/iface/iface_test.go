@@ -36,8 +36,8 @@ func start(addresses ...string) *node {
 	return n
 }
 
-func (n *node) flush() []iface.Packet {
-	return n.Flush(0, func(*neighbor.Neighbor) bool { return false })
+func (n *node) flush(now time.Duration) []iface.Packet {
+	return n.Flush(now, func(*neighbor.Neighbor) bool { return false })
 }
 
 func (n *node) step(now time.Duration, routine bool) []iface.Packet {
@@ -45,7 +45,7 @@ func (n *node) step(now time.Duration, routine bool) []iface.Packet {
 	if n.ScheduleHellos(now, routine) {
 		n.FillHellos(wire.Hello{Interval: time.Second, Seq: 1})
 	}
-	return n.flush()
+	return n.flush(now)
 }
 
 func (n *node) hear(now time.Duration, place int, from *node, packet iface.Packet) {
@@ -89,7 +89,7 @@ func TestAGoodbyeIsFinal(t *testing.T) {
 	stays, leaves := start("10.77.0.1"), start("10.77.0.2")
 	now := converse(stays, leaves, always)
 	overtaken := leaves.step(now, true)
-	for i, packet := range slices.Concat(leaves.Goodbye(), leaves.Goodbye(), overtaken, leaves.step(now, true)) {
+	for i, packet := range slices.Concat(leaves.Goodbye(now), leaves.Goodbye(now), overtaken, leaves.step(now, true)) {
 		stays.hear(now, 0, leaves, packet)
 		if n := stays.Neighbors[0]; n.State != neighbor.Lost || len(stays.table.Find(route.Host(n.Node)).Offers) > 0 {
 			t.Fatalf("after packet %d it is %v", i, n.State)
@@ -131,7 +131,7 @@ func TestEachInterfaceFillsPacketsUpToItsOwnMTU(t *testing.T) {
 			})
 		}
 	}
-	for _, packet := range n.flush() {
+	for _, packet := range n.flush(0) {
 		packets[packet.To.Interface]++
 		if mtu := n.Interfaces[packet.To.Interface].MTU; wire.IPAndUDP+len(packet.Data)+wire.SealSize > mtu {
 			t.Errorf("%d bytes for an MTU of %d", len(packet.Data), mtu)

@@ -57,7 +57,9 @@ func (s *Set) lines(i *Interface, follows func(*neighbor.Neighbor) bool) []wire.
 
 func (s *Set) hearList(now time.Duration, n *neighbor.Neighbor, stretches []wire.Links) {
 	for _, stretch := range stretches {
-		s.hearOfRestarts(now, n, stretch.Links)
+		if !n.Refused() {
+			s.hearOfRestarts(now, n, stretch.Links)
+		}
 		if n.HearList(stretch) {
 			s.Generation++
 		}

@@ -61,6 +61,7 @@ func (s *Set) Reply(link *route.Link, reply wire.Reply) {
 
 // Flush empties the outboxes. follows says whose updates this node follows, which neighbor lists tell.
 func (s *Set) Flush(now time.Duration, follows func(*neighbor.Neighbor) bool) (packets []Packet) {
+	packets, s.leaving = s.leaving, nil
 	for _, i := range s.Interfaces {
 		o, m, first := &i.outbox, s.multicast, len(packets)
 		// Unicast goes first. It repeats the number of the last multicast, and must not seem to have been overtaken.
@@ -77,7 +78,7 @@ func (s *Set) Flush(now time.Duration, follows func(*neighbor.Neighbor) bool) (p
 		if o.list {
 			m.Links = s.list(i, follows)
 		}
-		packets = s.encode(packets, i, netip.Addr{}, &m)
+		packets = s.broadcast(now, packets, i, &m)
 		s.charge(now, i, packets[first:])
 		*o = outbox{number: o.number}
 	}
@@ -86,9 +87,9 @@ func (s *Set) Flush(now time.Duration, follows func(*neighbor.Neighbor) bool) (p
 }
 
 // Goodbye returns the packets that tell neighbors not to wait for this node's silence.
-func (s *Set) Goodbye() (packets []Packet) {
+func (s *Set) Goodbye(now time.Duration) (packets []Packet) {
 	for _, i := range s.Interfaces {
-		packets = s.encode(packets, i, netip.Addr{}, &wire.Message{Hello: &wire.Hello{}})
+		packets = s.broadcast(now, packets, i, &wire.Message{Hello: &wire.Hello{}})
 	}
 	return packets
 }

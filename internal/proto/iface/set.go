@@ -29,6 +29,7 @@ type Set struct {
 	random    *rand.Rand
 	byLink    map[route.LinkID]*neighbor.Neighbor
 	multicast wire.Message // for every interface
+	leaving   []Packet     // the last words on interfaces that have been removed
 	room      int
 	deadline  deadline
 	area      netip.Addr
@@ -47,7 +48,7 @@ func NewSet(settings neighbor.Settings, table *route.Table, counters *tally.Coun
 func (s *Set) Reconfigure(now time.Duration, settings neighbor.Settings) {
 	s.settings = settings
 	for _, n := range s.Neighbors {
-		s.update(now, n)
+		s.applyOverrides(now, n)
 	}
 }
 
@@ -102,7 +103,7 @@ func (s *Set) update(now time.Duration, n *neighbor.Neighbor) {
 	if n.State != change.Was {
 		s.stateChanged(now, n, change)
 	}
-	if i := s.Of(&n.Link); len(i.Neighbors) > 1 && n.Usable() && min(n.In(), n.Out) < linkest.Perfect {
+	if i := s.Of(&n.Link); i.medium.Kind.MayBeRadio() && len(i.Neighbors) > 1 && n.Usable() && min(n.In(), n.Out) < linkest.Perfect {
 		i.medium.AdHoc = true
 	}
 	if change.Rate {
@@ -134,6 +135,9 @@ func (s *Set) stateChanged(now time.Duration, n *neighbor.Neighbor, change neigh
 
 // ReadStations takes a radio's readings of its peers.
 func (s *Set) ReadStations(now time.Duration, place int, stations []neighbor.Station) {
+	if !s.Interfaces[place].Kind.MayBeRadio() {
+		return
+	}
 	i, byMAC := s.Interfaces[place], make(map[[6]byte]*neighbor.Station, len(stations))
 	for j, station := range stations {
 		byMAC[station.MAC] = &stations[j]

@@ -68,7 +68,7 @@ func (n *Neighbor) Silence(now time.Duration) time.Duration { return now - n.hea
 
 // Unmeasured reports whether the link is new and lossy, so that more hellos would tell more about it.
 func (n *Neighbor) Unmeasured(now time.Duration) bool {
-	return !n.lost && now < n.metAt+learningTime && min(n.In(), n.Out) < linkest.Perfect/8*7
+	return !n.lost && !n.Refused() && now < n.metAt+learningTime && min(n.In(), n.Out) < linkest.Perfect/8*7
 }
 
 // ChangedWithin reports whether the link has come or gone within the given time.

@@ -28,8 +28,9 @@ const (
 
 // Settings say how links are judged.
 type Settings struct {
-	Predict bool
-	Floor   float64 // dBm at which links fail
+	Predict   bool
+	Floor     float64 // dBm at which links fail
+	Overrides Overrides
 }
 
 // State says whether a link is used, and if not, why.
@@ -106,6 +107,13 @@ type Neighbor struct {
 	medium *Medium
 	pair   linkest.PacketPair
 	rate   linkest.Rate
+
+	override  Override
+	price     linkest.Price
+	repricing bool
+
+	copies    bool          // some of its multicast has come by unicast
+	copyUntil time.Duration // it wants ours that way
 }
 
 // Meet returns a neighbor that has just been heard for the first time.
@@ -116,9 +124,9 @@ func Meet(now time.Duration, link route.LinkID, node netip.Addr, boot uint32, me
 	}
 }
 
-// In is the share of its multicast that we hear.
+// In is the share of its multicast that we hear and accept.
 func (n *Neighbor) In() linkest.Quality {
-	if n.lost {
+	if n.lost || n.Refused() {
 		return 0
 	}
 	return n.in.Quality()
@@ -181,10 +189,13 @@ func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
 	change.Rate = n.rate != rate
 	// An idle link keeps its cost until the verdict, since nothing is lost by waiting.
 	n.Suspect = n.liveness.Suspect() && change.WasInUse
-	state, cost := n.judge(now, settings.Predict)
-	if state == n.State && (!cost.Differs(n.Cost, costStep) || max(cost, n.Cost)-min(cost, n.Cost) == 1) { // 1 may be rounding
-		cost = n.Cost
+	state, price := n.judge(now, settings.Predict)
+	cost := route.Cost(price.Cost())
+	slight := !cost.Differs(n.Cost, costStep) || max(cost, n.Cost)-min(cost, n.Cost) == 1 // 1 may be rounding
+	if state == n.State && slight && !n.repricing {
+		cost, price = n.Cost, n.price
 	}
+	n.price, n.repricing = price, false
 	if cost != n.Cost {
 		// Send it now if the cost has doubled or halved, unless the link was fading and so is avoided already.
 		change.Cost = urgency(cost.Differs(n.Cost, 1) && (!n.Fading || state == Up))
@@ -196,22 +207,23 @@ func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
 	return change
 }
 
-// judge works out the link's state and cost.
-func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
+// judge works out the link's state and price. The zero price is an infinite cost.
+func (n *Neighbor) judge(now time.Duration, predict bool) (State, linkest.Price) {
 	down, _ := n.liveness.Down()
 	switch {
 	case n.lost:
-		return Lost, route.Infinite
+		return Lost, linkest.Price{}
 	case n.In() == 0 || n.Hello.Interval == 0:
-		return New, route.Infinite
+		return New, linkest.Price{}
 	case !n.TwoWay():
-		return OneWay, route.Infinite
+		return OneWay, linkest.Price{}
 	case down:
-		return Dead, route.Infinite
+		return Dead, linkest.Price{}
 	}
 	price := linkest.Price{
 		Rate: n.pricedRate(), Delay: n.pair.Delay(), In: n.In(), Out: n.Out, Tries: linkest.Perfect, Unicast: linkest.Perfect,
 		Suspect: n.Suspect || n.medium.Moving && (n.vanished() || !n.inSight && n.checkedAt > n.anyHeardAt), Flaps: n.liveness.Flaps(now),
+		Fixed: n.medium.Cost, Extra: n.override.Extra,
 	}
 	if now <= n.unicastAt+unicastMemory {
 		price.Tries, price.Unicast = n.tries.Proven(), n.unicast.Proven()
@@ -224,5 +236,5 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, route.Cost) {
 		state, price.Fading, price.Suspect = Fading, !n.predictor.Sunk(), price.Suspect || n.predictor.Sunk()
 	}
 	n.Unit = route.Cost(price.Unit())
-	return state, route.Cost(price.Cost())
+	return state, price
 }

@@ -11,10 +11,10 @@ import (
 
 // Medium is what the links of one interface have in common. The interface keeps it, and its neighbors only read it.
 type Medium struct {
-	MTU      int
-	Wireless bool
-	Budget   airtime.Budget
-	Radio    linkest.Radio
+	Terms
+	MTU    int
+	Budget airtime.Budget
+	Radio  linkest.Radio
 	// Typical is the median of the links' known rates. It stands in for those that are not known.
 	Typical linkest.Rate
 	// measuredAt is when the last round of measurement began. Rounds take turns, or they would delay each other.
@@ -27,8 +27,11 @@ type Medium struct {
 	Moving bool
 }
 
-// MulticastRate is the rate at which multicast is taken to go. Anything slower than a cable may be a radio.
+// MulticastRate is the rate at which multicast is taken to go. What is slower than a cable is a radio, if its kind allows that.
 func (m *Medium) MulticastRate() linkest.Rate {
+	if !m.Kind.MayBeRadio() {
+		return cmp.Or(m.Rate, m.Typical, linkest.Nominal)
+	}
 	if m.Typical == linkest.Wire && !m.Radio.HasRates() {
 		return linkest.Wire
 	}
@@ -49,6 +52,10 @@ func (n *Neighbor) RoundTrip() time.Duration { return n.probing.RoundTrip() }
 
 // updateRate takes the rate from the best source that there is. Each change of cost takes airtime to tell, so it moves only in steps.
 func (n *Neighbor) updateRate(now time.Duration) {
+	if n.medium.Rate != 0 {
+		n.rate = n.medium.Rate
+		return
+	}
 	rate := n.pair.Rate()
 	if radio := &n.medium.Radio; radio.HasRates() {
 		fit, _ := n.Trend(now) // a signal that has vanished stays at its last level
@@ -66,11 +73,13 @@ func (n *Neighbor) updateRate(now time.Duration) {
 // pricedRate is the rate by which the link is priced. Until it is measured a link is taken to be as good as its kind can be, so
 // that most costs never change. Radios that tell nothing and share a channel all count as alike, and loss alone tells their links apart.
 func (n *Neighbor) pricedRate() linkest.Rate {
-	m, best := n.medium, linkest.Wire
-	if m.Wireless || m.AdHoc && m.Typical != linkest.Wire {
+	m, best := n.medium, n.medium.Kind.BestRate()
+	if m.AdHoc && m.Typical != linkest.Wire {
 		best = linkest.Nominal
 	}
 	switch {
+	case m.Rate != 0:
+		return m.Rate
 	case m.Radio.HasRates():
 		return cmp.Or(n.Rate(), linkest.Nominal)
 	case m.AdHoc:
@@ -80,12 +89,15 @@ func (n *Neighbor) pricedRate() linkest.Rate {
 }
 
 // needsRate reports whether the link's rate is to be measured. Among radios one link's will do, for the budget.
-func (n *Neighbor) needsRate() bool { return !n.medium.AdHoc || n.medium.Typical == 0 }
+func (n *Neighbor) needsRate() bool {
+	return n.medium.Rate == 0 && (!n.medium.AdHoc || n.medium.Typical == 0)
+}
 
 // measureAt is when to begin a round of probes that measure the link's delay, and its rate if that is needed.
 func (n *Neighbor) measureAt() time.Duration {
 	m := n.medium
-	needed := n.needsRate() || !m.Moving && max(n.probing.Least(), n.pair.Delay()) > linkest.FreeDelay
+	unknownDelay := m.Rate != 0 && n.pair.Delay() == 0
+	needed := n.needsRate() || unknownDelay || !m.Moving && max(n.probing.Least(), n.pair.Delay()) > linkest.FreeDelay
 	if m.Radio.HasRates() || !n.Usable() || !needed || n.rate != 0 && m.Budget.Busy() > quietChannel {
 		return pace.Never
 	}

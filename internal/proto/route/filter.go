@@ -87,7 +87,8 @@ func (t *Table) Routable(prefix netip.Prefix) bool {
 			subnet = s
 		}
 	}
-	mesh, meshed := t.Mesh[FamilyOf(addr)], slices.ContainsFunc(t.Self.addresses, subnet.Contains)
+	mesh := t.Mesh[FamilyOf(addr)]
+	meshed := slices.ContainsFunc(t.Self.addresses, subnet.Contains) || slices.ContainsFunc(t.Self.OnMesh, subnet.Contains)
 	if mesh.IsValid() {
 		return mesh.Contains(addr) && (meshed || subnet.Bits() <= mesh.Bits())
 	}

@@ -13,6 +13,8 @@ type Self struct {
 	Originates bool
 	Border     bool
 	Path       Path // what this node adds to the paths through it
+	// OnMesh are the addresses of all mesh interfaces. A hub has more than it can answer for, and neighbors in all their subnets.
+	OnMesh []netip.Addr
 
 	addresses []netip.Addr
 	networks  []netip.Prefix

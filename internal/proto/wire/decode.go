@@ -73,6 +73,9 @@ func (m Message) with(t recordType, r *reader) Message {
 		m.Probe = r.probe()
 	case typeAck:
 		m.Ack = &Ack{Number: r.u16(), Received: r.u16()}
+	case typeCopy:
+		m.Copy = new(Copy)
+		r.flags(&m.Copy.Reciprocate)
 	case typeConflict:
 		m.Conflicts = append(m.Conflicts, r.addr())
 	default:

@@ -89,6 +89,9 @@ func (p *packer) message(m *Message) {
 		p.add(typeConflict, w.addr(addr))
 	}
 	p.group(&m.Group)
+	if m.Copy != nil {
+		p.add(typeCopy, m.Copy.body())
+	}
 }
 
 func (p *packer) probe(probe *Probe) {

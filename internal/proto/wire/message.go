@@ -42,6 +42,7 @@ type Message struct {
 	// Conflicts are addresses that two of the sender's neighbors both claim.
 	Conflicts []netip.Addr
 	Group     Group
+	Copy      *Copy
 }
 
 // NeedsAnswer reports whether the message holds anything that is answered from the route table, or passed on along it.

@@ -86,6 +86,7 @@ const (
 	typeOriginSwitch
 	typeLoad
 	typePadding
+	typeCopy
 )
 
 // Types 20 to 39 are for group traffic.

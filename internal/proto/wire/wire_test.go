@@ -94,6 +94,7 @@ var golden = []struct {
 	{"probe after one that was answered", wire.KindProbe, wire.Message{Probe: &wire.Probe{Number: 7, Answered: true}}, "0a 03 0007 01"},
 	{"ack", wire.KindProbe, wire.Message{Ack: &wire.Ack{Number: 7, Received: 6}}, "0b 04 0007 0006"},
 	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},
+	{"copy", wire.KindHello, wire.Message{Copy: &wire.Copy{Reciprocate: true}}, "13 01 01"},
 	{"IPv6 address", wire.KindHello, wire.Message{Conflicts: []netip.Addr{netip.MustParseAddr("fd00::1")}},
 		"0c 11 06 fd000000000000000000000000000001"},
 }

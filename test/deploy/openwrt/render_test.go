@@ -95,6 +95,23 @@ func TestListsKeepTheirItemsApartAndInOrder(t *testing.T) {
 	wantText(t, r.read(rendered), "import.allow = [\"10.0.0.0/8\"]\nimport.deny = [\"10.1.0.0/16\", \"10.2.0.0/16\"]\n")
 }
 
+func TestTheShippedSectionsForInterfacesAndNeighborsBecomeTables(t *testing.T) {
+	r := newRouter(t)
+	_, examples, _ := strings.Cut(readFile(t, shipped+"meshd.config"), "\n# config interface")
+	r.configure(list("interfaces", "wg*"), "config interface"+strings.NewReplacer("#\t", "\t", "# config", "config").Replace(examples),
+		"config interface", option("name", "wg0.5"), list("peers", "10.9.0.2"), list("peers", "10.9.0.3"))
+	r.service("start")
+	r.settings()
+	for _, line := range []string{
+		`interfaces = ["wg*"]`,
+		`interface."wg*" = { kind = "tunnel", cost = 200, rate_mbit = 20, peers = ["10.9.0.1"] }`,
+		`neighbor."10.77.0.5" = { extra_cost = 100, refuse = false }`,
+		`interface."wg0.5" = { peers = ["10.9.0.2", "10.9.0.3"] }`,
+	} {
+		wantText(t, r.read(rendered), "\n"+line+"\n")
+	}
+}
+
 func TestOddValuesStayText(t *testing.T) {
 	r := newRouter(t)
 	key := r.sh("meshd keygen")
@@ -152,6 +169,9 @@ func TestABadFileLeavesTheDaemonAloneAndSaysWhy(t *testing.T) {
 		{list("gateway_probe", `$(touch ran)", "192.0.2.1`), "is not an IP address"},
 		{list("log_level", "info") + "\n" + list("log_level", "warn"), "already defined"},
 		{"config meshd second\n" + option("enabled", "0"), "one section"},
+		{"config interface\n" + option("cost", "5"), "needs a name"},
+		{"config interface\n" + option("name", "wg0") + "\n" + option("refuse", "1"), "unknown option refuse in a section of type interface"},
+		{"config neighbor\n" + option("address", `a" = {}`), "a neighbor goes by its IPv4 address"},
 		{"option log_level 'unclosed", "uci: Parse error"},
 	} {
 		r.configure(wlan0, bad.lines)

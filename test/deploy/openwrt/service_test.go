@@ -64,7 +64,7 @@ func TestNetworksComeLateAndGoAndChangeDevice(t *testing.T) {
 		restart bool
 	}{
 		{"echo phy0-mesh0 > mesh/l3_device", []string{"phy0-mesh0"}, true},
-		{"echo eth1 > backhaul/device", []string{"phy0-mesh0", "eth1"}, true},
+		{"echo eth1 > backhaul/device", []string{"phy0-mesh0", "eth1"}, false},
 		{"echo eth1 > backhaul/l3_device", []string{"phy0-mesh0", "eth1"}, false},
 		{"rm mesh/* backhaul/*", []string{"phy0-mesh0", "eth1"}, false},
 		{"echo phy0-mesh0 > mesh/l3_device", []string{"phy0-mesh0", "eth1"}, false},

@@ -90,6 +90,9 @@ func decoded(t *testing.T, packet []byte) fields {
 	if m.Ack != nil {
 		f.add("ack.", "number received", m.Ack.Number, m.Ack.Received)
 	}
+	if m.Copy != nil {
+		f.add("copy.", "reciprocate", m.Copy.Reciprocate)
+	}
 	for _, addr := range m.Conflicts {
 		f.add("", "conflict", addr)
 	}

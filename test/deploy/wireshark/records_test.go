@@ -65,6 +65,7 @@ func everything() []byte {
 			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a}, Exits: []netip.Addr{c},
 		}},
 		Probe: &wire.Probe{Number: 20, Answered: true}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
+		Copy: &wire.Copy{Reciprocate: true},
 	}), padding...))
 }
 
