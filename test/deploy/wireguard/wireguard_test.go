@@ -5,10 +5,8 @@ package wireguard_test
 
 import (
 	"fmt"
-	"os"
 	"os/exec"
 	"strings"
-	"syscall"
 	"testing"
 
 	"meshd/internal/meshlab/lab"
@@ -40,7 +38,7 @@ func run(t *testing.T, n *lab.Node, format string, args ...any) string {
 	return output
 }
 
-// device differs from node to node, since all wireguard-go's control sockets share a directory.
+// device differs from node to node, since all wireguard-go's control sockets share a directory in the sandbox's /run.
 func device(n *lab.Node) string { return fmt.Sprint("wg", n.Index) }
 
 // startWireGuard gives the node the address 10.9.0.1, and so on, and returns its public key.
@@ -60,10 +58,6 @@ func startWireGuard(t *testing.T, n *lab.Node) string {
 }
 
 func TestAHubWithManyPeersOnOneInterface(t *testing.T) {
-	// The sandbox's mounts are its own.
-	if err := syscall.Mount("tmpfs", "/run", "tmpfs", 0, ""); err != nil {
-		t.Fatal(os.NewSyscallError("mount /run", err))
-	}
 	l := labtest.New(t, 4)
 	hub, spokes := l.Nodes[0], l.Nodes[1:]
 	internet := l.NewAir("wan", 16, l.Nodes...)
