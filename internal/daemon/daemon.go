@@ -133,6 +133,8 @@ func (d *daemon) logNotice(notice tally.Notice) {
 		d.log.Info("link changed", zap.Stringer("neighbor", notice.Node), zap.String("state", notice.Detail))
 	case tally.NeighborRestarted:
 		d.log.Info("neighbor restarted", zap.Stringer("neighbor", notice.Node))
+	case tally.MTUChanged:
+		d.reportNarrowLinks()
 	case tally.ModeChanged:
 		d.log.Info("mode changed", zap.String("mode", notice.Detail), zap.String("reason", d.engine.Mode().Reason))
 	case tally.GatewayChanged:

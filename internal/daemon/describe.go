@@ -43,6 +43,9 @@ func describeNeighbor(names []string, n proto.Neighbor) report.Neighbor {
 	if n.MAC != [6]byte{} {
 		line.MAC = net.HardwareAddr(n.MAC[:]).String()
 	}
+	if n.MTU != 0 {
+		line.MTU = new(n.MTU)
+	}
 	if n.Usable() {
 		line.Cost, line.CostParts = new(int(n.Cost)), describePrice(n.Price)
 	}
@@ -57,7 +60,9 @@ func describePrice(price linkest.Price) *report.CostParts {
 		return nil
 	}
 	p := price.Parts()
-	parts := report.CostParts{Airtime: p.Base, Loss: p.Loss, Delay: p.Delay, Flaps: p.Flaps, Fading: p.Fading, Suspect: p.Suspect, Extra: p.Extra}
+	parts := report.CostParts{
+		Airtime: p.Base, Loss: p.Loss, Delay: p.Delay, Flaps: p.Flaps, Fading: p.Fading, Suspect: p.Suspect, Narrow: p.Narrow, Extra: p.Extra,
+	}
 	if price.Fixed != 0 {
 		parts.Airtime, parts.Configured = 0, p.Base
 	}

@@ -74,7 +74,7 @@ func (f *forwarding) changeRoute(self netip.Addr, change proto.RouteChange) {
 			source = f.interfaces.address6().Addr()
 		}
 		f.routeFailed(f.routes.Set(routes.Entry{
-			Prefix: prefix, Via: change.NextHop, Interface: f.interfaces.mesh[change.Via.Interface].Index, Source: source,
+			Prefix: prefix, Via: change.NextHop, Interface: f.interfaces.mesh[change.Via.Interface].Index, Source: source, MTU: change.MTU,
 		}))
 	case change.Held:
 		f.log.Debug("route held", zap.Stringer("prefix", prefix))

@@ -111,6 +111,9 @@ func (s *socket) send(packets []proto.Packet) {
 		iface := s.interfaces.mesh[packet.To.Interface]
 		from, to := iface.Address.Addr(), cmp.Or(packet.To.Address, s.config.Control.Group)
 		data := s.auth.guard.Seal(from, to, packet.Data)
+		if packet.Padded && len(data) == len(packet.Data) {
+			data = wire.PadForSeal(data)
+		}
 		if err := s.conn.Send(iface.Index, from, to, data); err == nil {
 			count(&s.sent[packet.Kind], data)
 		} else if !errors.Is(err, unix.ENOKEY) || !to.IsMulticast() { // WireGuard has no peer for the group, and need have none

@@ -23,6 +23,7 @@ const (
 const (
 	fadingHops  = 8  // it is about to fail; this outweighs any likely detour
 	suspectHops = 24 // it has probably failed
+	narrowHops  = 8  // it drops large packets, which not every sender adapts to
 	flapHops    = 3  // for each time, after the first, that it has lately gone down
 )
 
@@ -53,6 +54,7 @@ type Price struct {
 	In, Out, Tries, Unicast Quality
 
 	Fading, Suspect bool
+	Narrow          bool // it passes less than the interface's MTU
 	Flaps           int
 
 	// The operator's say. Fixed, unless it is 0, stands in for the rate and the delay. Extra is added.
@@ -72,7 +74,7 @@ type Parts struct {
 	Base                   int // one clean try
 	Loss                   int // retries, and packets that are lost for good
 	Flaps, Fading, Suspect int
-	Delay, Extra           int
+	Narrow, Delay, Extra   int
 }
 
 // Parts breaks the cost down: the airtime of a full frame with its retries, as in RFC 7779. A packet that
@@ -90,6 +92,9 @@ func (p Price) Parts() Parts {
 	if p.Suspect {
 		parts.Suspect = unit * suspectHops
 	}
+	if p.Narrow {
+		parts.Narrow = unit * narrowHops
+	}
 	if p.Fixed == 0 {
 		parts.Delay = int((min(max(p.Delay, FreeDelay), maxDelay) - FreeDelay) / time.Millisecond)
 	}
@@ -102,7 +107,7 @@ func (p Price) Cost() Cost {
 		return Infinite
 	}
 	t := p.Parts()
-	return Cost(min(t.Base+t.Loss+t.Flaps+t.Fading+t.Suspect+t.Delay+t.Extra, MaxCost))
+	return Cost(min(t.Base+t.Loss+t.Flaps+t.Fading+t.Suspect+t.Narrow+t.Delay+t.Extra, MaxCost))
 }
 
 // UsualSilence is how many hello intervals may pass in silence before a link of this quality is worth a probe.

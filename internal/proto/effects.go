@@ -26,6 +26,7 @@ type RouteChange struct {
 	Prefix  netip.Prefix
 	Via     route.LinkID // zero to remove it
 	NextHop netip.Addr   // the neighbor's address in the prefix's family
+	MTU     int          // the link's, if that is less than the interface's
 	// Held makes a network that has just been lost unreachable. A shorter prefix could
 	// otherwise take its packets to a neighbor that has yet to hear, and sends them back.
 	Held bool
@@ -39,6 +40,7 @@ type Packet = iface.Packet
 type installed struct {
 	link    *route.Link
 	nextHop netip.Addr
+	mtu     int
 	held    bool
 }
 
@@ -64,7 +66,7 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 	for _, prefix := range e.touched {
 		var is installed
 		if entry := e.table.Find(prefix); entry != nil && entry.Selected != nil {
-			is = installed{link: entry.Selected.Via, nextHop: entry.Selected.Via.NextHop(prefix.Addr())}
+			is = installed{link: entry.Selected.Via, nextHop: entry.Selected.Via.NextHop(prefix.Addr()), mtu: entry.Selected.Via.MTU}
 		} else if entry != nil {
 			is.held = e.table.Held(now, entry)
 		}
@@ -76,7 +78,7 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 		if is == (installed{}) {
 			delete(e.installed, prefix)
 		}
-		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, Held: is.held, Rate: e.rates[prefix]}
+		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, MTU: is.mtu, Held: is.held, Rate: e.rates[prefix]}
 		if is.link != nil {
 			change.Via = is.link.LinkID
 			if was.link != nil && was.link.Fading && change.Rate > 0 {

@@ -71,7 +71,11 @@ func (e *Engine) setTraffic(now time.Duration, traffic []Traffic) {
 		rate := (time.Duration(t.Packets)*time.Second + elapsed/2) / elapsed
 		e.rates[entry.Prefix] = int(min(max(rate, 1), 1000))
 		e.table.Carry(entry, now+busyLinger)
-		if e.countFlow(now, entry.Prefix, t.Packets).lasting() || entry.Selected != nil && entry.Selected.OnDemand() {
+		lasting := e.countFlow(now, entry.Prefix, t.Packets).lasting()
+		if lasting && entry.Selected != nil {
+			e.ifaces.CarrySize(now, entry.Selected.Via, t.Bytes/t.Packets)
+		}
+		if lasting || entry.Selected != nil && entry.Selected.OnDemand() {
 			e.exchange.Keep(now, entry)
 			e.aomdv.Detour(now, entry)
 		}

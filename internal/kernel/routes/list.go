@@ -18,7 +18,7 @@ type listed struct {
 	Entry // has no next hop if there are several
 	place
 	from  netip.Prefix // invalid unless it is for some sources only
-	tuned bool         // it has an MTU or the like
+	tuned bool         // it has a metric other than an MTU
 	hops  []hop
 }
 
@@ -76,7 +76,7 @@ func parseRoute(message []byte) (found listed, ok bool) {
 		case unix.RTA_PRIORITY:
 			found.metric = attributes.Uint32()
 		case unix.RTA_METRICS:
-			found.tuned = true
+			attributes.Nested(found.parseMetrics)
 		case unix.RTA_PREFSRC:
 			found.Source = inet.Addr(attributes.Bytes())
 		case unix.RTA_GATEWAY:
@@ -98,6 +98,17 @@ func parseRoute(message []byte) (found listed, ok bool) {
 		found.hops, found.Via, found.Interface = []hop{only}, only.via, only.index
 	}
 	return found, attributes.Err() == nil && found.Prefix.IsValid()
+}
+
+func (l *listed) parseMetrics(metrics *netlink.AttributeDecoder) error {
+	for metrics.Next() {
+		if metrics.Type() == unix.RTAX_MTU {
+			l.MTU = int(metrics.Uint32())
+		} else {
+			l.tuned = true
+		}
+	}
+	return nil
 }
 
 func parseHops(data []byte) (hops []hop) {

@@ -36,6 +36,7 @@ type Entry struct {
 	Via       netip.Addr // an IPv4 address, or a link-local one for IPv6
 	Interface int        // index
 	Source    netip.Addr // one of this host's addresses, for its own packets; IPv6 can do without
+	MTU       int        // 0 leaves it to the interface
 	Kind      Kind
 }
 
@@ -222,6 +223,11 @@ func (t *Table) send(request *nl.NetlinkRequest, header *nl.RtMsg, at place, rou
 	}
 	if route.Source.IsValid() {
 		request.AddData(nl.NewRtAttr(unix.RTA_PREFSRC, route.Source.AsSlice()))
+	}
+	if route.MTU != 0 {
+		metrics := nl.NewRtAttr(unix.RTA_METRICS, nil)
+		metrics.AddRtAttr(unix.RTAX_MTU, nl.Uint32Attr(uint32(route.MTU)))
+		request.AddData(metrics)
 	}
 	return t.conn.Change(request)
 }

@@ -49,6 +49,8 @@ func (s *story) ask(question string, args []string) string {
 	case "min-signal":
 		offer := s.route(args).Selected
 		return strconv.Itoa(int(offer.Path.Over(&offer.Via).Signal))
+	case "route-mtu":
+		return strconv.Itoa(s.route(args).Selected.Via.MTU)
 	case "essential":
 		for n := range s.node(args[0]).Engine.Neighbors(s.node(args[0]).Uptime()) {
 			if n.Essential {

@@ -20,8 +20,13 @@ type Flow struct {
 
 // Flow starts sending.
 func (net *Network) Flow(from *Node, to netip.Addr, perSecond int) *Flow {
+	return net.FlowOf(DataSize, from, to, perSecond)
+}
+
+// FlowOf is Flow with packets of another size.
+func (net *Network) FlowOf(bytes int, from *Node, to netip.Addr, perSecond int) *Flow {
 	f := &Flow{}
-	f.Stream = NewStream(DataSize, func(_ *Node, number uint64, _ int) { f.ArrivedAt[number] = net.now })
+	f.Stream = NewStream(bytes, func(_ *Node, number uint64, _ int) { f.ArrivedAt[number] = net.now })
 	net.Every(time.Second/time.Duration(perSecond), func() bool {
 		if !f.stopped {
 			f.SentAt, f.ArrivedAt = append(f.SentAt, net.now), append(f.ArrivedAt, 0)

@@ -51,6 +51,9 @@ func (i *Interface) pay(f *frame, unicast, multicast price) {
 // transmit sends a control packet.
 func (net *Network) transmit(from *Node, packet proto.Packet) {
 	f := frame{unicast: packet.To.Address.IsValid(), bytes: wire.IPAndUDP + len(packet.Data), use: Use(packet.Kind), control: &packet}
+	if packet.Padded {
+		f.bytes += wire.SealSize
+	}
 	from.Sent[packet.Kind].Packets++
 	from.Sent[packet.Kind].Bytes += f.bytes
 	if f.unicast {
@@ -78,7 +81,7 @@ func (i *Interface) send(f frame) {
 
 // crosses draws whether one try gets over the link, collisions aside.
 func (net *Network) crosses(link Link, f *frame) bool {
-	if link.Loss >= 1 || link.Loss > 0 && net.Random.Float64() < link.Loss {
+	if link.MTU != 0 && f.bytes > link.MTU || link.Loss >= 1 || link.Loss > 0 && net.Random.Float64() < link.Loss {
 		return false
 	}
 	return !f.unicast || !link.DropUnicast && link.To.On()

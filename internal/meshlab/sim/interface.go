@@ -39,6 +39,7 @@ type Link struct {
 	Interface   int     // which of To's
 	Loss        float64 // of each try
 	DropUnicast bool
+	MTU         int     // larger packets are lost; 0 for no limit
 	Signal      float64 // dBm, as To reads it; 0 if it cannot
 	// With no Channel, a link may have a Rate in bit/s, which takes the place of the network's Delay and Jitter,
 	// and a Delay that is added to either.

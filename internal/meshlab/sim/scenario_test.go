@@ -168,6 +168,8 @@ func (s *story) do(verb string, args []string) {
 		s.changeLink(args[0], args[1], func(l *sim.Link) { l.Loss = s.number(args[2]) / 100 })
 	case "multicast-only":
 		s.changeLink(args[0], args[1], func(l *sim.Link) { l.DropUnicast = true })
+	case "narrow":
+		s.changeBothWays(args[0], args[1], func(l *sim.Link) { l.MTU = int(s.number(args[2])) })
 	case "signal":
 		s.signal(args[0], args[1], s.number(args[2]))
 	case "fade":
@@ -202,6 +204,9 @@ func (s *story) do(verb string, args []string) {
 		s.Run(s.duration(args[0]))
 	case "flow":
 		s.flow = s.Flow(s.node(args[0]), s.target(args[1]), int(s.number(args[2])))
+		s.senders = append(s.senders, sender{s.node(args[0]), s.target(args[1]), s.number(args[2])})
+	case "large-flow":
+		s.flow = s.FlowOf(1500, s.node(args[0]), s.target(args[1]), int(s.number(args[2])))
 		s.senders = append(s.senders, sender{s.node(args[0]), s.target(args[1]), s.number(args[2])})
 	case "end-flow":
 		s.flow.Stop()

@@ -17,7 +17,8 @@ type CostParts struct {
 	Flaps      int `json:"flaps"`
 	Fading     int `json:"fading"`
 	Suspect    int `json:"suspect"`
-	Extra      int `json:"extra"` // the neighbor's extra_cost
+	Narrow     int `json:"narrow"` // it drops large packets
+	Extra      int `json:"extra"`  // the neighbor's extra_cost
 }
 
 func (p *CostParts) describe() string {
@@ -30,7 +31,7 @@ func (p *CostParts) describe() string {
 		cost int
 	}{
 		{"airtime", p.Airtime}, {"configured", p.Configured}, {"loss", p.Loss}, {"delay", p.Delay},
-		{"flaps", p.Flaps}, {"fading", p.Fading}, {"suspect", p.Suspect}, {"extra", p.Extra},
+		{"flaps", p.Flaps}, {"fading", p.Fading}, {"suspect", p.Suspect}, {"narrow", p.Narrow}, {"extra", p.Extra},
 	} {
 		if term.cost != 0 {
 			terms = append(terms, fmt.Sprint(term.name, " ", term.cost))

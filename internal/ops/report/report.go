@@ -110,6 +110,7 @@ type Neighbor struct {
 	TimeLeftSeconds  *float64   `json:"time_left_seconds"`
 	RateMbit         *float64   `json:"rate_mbit"`
 	RoundTripSeconds *float64   `json:"round_trip_seconds"`
+	MTU              *int       `json:"mtu,omitempty"`
 }
 
 // The ways in which a next hop is learned.

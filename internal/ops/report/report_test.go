@@ -124,7 +124,7 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 			cells interface name mode channel bssid multicast_mbit joined
 			uplink interface offered gateways node family chosen reason via cost hops capacity_mbit load_ratio neighbors routes problems
 		neighbors node address interface mac state mode delivery_in delivery_out cost
-			cost_parts airtime configured loss delay flaps fading suspect extra essential in_use silent_seconds
+			cost_parts airtime configured loss delay flaps fading suspect narrow extra essential in_use silent_seconds
 			signal_dbm trend_db_per_second time_left_seconds rate_mbit round_trip_seconds
 		routes prefix origin via interface learned cost hops sequence min_battery_ratio min_signal_dbm min_bandwidth_mbit
 			packets_per_second spares

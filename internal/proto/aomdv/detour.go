@@ -22,12 +22,13 @@ type detour struct {
 	cost route.Cost // of the link when they began
 }
 
-// degraded reports whether the route's first hop is fading, is a relay with a low battery, or is lossy on a route for
+// degraded reports whether the route's first hop is fading or narrow, is a relay with a low battery, or is lossy on a route for
 // which updates will offer nothing better.
 func degraded(e *route.Entry) bool {
 	offer := e.Selected
 	return offer != nil &&
-		(offer.Via.Fading || offer.Cost > 0 && offer.Via.RelayPenalty >= mode.HeavyPenalty || offer.Via.Cost >= offer.Via.Scale(lossyCost) && !e.Zoned())
+		(offer.Via.Fading || offer.Via.MTU != 0 || offer.Cost > 0 && offer.Via.RelayPenalty >= mode.HeavyPenalty ||
+			offer.Via.Cost >= offer.Via.Scale(lossyCost) && !e.Zoned())
 }
 
 // Detour searches for a better way while a degraded route still carries data. Call it as long as data flows.

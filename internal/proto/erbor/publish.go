@@ -140,8 +140,7 @@ func (p *Plane) sync(now time.Duration, n *neighbor.Neighbor, sync wire.Sync) {
 	for sent < min(len(runs), maxRepairPackets) && p.ifaces.Affords(now, &n.Link, airtime.Upkeep, p.ifaces.Room()) {
 		sent++
 	}
-	m := p.ifaces.To(&n.Link)
-	m.Updates = append(m.Updates, runs[:sent]...)
+	p.ifaces.AnswerSync(now, n, sync, runs[:sent])
 	if sync.Since == 0 {
 		p.counters.TablesSent++
 	} else {

@@ -50,8 +50,10 @@ func (c Config) room() int {
 	if c.Active() {
 		mtu = min(mtu, c.MTU)
 	}
-	return max(mtu-wire.IPAndUDP-wire.SealSize-wire.CopySize, wire.MinRoom)
+	return roomWithin(mtu)
 }
+
+func roomWithin(mtu int) int { return wire.Room(mtu - wire.CopySize) }
 
 // Interface is one of the node's mesh interfaces.
 type Interface struct {
@@ -65,6 +67,7 @@ type Interface struct {
 	hellos       helloTimer
 	toldPosition motion.Point
 	outbox       outbox
+	linkMTU      int // the least that a link has been found to have, or 0
 	medium       neighbor.Medium
 }
 
@@ -89,7 +92,7 @@ func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
 		}
 		if renamed || !config.sameLink(was) {
 			s.remove(now, func(n *neighbor.Neighbor) bool { return n.Interface == place })
-			i.medium = neighbor.Medium{MTU: wire.IPAndUDP + config.room(), Terms: config.Terms}
+			i.medium = neighbor.Medium{MTU: min(config.MTU, maxMTU), Terms: config.Terms}
 			i.hellos.introduce(now)
 		}
 		i.Config, s.room = config, min(s.room, config.room())

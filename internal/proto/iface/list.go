@@ -105,7 +105,7 @@ func (s *Set) hearAddresses(now time.Duration, n *neighbor.Neighbor, l wire.Link
 }
 
 func (s *Set) pairLinkLocals(n *neighbor.Neighbor) {
-	if changed := n.UseIPv6(s.Of(&n.Link).LinkLocal.IsValid()); changed {
+	if changed := n.UseIPv6(s.Of(&n.Link).LinkLocal.IsValid() && (n.MTU == 0 || n.MTU >= leastMTU6)); changed {
 		s.table.LinkChanged(&n.Link)
 	}
 }

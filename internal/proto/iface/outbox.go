@@ -34,8 +34,8 @@ type Packet struct {
 	To route.LinkID // with no Address, the group on that interface
 }
 
-// Room is the largest payload that every interface can carry.
-func (s *Set) Room() int { return max(s.room, wire.MinRoom) }
+// Room is the largest payload that every link can carry.
+func (s *Set) Room() int { return narrowed(max(s.room, wire.MinRoom), s.linkMTU) }
 
 // Multicast returns the message that is about to be multicast on every interface.
 func (s *Set) Multicast() *wire.Message { return &s.multicast }
@@ -77,6 +77,7 @@ func (s *Set) Flush(now time.Duration, follows func(*neighbor.Neighbor) bool) (p
 		}
 		if o.list {
 			m.Links = s.list(i, follows)
+			s.listSent(now, i, m.Links[0])
 		}
 		packets = s.broadcast(now, packets, i, &m)
 		s.charge(now, i, packets[first:])

@@ -31,6 +31,7 @@ type Set struct {
 	multicast wire.Message // for every interface
 	leaving   []Packet     // the last words on interfaces that have been removed
 	room      int
+	linkMTU   int // the least of the interfaces'
 	deadline  deadline
 	area      netip.Addr
 	churn     churn
@@ -105,6 +106,9 @@ func (s *Set) update(now time.Duration, n *neighbor.Neighbor) {
 	}
 	if i := s.Of(&n.Link); i.medium.Kind.MayBeRadio() && len(i.Neighbors) > 1 && n.Usable() && min(n.In(), n.Out) < linkest.Perfect {
 		i.medium.AdHoc = true
+	}
+	if change.MTU || n.MTU != 0 && n.State != change.Was {
+		s.fitPackets(n)
 	}
 	if change.Rate {
 		s.updateTypicalRate(now, s.Of(&n.Link))

@@ -105,6 +105,7 @@ type Neighbor struct {
 	driverRate          linkest.DriverRate
 
 	medium *Medium
+	sizing sizing
 	pair   linkest.PacketPair
 	rate   linkest.Rate
 
@@ -121,6 +122,7 @@ func Meet(now time.Duration, link route.LinkID, node netip.Addr, boot uint32, me
 	return &Neighbor{
 		Link: route.Link{LinkID: link, Node: node, Cost: route.Infinite, Unit: route.Hop}, Boot: boot, costBack: route.Infinite,
 		metAt: now, heardAt: now, medium: medium,
+		sizing: sizing{MTUSearch: linkest.MTUSearch{Least: wire.MinMTU, Full: medium.MTU}},
 	}
 }
 
@@ -166,7 +168,7 @@ func urgency(urgent bool) Urgency {
 // Change is what an Update has done.
 type Change struct {
 	Delivery, Cost Urgency
-	Rate           bool
+	Rate, MTU      bool
 	Was            State
 	WasInUse       bool
 }
@@ -187,6 +189,7 @@ func (n *Neighbor) Update(now time.Duration, settings Settings) Change {
 	rate := n.rate
 	n.updateRate(now)
 	change.Rate = n.rate != rate
+	change.MTU, n.MTU = n.MTU != n.sizing.MTU(), n.sizing.MTU()
 	// An idle link keeps its cost until the verdict, since nothing is lost by waiting.
 	n.Suspect = n.liveness.Suspect() && change.WasInUse
 	state, price := n.judge(now, settings.Predict)
@@ -225,6 +228,7 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, linkest.Price)
 		Suspect: n.Suspect || n.medium.Moving && (n.vanished() || !n.inSight && n.checkedAt > n.anyHeardAt), Flaps: n.liveness.Flaps(now),
 		Fixed: n.medium.Cost, Extra: n.override.Extra,
 	}
+	price.Narrow = n.MTU != 0
 	if now <= n.unicastAt+unicastMemory {
 		price.Tries, price.Unicast = n.tries.Proven(), n.unicast.Proven()
 	}

@@ -35,6 +35,7 @@ const (
 	forLiveness         // its loss is evidence
 	forDelay            // the small probe of a round of measurement
 	forRate             // and its pair of full frames
+	forSize             // padded, in a search for the MTU
 )
 
 // probing is the state of a link's probes. They are the last resort, for what the radio and other traffic leave unknown.
@@ -96,13 +97,15 @@ func (n *Neighbor) HearAck(now time.Duration, ack *wire.Ack) {
 		n.countUnicast(now, answer.Lost, answer.Arrived)
 	}
 	n.prove(now, 1, 0)
+	n.sizing.hearAck(now, ack.Number)
 	if !answer.Latest {
 		p.Time(answer.Trip)
 		return
 	}
 	switch p.awaited {
 	case forRate:
-		n.pair.Large(answer.Trip, 2*n.medium.MTU)
+		n.pair.Large(answer.Trip, 2*n.largest())
+	case forSize: // its round trip is not that of a small probe
 	case forDelay:
 		n.pair.Small(answer.Trip)
 		p.pairDue = n.needsRate()
@@ -142,9 +145,14 @@ func (n *Neighbor) Step(now time.Duration) *wire.Probe {
 		}
 	}
 	if p.awaited != none && now >= p.SentAt()+p.Timeout() {
-		if p.awaited == forRate { // large frames may fail where small ones pass
+		n.sizing.unanswered = p.awaited == forSize
+		switch p.awaited {
+		case forRate: // large frames may fail where small ones pass
+			n.sizing.Question(now)
 			p.Skip()
-		} else {
+		case forSize:
+			p.Skip()
+		default:
 			n.liveness.ProbeLost(now, n.In(), n.Out, n.signalEvidence(now))
 			n.predictor.Failed(now)
 		}
@@ -162,6 +170,9 @@ func (n *Neighbor) Step(now time.Duration) *wire.Probe {
 		n.medium.measuredAt, n.medium.rounds = now, n.medium.rounds+1
 	case forRate:
 		probe.Pair = true
+		n.sizing.pad(probe, n.largest())
+	case forSize:
+		n.sizing.pad(probe, n.sizing.Try(now))
 	}
 	return probe
 }
@@ -188,7 +199,11 @@ func (n *Neighbor) nextProbe() (time.Duration, purpose) {
 	case n.InUse():
 		at = max(p.dueAt, budget.ReadyAt(airtime.Repair))
 	}
-	if measureAt := n.measureAt(); measureAt <= at {
+	measureAt := n.measureAt()
+	if sizeAt, why := n.sizeAt(); sizeAt != pace.Never && sizeAt <= min(at, measureAt) {
+		return sizeAt, why
+	}
+	if measureAt <= at {
 		return measureAt, forDelay
 	}
 	return at, forLiveness

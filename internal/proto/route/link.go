@@ -13,7 +13,7 @@ type LinkID struct {
 }
 
 // Link is what routing needs to know of a link. Whoever changes its Cost,
-// RelayPenalty or LinkLocal calls Table.LinkChanged.
+// RelayPenalty, MTU or LinkLocal calls Table.LinkChanged.
 type Link struct {
 	LinkID
 	Node netip.Addr // the neighbor's identity
@@ -22,6 +22,7 @@ type Link struct {
 	Cost         Cost
 	Unit         Cost // the part of Cost that is one clean try at its bit rate
 	RelayPenalty Cost // what the neighbor adds for relaying
+	MTU          int  // the largest packet that it passes; 0 unless that is less than the interface's MTU
 	Signal       int8 // dBm; 0 if unknown
 	Fading       bool
 	Suspect      bool // it has probably failed

@@ -94,6 +94,7 @@ const (
 	DuplicateAddress
 	SearchFailed
 	GatewayChanged // Node is the new one; Detail is the family
+	MTUChanged     // of a link to Node, or such a link has come or gone
 )
 
 // Notice is something that an operator may want to read about.

@@ -11,6 +11,8 @@ import (
 type Packet struct {
 	Data []byte
 	Kind Kind
+	// Padded says that its size is what matters. If it gets no seal, PadForSeal must make up for that.
+	Padded bool
 }
 
 // Encode packs the messages' records, in order, into as few packets of at most room bytes as will hold
@@ -29,15 +31,19 @@ type packer struct {
 	packets []Packet
 }
 
+func (p *packer) start() writer {
+	h := p.header()
+	start := writer{magic, version}.u32(h.Boot).u16(h.Number)
+	if h.Sender.IsValid() {
+		start = start.record(typeSender, writer(nil).addr(h.Sender))
+	}
+	return start
+}
+
 func (p *packer) add(t recordType, body writer) {
 	record := writer(nil).record(t, body)
-	if n := len(p.packets); n == 0 || len(p.packets[n-1].Data)+len(record) > p.room {
-		h := p.header()
-		start := writer{magic, version}.u32(h.Boot).u16(h.Number)
-		if h.Sender.IsValid() {
-			start = start.record(typeSender, writer(nil).addr(h.Sender))
-		}
-		p.packets = append(p.packets, Packet{Data: start})
+	if n := len(p.packets); n == 0 || p.packets[n-1].Padded || len(p.packets[n-1].Data)+len(record) > p.room {
+		p.packets = append(p.packets, Packet{Data: p.start()})
 	}
 	last := &p.packets[len(p.packets)-1]
 	last.Data, last.Kind = append(last.Data, record...), max(last.Kind, t.kind())
@@ -99,12 +105,27 @@ func (p *packer) probe(probe *Probe) {
 	if probe.Answered {
 		body = body.u8(flags(true))
 	}
-	if probe.Pair {
-		const probeRecord = 5
-		p.add(typePadding, make(writer, p.room-overhead))
-		p.add(typePadding, make(writer, p.room-overhead-probeRecord))
+	if probe.Room == 0 {
+		p.add(typeProbe, body)
+		return
 	}
-	p.add(typeProbe, body)
+	if probe.Pair {
+		p.addPadded(probe.Room, nil)
+	}
+	p.addPadded(probe.Room, writer(nil).record(typeProbe, body))
+}
+
+// addPadded adds a packet of exactly the given size, which ends in the records.
+func (p *packer) addPadded(size int, records writer) {
+	const frame = 3 // of a record that holds 128 bytes or more
+	start := p.start()
+	data := append(start.record(typePadding, make(writer, size-len(start)-frame-len(records))), records...)
+	p.packets = append(p.packets, Packet{Data: data, Kind: KindProbe, Padded: true})
+}
+
+// PadForSeal makes a packet as long as a seal would.
+func PadForSeal(packet []byte) []byte {
+	return writer(packet).record(typePadding, make(writer, SealSize-2))
 }
 
 func (w writer) advert(a route.Advert) writer {

@@ -65,7 +65,7 @@ func TestGroupRecordsKeepTheirBytes(t *testing.T) {
 	for _, c := range goldenGroups {
 		want := fromHex(t, "6d01 00000001 0002"+c.bytes)
 		if got := encodeGroup(wire.MinRoom, c.group); !reflect.DeepEqual(got, []wire.Packet{{Data: want, Kind: c.kind}}) {
-			t.Errorf("%+v became %x", c.group, got)
+			t.Errorf("%+v became %v", c.group, got)
 		}
 		if _, m, kind, err := wire.Decode(want); err != nil || kind != c.kind || !reflect.DeepEqual(m.Group, c.group) {
 			t.Errorf("%s became %+v, %v, %v", c.bytes, m.Group, kind, err)

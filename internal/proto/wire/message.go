@@ -203,7 +203,9 @@ type Probe struct {
 	Number uint16
 	// Answered says that the ack to the probe before has arrived, so the link works in the receiver's direction too.
 	Answered bool
-	// Pair has it sent at the end of two full packets, which take as long as the link's rate makes them. It is not decoded.
+	// Room, unless it is 0, has it sent at the end of a packet that is padded to this size, of at least MinRoom. It is not decoded.
+	Room int
+	// Pair has another such packet go first. The two take as long as the link's rate makes them.
 	Pair bool
 }
 

@@ -21,6 +21,8 @@ const (
 	IPAndUDP = 28
 	// MinRoom is the least UDP payload in which every record fits.
 	MinRoom = 228
+	// MinMTU is the size of such a packet, with its headers and a seal.
+	MinMTU = IPAndUDP + MinRoom + SealSize
 	// MaxRelays is the most that a Search may name.
 	MaxRelays = 24
 	// MaxAddresses is the most that Links may give.
@@ -34,6 +36,9 @@ const (
 	elapsedUnit  = 100 * time.Millisecond
 	lifeUnit     = 100 * time.Millisecond
 )
+
+// Room is the largest payload that fits the MTU with its headers and a seal.
+func Room(mtu int) int { return max(mtu-IPAndUDP-SealSize, MinRoom) }
 
 // UpdatesRoom is how many bytes of adverts fit in a packet of the given size.
 func UpdatesRoom(room int) int { return room - overhead - 8 }

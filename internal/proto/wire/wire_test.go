@@ -154,12 +154,12 @@ func TestSenderFollowsTheHeader(t *testing.T) {
 // Padding is no part of a Message, so golden cannot pin it.
 func TestAPairKeepsItsLayout(t *testing.T) {
 	want := []wire.Packet{
-		{Data: unhex(t, fmt.Sprintf("%s 12 d201 %x", headerHex, make([]byte, 210))), Kind: wire.KindProbe},
-		{Data: unhex(t, fmt.Sprintf("%s 12 cd01 %x %s", headerHex, make([]byte, 205), probeHex)), Kind: wire.KindProbe},
+		{Data: unhex(t, fmt.Sprintf("%s 12 d901 %x", headerHex, make([]byte, 217))), Kind: wire.KindProbe, Padded: true},
+		{Data: unhex(t, fmt.Sprintf("%s 12 d501 %x %s", headerHex, make([]byte, 213), probeHex)), Kind: wire.KindProbe, Padded: true},
 	}
-	got := wire.Encode(wire.MinRoom, func() wire.Header { return header }, &wire.Message{Probe: &wire.Probe{Number: 7, Pair: true}})
+	got := wire.Encode(wire.MinRoom, func() wire.Header { return header }, &wire.Message{Probe: &wire.Probe{Number: 7, Room: wire.MinRoom, Pair: true}})
 	if !cmp.Equal(got, want) {
-		t.Errorf("encoded as %x, want %x", got, want)
+		t.Errorf("encoded as %v, want %v", got, want)
 	}
 }
 
@@ -173,26 +173,23 @@ func TestPaddingIsIgnoredWhateverItHolds(t *testing.T) {
 	}
 }
 
-func TestAPairIsTwoNearlyFullPacketsThatEndInTheProbe(t *testing.T) {
-	const (
-		largestRoom = 1500
-		slack       = 8 // what a Sender and the probe's flags would take
-	)
+func TestAPairIsTwoFullPacketsThatEndInTheProbe(t *testing.T) {
+	const largestRoom = 1500
 	for room := wire.MinRoom; room <= largestRoom; room++ {
 		for _, sender := range []netip.Addr{{}, a} {
 			for _, answered := range []bool{false, true} {
-				probe := wire.Probe{Number: 7, Answered: answered, Pair: true}
+				probe := wire.Probe{Number: 7, Answered: answered, Room: room, Pair: true}
 				packets := wire.Encode(room, func() wire.Header { return wire.Header{Sender: sender} }, &wire.Message{Probe: &probe})
 				if len(packets) != 2 {
 					t.Fatalf("room %d, sender %v, %+v: %d packets", room, sender, probe, len(packets))
 				}
 				for _, packet := range packets {
-					if size := len(packet.Data); size > room || size < room-slack {
+					if size := len(packet.Data); size != room || len(wire.PadForSeal(packet.Data)) != room+wire.SealSize {
 						t.Fatalf("room %d, sender %v, %+v: a packet of %d bytes", room, sender, probe, size)
 					}
 				}
 				requireMessage(t, packets[0].Data, wire.Message{})
-				requireMessage(t, packets[1].Data, wire.Message{Probe: &wire.Probe{Number: 7, Answered: answered}})
+				requireMessage(t, wire.PadForSeal(packets[1].Data), wire.Message{Probe: &wire.Probe{Number: 7, Answered: answered}})
 			}
 		}
 	}
