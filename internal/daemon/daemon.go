@@ -31,6 +31,8 @@ type daemon struct {
 	forwarding *forwarding
 	others     *others
 	catcher    *catcher
+	bystanders *bystanders
+	relaying   *relaying
 	traffic    *traffic
 	multicast  *multicast
 	gateway    *gateway
@@ -65,7 +67,11 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 
 		// The kernel.
 		case packet := <-d.catcher.caught:
-			d.emit(proto.NoRoute{Destination: packet.Destination, Packet: packet.Data})
+			if d.bystanders.reach(packet.Destination) {
+				d.catcher.release([][]byte{packet.Data}, nil)
+			} else {
+				d.emit(proto.NoRoute{Destination: packet.Destination, Packet: packet.Data})
+			}
 		case <-d.traffic.flowBegan():
 			d.traffic.readSoon()
 		case <-d.forwarding.conn.Dirty():
@@ -105,13 +111,14 @@ func (d *daemon) step() time.Duration {
 	d.socket.receiveWaiting() // before timers, lest a stall of our own look like a neighbor's silence
 	d.traffic.poll()
 	gatewayAt := d.gateway.poll()
+	bystandersAt := d.bystanders.poll()
 	d.advance()
 	for i := range d.airtime {
 		d.airtime[i].sample(d.now(), d.engine.ControlAirtime(i))
 	}
 	d.battery.poll()
 	radiosAt := min(d.radios.poll(d.engine), d.cells.poll())
-	return min(d.engineAt, d.pollKernel(), d.traffic.next, gatewayAt, radiosAt, d.supervisor.feed(d.now()))
+	return min(d.engineAt, d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, radiosAt, d.supervisor.feed(d.now()))
 }
 
 // advance runs the engine and carries out its effects. A route is in the kernel before it is advertised.
@@ -119,6 +126,7 @@ func (d *daemon) advance() {
 	effects := d.engine.Advance(d.now())
 	d.engineAt = effects.Next
 	d.forwarding.apply(d.engine.ID(), d.engine.Neighbors(d.now()), effects.Routes)
+	d.bystanders.followRoutes(effects.Routes)
 	d.socket.send(effects.Packets)
 	d.multicast.apply(effects.Groups)
 	d.catcher.release(effects.Released, effects.Refused)

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"errors"
+	"fmt"
 	"iter"
 	"net/netip"
 	"slices"
@@ -30,6 +31,7 @@ type forwarding struct {
 	tuned      []string         // the interfaces whose sysctls are set
 
 	pinned     map[route.LinkID]pins
+	bridged    bridged
 	overriding [route.Families]bool // the mesh's default route must beat the uplink's
 	ipv6       bool                 // it is in use
 }
@@ -38,6 +40,7 @@ func newForwarding(e *env, interfaces *interfaces, conn *kernel.Conn) *forwardin
 	return &forwarding{
 		env: e, interfaces: interfaces, conn: conn,
 		routes: routes.New(conn), neighbors: neighbors.New(conn), pinned: map[route.LinkID]pins{},
+		bridged: bridged{env: e, links: map[onLink]bridgedLink{}},
 	}
 }
 
@@ -114,6 +117,8 @@ type pins [route.Families]neighbors.Entry
 
 // pinNeighbors gives the kernel each neighbor's MAC, so that no next hop or spare ever waits for ARP or IPv6 neighbor discovery.
 func (f *forwarding) pinNeighbors(heard iter.Seq[proto.Neighbor]) {
+	f.bridged.observe()
+	defer f.bridged.keepObserver()
 	wanted := 0
 	pinnable := func(n proto.Neighbor) bool { return n.MAC != [6]byte{} && n.In > 0 }
 	for n := range heard {
@@ -123,8 +128,10 @@ func (f *forwarding) pinNeighbors(heard iter.Seq[proto.Neighbor]) {
 		wanted++
 		iface := &f.interfaces.mesh[n.Interface]
 		both := pins{route.IPv4: {Interface: iface.Index, Address: n.Address, MAC: n.MAC}}
+		mac := f.bridged.mac(both[route.IPv4], n.Unanswered)
+		both[route.IPv4].MAC = mac
 		if f.ipv6 && iface.LinkLocal.IsValid() && n.LinkLocal.IsValid() {
-			both[route.IPv6] = neighbors.Entry{Interface: iface.Index, Address: n.LinkLocal, MAC: n.MAC}
+			both[route.IPv6] = neighbors.Entry{Interface: iface.Index, Address: n.LinkLocal, MAC: mac}
 		}
 		if f.pinned[n.LinkID] != both {
 			f.repin(f.pinned[n.LinkID], both)
@@ -146,6 +153,7 @@ func (f *forwarding) pinNeighbors(heard iter.Seq[proto.Neighbor]) {
 func (f *forwarding) repin(before, after pins) {
 	for family, pin := range after {
 		if old := before[family]; old.Address.IsValid() && (old.Address != pin.Address || old.Interface != pin.Interface) {
+			f.bridged.forget(old)
 			f.health.failed(report.PartNeighbors, f.neighbors.Remove(old.Interface, old.Address))
 		}
 		if pin.Address.IsValid() {
@@ -195,9 +203,24 @@ func (f *forwarding) reconcileSysctls() {
 
 // close comes after that of the parts that keep routes in the table.
 func (f *forwarding) close() error {
+	f.bridged.close()
 	err := errors.Join(f.routes.Close(), f.neighbors.Close())
 	if f.sysctls != nil {
-		err = errors.Join(err, f.sysctls.Restore())
+		err = errors.Join(err, f.restoreSysctls())
 	}
 	return err
+}
+
+// restoreSysctls leaves forwarding on under another routing daemon.
+func (f *forwarding) restoreSysctls() error {
+	other := sysctls.OtherRouter()
+	if other == "" {
+		protocol, err := f.routes.OtherRouter()
+		if protocol == 0 {
+			return errors.Join(err, f.sysctls.Restore())
+		}
+		other = fmt.Sprint("route protocol ", protocol)
+	}
+	f.log.Info("leaving forwarding on for another routing daemon", zap.String("daemon", other))
+	return f.sysctls.Leave()
 }

@@ -24,6 +24,7 @@ type interfaces struct {
 	mesh     []links.Interface
 	uplink   links.Interface // zero unless gateway.uplink is set
 	subnets  []netip.Prefix  // of all the host's interfaces
+	attached []links.Subnet  // those of them on which other hosts may be
 	subnet   netip.Prefix    // that of the node's address
 	identity identity
 	problems map[topic]error
@@ -73,6 +74,7 @@ func (s *interfaces) take(survey survey) bool {
 		}
 	}
 	s.mesh, s.uplink, s.subnets = mesh, survey.Interfaces[0], survey.Subnets
+	s.attached = survey.Attached
 	s.identity.choose(mesh, s.config.MeshPrefix, survey.Local)
 	s.emit(proto.InterfacesChanged{Interfaces: usable, Local: survey.Local, Identity: s.identity.addr})
 	return true

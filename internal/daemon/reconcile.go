@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"meshd/internal/kernel"
+	"meshd/internal/kernel/sysctls"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
@@ -86,6 +87,7 @@ func (d *daemon) repair(f findings) {
 	d.inspector.busy = false
 	if f.due[report.PartInterfaces] && d.interfaces.take(f.interfaces) {
 		d.forwarding.followAddresses()
+		d.bystanders.followInterfaces()
 		d.interfaces.setAddress(d.engine.ID())
 		d.airtime = extend(d.airtime, len(d.roster.names))
 		d.radios.follow()
@@ -93,6 +95,7 @@ func (d *daemon) repair(f findings) {
 	}
 	if f.due[report.PartSysctls] {
 		d.forwarding.reconcileSysctls()
+		d.relaying.setForwarding(sysctls.Forwarding())
 	}
 	if f.due[report.PartSocket] {
 		d.socket.reconcile()

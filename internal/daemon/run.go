@@ -74,7 +74,9 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.forwarding = newForwarding(e, d.interfaces, conn)
 	d.others = newOthers(e, d.forwarding.routes)
 	d.catcher = newCatcher(e, d.interfaces, d.forwarding)
-	d.traffic = &traffic{env: e}
+	d.bystanders = newBystanders(e, d.interfaces, d.forwarding, engine)
+	d.relaying = &relaying{env: e}
+	d.traffic = &traffic{env: e, relaying: d.relaying}
 	d.multicast = newMulticast(e, d.interfaces, d.socket.auth, d.forwarding.routes)
 	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding}
 	d.battery, d.radios, d.gps = newBattery(e), newRadios(e, d.interfaces), newGPS(e)

@@ -111,7 +111,7 @@ func (s *socket) send(packets []proto.Packet) {
 		iface := s.interfaces.mesh[packet.To.Interface]
 		from, to := iface.Address.Addr(), cmp.Or(packet.To.Address, s.config.Control.Group)
 		data := s.auth.guard.Seal(from, to, packet.Data)
-		if packet.Padded && len(data) == len(packet.Data) {
+		if packet.Padded && len(data) == len(packet.Data) && iface.MTU >= wire.MinMTU {
 			data = wire.PadForSeal(data)
 		}
 		if err := s.conn.Send(iface.Index, from, to, data); err == nil {

@@ -21,7 +21,8 @@ var (
 // traffic tells the engine where data is going. At rest it waits for the kernel to announce a flow.
 type traffic struct {
 	*env
-	meter      *meter.Table  // nil while there is none
+	meter      *meter.Table // nil while there is none
+	relaying   *relaying
 	last, next time.Duration // readings
 }
 
@@ -77,11 +78,14 @@ func (t *traffic) poll() {
 		return
 	}
 	flows, err := t.meter.Read()
+	if err == nil {
+		err = t.readTransit()
+	}
 	if err != nil {
 		t.health.failed(report.PartMeter, err)
 		t.schedule.soon(t.now(), report.PartMeter)
 	}
-	if err != nil || len(flows) > 0 || t.meter.Wake() == nil {
+	if err != nil || len(flows) > 0 || t.relaying.firewalled() || t.meter.Wake() == nil {
 		t.next = t.last + proto.MeterInterval
 	}
 	metered := make([]proto.Traffic, len(flows))
@@ -91,6 +95,14 @@ func (t *traffic) poll() {
 		}
 	}
 	t.emit(proto.TrafficMetered{Traffic: metered})
+}
+
+func (t *traffic) readTransit() error {
+	transit, err := t.meter.ReadTransit()
+	if err == nil {
+		t.relaying.take(transit, t.meter.FirewallChanges())
+	}
+	return err
 }
 
 func (t *traffic) close() error {

@@ -23,7 +23,7 @@ func (e *Engine) setBattery(now time.Duration, onBattery bool, percent int) {
 		return
 	}
 	e.table.SetEnergy(uint8(min(max(percent, 1), 100)))
-	e.aomdv.Spent = percent < e.settings.MinBattery
+	e.aomdv.Spent = percent < e.settings.MinBattery || e.conditions.RelayBlocked
 	if penalty := mode.RelayPenalty(e.conditions, e.penalty); penalty != e.penalty {
 		e.penalty = penalty
 		e.ifaces.Announce(now)

@@ -49,6 +49,10 @@ type (
 		Destination netip.Addr
 		Packet      []byte
 	}
+	// FoundOnLink says that the host now has a route of its own to the destination of a NoRoute.
+	FoundOnLink struct{ Destination netip.Addr }
+	// RelayingChanged says whether the host fails to forward what neighbors send through it.
+	RelayingChanged struct{ Blocked bool }
 	// TrafficMetered says where data has gone. It comes as soon as a flow begins, every
 	// MeterInterval while any flows, and once more after the last has stopped.
 	TrafficMetered struct{ Traffic []Traffic }
@@ -96,6 +100,8 @@ func (InterfacesChanged) event()   {}
 func (HostChanged) event()         {}
 func (UplinkChanged) event()       {}
 func (NoRoute) event()             {}
+func (FoundOnLink) event()         {}
+func (RelayingChanged) event()     {}
 func (TrafficMetered) event()      {}
 func (TrafficMeterChanged) event() {}
 func (GroupsJoined) event()        {}
@@ -126,6 +132,11 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 		e.setUplink(now, event.Uplink)
 	case NoRoute:
 		e.hold(now, event.Destination, event.Packet)
+	case FoundOnLink:
+		e.aomdv.Release(event.Destination)
+	case RelayingChanged:
+		e.conditions.RelayBlocked = event.Blocked
+		e.setBattery(now, e.conditions.OnBattery, e.conditions.Battery)
 	case TrafficMetered:
 		e.setTraffic(now, event.Traffic)
 	case TrafficMeterChanged:

@@ -65,9 +65,11 @@ type Neighbor struct {
 	In, Out   linkest.Quality
 	Essential bool // we follow its updates
 	InUse     bool // the link carries data
-	Silence   time.Duration
-	Rate      linkest.Rate  // its own, or else that of the interface's other links; 0 if neither is known
-	RoundTrip time.Duration // of its probes; 0 until one is answered
+	// Unanswered says that probes are lost, and that the link is dead or none has ever been answered.
+	Unanswered bool
+	Silence    time.Duration
+	Rate       linkest.Rate  // its own, or else that of the interface's other links; 0 if neither is known
+	RoundTrip  time.Duration // of its probes; 0 until one is answered
 
 	Price   linkest.Price // what Cost is made of, if the link is usable
 	Refused bool          // by the operator
@@ -88,6 +90,7 @@ func (e *Engine) Neighbors(now time.Duration) iter.Seq[Neighbor] {
 				Link: n.Link, State: n.State, MAC: n.MAC, Hello: n.Hello, In: n.In(), Out: n.Out,
 				Essential: e.erbor.Follows(n), InUse: n.InUse(), Silence: n.Silence(now), Rate: n.Rate(), RoundTrip: n.RoundTrip(),
 				Price: n.Price(), Refused: n.Refused(), Trend: fit, TrendKnown: known, TimeLeft: left, Falling: known && falling,
+				Unanswered: n.Unanswered(),
 			}) {
 				return
 			}

@@ -93,7 +93,7 @@ func TestDoctorWithoutADaemon(t *testing.T) {
 func TestDoctorsSysctlsAreTheCure(t *testing.T) {
 	m, n := chain(t, 3, 16)
 	m.Start("kernel.sysctls = false")
-	cure := matches(t, diagnosed(t, n[1], "error sysctls"), `sysctl -w ([^}]*)`)[1]
+	cure := matches(t, diagnosed(t, n[1], "error sysctls", "warning daemon"), `sysctl -w ([^}]*)`)[1]
 	for setting := range strings.FieldsSeq(cure) {
 		name, value, _ := strings.Cut(setting, "=")
 		n[1].SetSysctl(name, value)

@@ -52,6 +52,7 @@ type Survey struct {
 	Interfaces []Interface
 	Local      []netip.Addr   // the addresses of all the host's interfaces, sorted
 	Subnets    []netip.Prefix // and their subnets, less loopback and link-local ones
+	Attached   []Subnet
 }
 
 // Lookup finds the named interfaces, in order, and in a pattern's place those that match it.
@@ -92,6 +93,7 @@ func Lookup(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 	slices.SortFunc(s.Local, netip.Addr.Compare)
 	slices.SortFunc(s.Subnets, netip.Prefix.Compare)
 	s.Local, s.Subnets = slices.Compact(s.Local), slices.Compact(s.Subnets)
+	s.Attached = attached(links, addresses)
 	return s, nil
 }
 

@@ -32,7 +32,8 @@ type Table struct {
 	conn     *nftables.Conn
 	options  ruleOptions
 	rules    nft.Ruleset
-	flows    []*nftables.Set
+	sets     sets
+	transit  [2]Transit // the totals at the last reading
 	tables   *nft.Tables
 	log      *sock.Watcher // nil if the kernel lacks nflog
 	readings map[netip.Addr]reading
@@ -97,12 +98,12 @@ func (t *Table) installBest(options ruleOptions) error {
 
 // install changes nothing if it fails.
 func (t *Table) install(options ruleOptions) error {
-	rules, flows := options.rules()
+	rules, sets := options.rules()
 	if err := t.tables.Install(rules); err != nil {
 		return err
 	}
 	clear(t.readings)
-	t.options, t.rules, t.flows = options, rules, flows
+	t.options, t.rules, t.sets, t.transit = options, rules, sets, [2]Transit{}
 	return nil
 }
 
@@ -144,7 +145,7 @@ func (t *Table) Dirty() <-chan struct{} { return t.tables.Dirty() }
 // the list is empty. Read fails while the table is missing.
 func (t *Table) Read() ([]Traffic, error) {
 	var elements []nftables.SetElement
-	for _, set := range t.flows {
+	for _, set := range t.sets.flows {
 		more, err := t.conn.GetSetElements(set)
 		if err != nil {
 			return nil, fmt.Errorf("read the traffic meter: %w", err)

@@ -121,10 +121,10 @@ func TestScanDoesNotHideAFlow(t *testing.T) {
 func TestMeterIsRepaired(t *testing.T) {
 	for name, damage := range map[string]func(*nftables.Conn, *Table){
 		"ruleset flushed": func(c *nftables.Conn, _ *Table) { c.FlushRuleset() },
-		"table flushed":   func(c *nftables.Conn, m *Table) { c.FlushTable(m.flows[0].Table) },
+		"table flushed":   func(c *nftables.Conn, m *Table) { c.FlushTable(m.sets.flows[0].Table) },
 		"hook deleted":    func(c *nftables.Conn, m *Table) { c.DelChain(m.rules.Chains[3].Chain) },
 		"rule inserted": func(c *nftables.Conn, m *Table) {
-			c.InsertRule(&nftables.Rule{Table: m.flows[0].Table, Chain: m.rules.Chains[1].Chain})
+			c.InsertRule(&nftables.Rule{Table: m.sets.flows[0].Table, Chain: m.rules.Chains[1].Chain})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

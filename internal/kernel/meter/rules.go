@@ -46,16 +46,23 @@ type ruleOptions struct {
 	ipv6        bool
 }
 
-// rules returns the ruleset, and its set of flows for each family.
-func (o ruleOptions) rules() (s nft.Ruleset, flows []*nftables.Set) {
-	flows = append(flows, o.addTable(&s, nftables.TableFamilyIPv4))
+// sets are those that are read, for IPv4 and then for IPv6.
+type sets struct{ flows, transit []*nftables.Set }
+
+func (o ruleOptions) rules() (s nft.Ruleset, read sets) {
+	o.addTable(&s, &read, nftables.TableFamilyIPv4)
 	if o.ipv6 {
-		flows = append(flows, o.addTable(&s, nftables.TableFamilyIPv6))
+		o.addTable(&s, &read, nftables.TableFamilyIPv6)
 	}
-	return s, flows
+	return s, read
 }
 
-func (o ruleOptions) addTable(s *nft.Ruleset, family nftables.TableFamily) (flows *nftables.Set) {
+// absentFrom is the only lookup in a set with counters, since on recent kernels one that matches counts the packet too.
+func absentFrom(set *nftables.Set) nft.Steps {
+	return nft.Steps{&expr.Lookup{SourceRegister: 1, SetName: set.Name, SetID: set.ID, Invert: true}}
+}
+
+func (o ruleOptions) addTable(s *nft.Ruleset, read *sets, family nftables.TableFamily) {
 	table := &nftables.Table{Family: family, Name: TableName}
 	key, destination, firstUnrouted := nftables.TypeIPAddr, nft.Header(inet.OffsetDestination, 4), []byte{224, 0, 0, 0}
 	if family == nftables.TableFamilyIPv6 {
@@ -91,9 +98,7 @@ func (o ruleOptions) addTable(s *nft.Ruleset, family nftables.TableFamily) (flow
 	}
 	meter.Add("not unicast to a routed address", destination, nft.Steps{&expr.Cmp{Op: expr.CmpOpGte, Register: 1, Data: firstUnrouted}}, done)
 	meter.Add("meshd's own packets", nft.Transport(unix.IPPROTO_UDP, 2, binary.BigEndian.AppendUint16(nil, o.controlPort)...), done)
-	// Inverted, since on recent kernels a lookup that matches counts the packet too.
-	meter.Add("an unknown destination", destination,
-		nft.Steps{&expr.Lookup{SourceRegister: 1, SetName: flows.Name, SetID: flows.ID, Invert: true}}, nft.GoTo(screen))
+	meter.Add("an unknown destination", destination, absentFrom(flows), nft.GoTo(screen))
 	meter.Add("a known flow", destination, count)
 
 	hook := s.AddHook(table, "postrouting", nftables.ChainTypeFilter, nftables.ChainHookPostrouting, 200) // after filters and NAT
@@ -106,5 +111,5 @@ func (o ruleOptions) addTable(s *nft.Ruleset, family nftables.TableFamily) (flow
 		s.AddHook(table, "output", nftables.ChainTypeFilter, nftables.ChainHookOutput, *nftables.ChainPriorityRaw).
 			Add("a packet that waited for a route", nft.Meta(expr.MetaKeyPRIORITY), nft.Is(sock.ReleasedPriority...), nft.Steps{&expr.Notrack{}})
 	}
-	return flows
+	read.flows, read.transit = append(read.flows, flows), append(read.transit, o.addTransit(s, flows, destination))
 }

@@ -140,6 +140,7 @@ func (t *Table) get(key entryKey) (listed, error) {
 type listed struct {
 	key       entryKey
 	mac       [6]byte
+	state     uint16
 	permanent bool
 	ours      bool
 	foreign   bool // put there by an operator or another program, not by ARP
@@ -157,7 +158,7 @@ func parseNeighbor(message []byte, protocol uint8) listed {
 	}
 	state := binary.NativeEndian.Uint16(message[8:])
 	external := message[10]&netlink.NTF_EXT_LEARNED != 0
-	entry := listed{permanent: state&netlink.NUD_PERMANENT != 0}
+	entry := listed{state: state, permanent: state&netlink.NUD_PERMANENT != 0}
 	entry.key.index = int(binary.NativeEndian.Uint32(message[4:]))
 	for _, a := range attributes {
 		switch {

@@ -180,7 +180,8 @@ func (t *Table) add(key routeKey, route Entry) error {
 		flags = unix.NLM_F_EXCL // or it would take half the traffic of another program's route
 	case route.Via.IsValid():
 		header.Flags = unix.RTNH_F_ONLINK
-	case route.Kind == Forward:
+	case route.Kind == Forward && route.Prefix.Addr().IsMulticast():
+		// The gateway of another program's route is looked up among routes of this scope, and must not lead into the TUN device.
 		header.Scope = unix.RT_SCOPE_LINK
 	}
 	err := t.send(nl.NewNetlinkRequest(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|flags), header, t.place(key), route)

@@ -11,6 +11,12 @@ type Mismatch struct {
 	Value, Want int
 }
 
+// Forwarding reports whether the host forwards IPv4, or may do so.
+func Forwarding() bool {
+	on, err := ipForward.read()
+	return err != nil || on != 0
+}
+
 // Check only reads. It skips interfaces that do not exist.
 func Check(interfaces []string, ipv6 bool) (wrong []Mismatch, err error) {
 	wanted := []change{{ipForward, 1}, {conf("all", "rp_filter"), 0}, {conf("all", "send_redirects"), 0}}

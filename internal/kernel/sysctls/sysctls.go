@@ -101,6 +101,20 @@ func (m *Manager) save() error {
 	return err
 }
 
+// Leave is Restore for a host on which another routing daemon runs. That found forwarding on and the filters off, and
+// so relies on them. Their originals stay in the file, for a later run to restore.
+func (m *Manager) Leave() error {
+	var errs outcome.Tally
+	for name, value := range m.originals {
+		if path.Base(string(name)) == "accept_local" {
+			_, err := name.write(value)
+			errs.Note(err)
+		}
+	}
+	_, err := errs.Result()
+	return err
+}
+
 // Restore puts the originals back and, if that worked, deletes their file.
 func (m *Manager) Restore() error {
 	// Each rank's writes overwrite settings of the later ranks.

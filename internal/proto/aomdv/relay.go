@@ -57,7 +57,7 @@ func (p *Plane) hearSearch(now time.Duration, n *neighbor.Neighbor, search wire.
 	if search.Hops == 0 {
 		c.FirstHop = p.table.Self.ID
 	} else {
-		c.Cost = c.Cost.Plus(n.Scale(n.RelayPenalty))
+		c.Cost = c.Cost.Plus(n.Relaying())
 	}
 
 	e := p.table.Find(route.Host(search.Target))

@@ -92,6 +92,22 @@ func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *sea
 	return s
 }
 
+// Release lets go of the packets that wait for the target. The search goes on, in case it is a node after all.
+func (p *Plane) Release(target netip.Addr) {
+	if s := p.searches[route.Host(target)]; s != nil {
+		p.released = append(p.released, p.takeHeld(s)...)
+	}
+}
+
+func (p *Plane) takeHeld(s *search) [][]byte {
+	held := s.held
+	for _, packet := range held {
+		p.heldBytes -= len(packet)
+	}
+	s.held = nil
+	return held
+}
+
 func (p *Plane) refuse(now time.Duration, packet []byte) {
 	p.counters.Drop(tally.NoRoute)
 	if p.refusals.Take(now) {
@@ -149,10 +165,7 @@ func (p *Plane) originate(target netip.Addr, hops uint8, lastResort bool, next *
 }
 
 func (p *Plane) end(prefix netip.Prefix) [][]byte {
-	held := p.searches[prefix].held
-	for _, packet := range held {
-		p.heldBytes -= len(packet)
-	}
+	held := p.takeHeld(p.searches[prefix])
 	delete(p.searches, prefix)
 	p.searchAt.Cancel(prefix)
 	return held

@@ -86,6 +86,7 @@ type Conditions struct {
 	OverBudget bool
 	// NoTrafficMeter says that the node cannot see its own traffic, and so would never know to search.
 	NoTrafficMeter bool
+	RelayBlocked   bool // the host does not forward
 }
 
 // The papers' thresholds, and ours for churn.

@@ -5,9 +5,12 @@ import "meshd/internal/proto/route"
 // HeavyPenalty is the relay penalty from which a node that sends data searches for a way around the relay.
 const HeavyPenalty = 3 * route.Hop
 
-// RelayPenalty is what a node on a low battery adds to the cost of the routes that it relays. present gives it
-// hysteresis.
+// RelayPenalty is what a node adds to the cost of the routes that it relays, if its battery is low or its host does
+// not forward. present gives it hysteresis.
 func RelayPenalty(c Conditions, present route.Cost) route.Cost {
+	if c.RelayBlocked {
+		return route.NoRelay
+	}
 	steps := [...]struct {
 		below   int
 		penalty route.Cost

@@ -226,9 +226,8 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, linkest.Price)
 	price := linkest.Price{
 		Rate: n.pricedRate(), Delay: n.pair.Delay(), In: n.In(), Out: n.Out, Tries: linkest.Perfect, Unicast: linkest.Perfect,
 		Suspect: n.Suspect || n.medium.Moving && (n.vanished() || !n.inSight && n.checkedAt > n.anyHeardAt), Flaps: n.liveness.Flaps(now),
-		Fixed: n.medium.Cost, Extra: n.override.Extra,
+		Narrow: n.MTU != 0, Fixed: n.medium.Cost, Extra: n.override.Extra,
 	}
-	price.Narrow = n.MTU != 0
 	if now <= n.unicastAt+unicastMemory {
 		price.Tries, price.Unicast = n.tries.Proven(), n.unicast.Proven()
 	}

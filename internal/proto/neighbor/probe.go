@@ -67,6 +67,11 @@ func (n *Neighbor) Carry(rate int) {
 // InUse reports whether the link carries a lasting flow.
 func (n *Neighbor) InUse() bool { return n.probing.every != 0 }
 
+// Unanswered reports whether probes are being lost on a link that is dead, or has never answered one.
+func (n *Neighbor) Unanswered() bool {
+	return n.State == Dead || n.RoundTrip() == 0 && n.liveness.InDoubt()
+}
+
 // Check has the link probed a few times, or until it answers.
 func (n *Neighbor) Check() { n.probing.wanted = idleProbes }
 

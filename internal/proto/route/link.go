@@ -44,7 +44,20 @@ func (l *Link) Reach(beyond Cost) Cost {
 	if beyond == 0 {
 		return l.Cost
 	}
-	return l.Cost.Plus(l.Scale(l.RelayPenalty)).Plus(beyond)
+	return l.Cost.Plus(l.Relaying()).Plus(beyond)
+}
+
+// NoRelay is the RelayPenalty of a node whose host does not forward. It is the largest that a hello can carry.
+const NoRelay Cost = 255
+
+// Relaying is what the neighbor's penalty adds to a route through it. One that does not forward costs
+// as much as the worst link, and no more: only traffic can show that it forwards again.
+func (l *Link) Relaying() Cost {
+	const worstLink = 4000
+	if l.RelayPenalty == NoRelay {
+		return worstLink
+	}
+	return l.Scale(l.RelayPenalty)
 }
 
 // Scale converts a cost in which a hop counts as Hop to one in which it counts as a try on this link.

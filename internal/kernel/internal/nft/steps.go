@@ -69,7 +69,12 @@ func Transport(protocol byte, offset uint32, data ...byte) Steps {
 
 // OnInterface matches by name, so that the rule outlasts the interface.
 func OnInterface(key expr.MetaKey, name string) Steps {
+	return slices.Concat(Meta(key), Is(InterfaceName(name)...))
+}
+
+// InterfaceName is a name as a register holds it.
+func InterfaceName(name string) []byte {
 	padded := make([]byte, unix.IFNAMSIZ)
 	copy(padded, name)
-	return slices.Concat(Meta(key), Is(padded...))
+	return padded
 }

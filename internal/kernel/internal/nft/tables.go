@@ -3,6 +3,7 @@ package nft
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -21,6 +22,7 @@ type Tables struct {
 	name    string
 	events  *sock.Watcher
 	ownPort atomic.Uint32 // of the socket that made our latest change
+	others  atomic.Uint32 // changes to other programs' tables
 }
 
 // Watch changes nothing yet.
@@ -37,8 +39,15 @@ func Watch(name string) (t *Tables, err error) {
 func (t *Tables) Dirty() <-chan struct{} { return t.events.Signal }
 
 func (t *Tables) matters(header unix.NlMsghdr, body []byte) bool {
-	return header.Pid != t.ownPort.Load() && tableOf(body) == t.name
+	table := tableOf(body)
+	if uint8(header.Type) != unix.NFT_MSG_NEWGEN && !strings.HasPrefix(table, t.name) {
+		t.others.Add(1)
+	}
+	return header.Pid != t.ownPort.Load() && table == t.name
 }
+
+// OthersChanges counts the changes to tables whose names do not begin with this one.
+func (t *Tables) OthersChanges() uint32 { return t.others.Load() }
 
 // tableOf finds the name in an event, where it comes first whether that is about a table or about something in one.
 func tableOf(event []byte) string {

@@ -1,0 +1,22 @@
+package routes
+
+import (
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"meshd/internal/kernel/internal/sock"
+)
+
+// OtherRouter returns the protocol number of another routing daemon that has routes in the kernel, or 0 if none has.
+func (t *Table) OtherRouter() (protocol uint8, err error) {
+	err = sock.Dump("routes", func() error {
+		return eachRoute(0, func(h *nl.RtMsg) bool {
+			ofHosts := h.Protocol <= unix.RTPROT_STATIC || h.Protocol == unix.RTPROT_RA || h.Protocol == unix.RTPROT_DHCP
+			if !ofHosts && h.Protocol != t.conn.Protocol {
+				protocol = h.Protocol
+			}
+			return false
+		}, nil)
+	})
+	return protocol, err
+}
