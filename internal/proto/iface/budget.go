@@ -76,14 +76,27 @@ func (s *Set) rateTo(i *Interface, to route.LinkID) linkest.Rate {
 	return i.medium.MulticastRate()
 }
 
+// paths is how many media the interface's unicast is spread over. Each of a tunnel's peers
+// is reached by a path of its own, so a hub may spend on each what a tunnel to it alone would allow.
+func (i *Interface) paths() int {
+	if i.Kind != linkest.Tunnel {
+		return 1
+	}
+	return max(len(i.Neighbors), len(i.Peers), 1)
+}
+
 // charge pays for the packets that are leaving by the interface.
 func (s *Set) charge(now time.Duration, i *Interface, packets []Packet) {
 	var spent time.Duration
 	for _, packet := range packets {
-		spent += s.rateTo(i, packet.To).Airtime(wire.IPAndUDP + len(packet.Data))
+		airtime := s.rateTo(i, packet.To).Airtime(wire.IPAndUDP + len(packet.Data))
+		i.Airtime += airtime
+		if packet.To.Address.IsValid() {
+			airtime /= time.Duration(i.paths())
+		}
+		spent += airtime
 	}
 	if spent > 0 {
-		i.Airtime += spent
 		i.medium.Budget.Charge(now, spent, i.Contenders())
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"meshd/internal/linkest"
+	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/iface"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/wire"
@@ -67,6 +68,24 @@ func TestAPacketThatComesBothWaysIsTakenOnce(t *testing.T) {
 	}
 	if len(packets) != 2 || taken != 1 {
 		t.Errorf("took %d of %d", taken, len(packets))
+	}
+}
+
+func TestCopiesToManyPeersFitATunnelsBudgetButNotARadios(t *testing.T) {
+	for kind, want := range map[linkest.Kind]bool{linkest.Tunnel: true, linkest.Wireless: false} {
+		hub := start("10.9.0.1")
+		hub.change(0, func(c *iface.Config) {
+			for c.Kind = kind; len(c.Peers) < 200; {
+				c.Peers = append(c.Peers, netip.AddrFrom4([4]byte{10, 9, 1, byte(len(c.Peers))}))
+			}
+		})
+		now := time.Minute
+		for ; now < time.Minute+5*time.Second; now += 100 * time.Millisecond {
+			hub.step(now, true)
+		}
+		if got := hub.MulticastAt(airtime.Background) <= now; got != want {
+			t.Errorf("%v: within the budget is %v", kind, got)
+		}
 	}
 }
 
