@@ -325,6 +325,8 @@ local RECORDS = {
   [24] = { "Query", query, " {group} from {query.root}" },
   [25] = { "Graft", graft, " {graft.step} {group} of {graft.root}" },
   [26] = { "Seek", seek, " {group} by {seek.asker}" },
+  [44] = { "Rival", all(prefix("rival.prefix"), address("rival.origin", "Origin"), address("rival.other", "Other origin"),
+    plain("uint8", "rival.hop_limit", "Hop limit")), " {rival.other} for {rival.prefix}/{rival.prefix_length}" },
 }
 local NAMES = {}
 for number, known in pairs(RECORDS) do NAMES[number] = known[1] end

@@ -24,21 +24,22 @@ type Config struct {
 	PerInterface []*Interface
 	PerNeighbor  []*Neighbor
 
-	Control   Control
-	Kernel    Kernel
-	Import    Import
-	Gateway   Gateway
-	Balance   Balance
-	Multicast Multicast
-	Mode      Mode
-	Discovery Discovery
-	Energy    Energy
-	Radio     Radio
-	Signal    Signal
-	Position  Position
-	Auth      Auth
-	Metrics   Metrics
-	Log       Log
+	Control      Control
+	Kernel       Kernel
+	Import       Import
+	Redistribute Redistribute
+	Gateway      Gateway
+	Balance      Balance
+	Multicast    Multicast
+	Mode         Mode
+	Discovery    Discovery
+	Energy       Energy
+	Radio        Radio
+	Signal       Signal
+	Position     Position
+	Auth         Auth
+	Metrics      Metrics
+	Log          Log
 }
 
 // Control says where control packets go.

@@ -43,6 +43,7 @@ ipv6 = false
 announce = ["192.168.5.0/24", "192.168.6.1"]
 join = { name = "hill farm", channel = 11, bssid = "02:77:00:00:00:0A", multicast_mbit = 5.5, interfaces = ["b"] }
 import = { allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = false }
+redistribute = { protocols = ["babel", 200], tables = ["main", 7], interfaces = ["br-*"], allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = true }
 gateway = { uplink = "eth0", capacity_mbit = 2.5, probe = ["192.0.2.1"], pin = "10.77.0.1" }
 balance = { gateways = false, paths = true }
 multicast = { groups = ["239.0.0.0/8"], forwarding = "tree", port = 7, zones = false, relays = false, max_packets_per_second = 9 }
@@ -57,27 +58,28 @@ auth = { key_files = ["/k"], required = false }
 metrics.listen = ":80"
 log = { level = "warn", format = "json" }`))
 	expect(t, Config{
-		Interfaces:  []string{"a", "b"},
-		MeshPrefix:  netip.MustParsePrefix("10.77.0.0/16"),
-		Socket:      "/s",
-		StateDir:    "/d",
-		Join:        Join{"hill farm", JoinAdHoc, 11, [6]byte{2, 0x77, 0, 0, 0, 10}, 5.5, []string{"b"}},
-		Control:     Control{netip.MustParseAddr("239.1.2.3"), 1000},
-		Kernel:      Kernel{99, false, 77, 5},
-		MeshPrefix6: netip.MustParsePrefix("fd77::/64"),
-		Announce:    append(networks("192.168.5.0/24"), networks("192.168.6.1/32")...),
-		Import:      Import{networks("10.0.0.0/8"), networks("::/0"), false},
-		Gateway:     Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1")},
-		Balance:     Balance{Paths: true},
-		Multicast:   Multicast{networks("239.0.0.0/8"), mcast.Tree, 7, false, false, 9},
-		Mode:        Mode{mode.Load, 255, 80, 90, 2},
-		Discovery:   Discovery{0, 2},
-		Energy:      Energy{"/e", "/b"},
-		Signal:      Signal{"/r", false, -110},
-		Position:    Position{Fixed: motion.At(-33.9, 18.4)},
-		Auth:        Auth{[]string{"/k"}, false},
-		Metrics:     Metrics{":80"},
-		Log:         Log{LevelWarn, FormatJSON},
+		Interfaces:   []string{"a", "b"},
+		MeshPrefix:   netip.MustParsePrefix("10.77.0.0/16"),
+		Socket:       "/s",
+		StateDir:     "/d",
+		Join:         Join{"hill farm", JoinAdHoc, 11, [6]byte{2, 0x77, 0, 0, 0, 10}, 5.5, []string{"b"}},
+		Control:      Control{netip.MustParseAddr("239.1.2.3"), 1000},
+		Kernel:       Kernel{99, false, 77, 5},
+		MeshPrefix6:  netip.MustParsePrefix("fd77::/64"),
+		Announce:     append(networks("192.168.5.0/24"), networks("192.168.6.1/32")...),
+		Import:       Import{networks("10.0.0.0/8"), networks("::/0"), false},
+		Redistribute: Redistribute{[]uint8{42, 200}, []uint32{254, 7}, []string{"br-*"}, networks("10.0.0.0/8"), networks("::/0"), true},
+		Gateway:      Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1")},
+		Balance:      Balance{Paths: true},
+		Multicast:    Multicast{networks("239.0.0.0/8"), mcast.Tree, 7, false, false, 9},
+		Mode:         Mode{mode.Load, 255, 80, 90, 2},
+		Discovery:    Discovery{0, 2},
+		Energy:       Energy{"/e", "/b"},
+		Signal:       Signal{"/r", false, -110},
+		Position:     Position{Fixed: motion.At(-33.9, 18.4)},
+		Auth:         Auth{[]string{"/k"}, false},
+		Metrics:      Metrics{":80"},
+		Log:          Log{LevelWarn, FormatJSON},
 	}, got, err)
 }
 
@@ -120,6 +122,10 @@ func TestWrongValuesNameFileLineKeyValueAndWhatIsAllowed(t *testing.T) {
 		{`announce = ["::/0"]`, "gateway.uplink"},
 		{`announce = ["10.1.0.1", "10.1.0.1/32"]`, "is given twice"},
 		{`import.deny = ["lan"]`, `"lan" is not a prefix`},
+		{`redistribute.protocols = ["babeld"]`, `"babeld" is neither a known name nor a number`},
+		{`redistribute.protocols = ["static", 4]`, "is given twice"},
+		{`redistribute.tables = [0]`, "numbers from 1 to"},
+		{`redistribute.interfaces = ["br lan"]`, "holds a space"},
 		{`gateway.probe = ["example.org"]`, `"example.org" is not an IP address`},
 		{`gateway.capacity_mbit = -1`, "from 0 to"},
 		{`multicast.groups = ["10.0.0.0/8"]`, "is not IPv4 multicast"},
@@ -158,6 +164,7 @@ func TestMistakes(t *testing.T) {
 		"":                                      "f: interfaces is required",
 		wlan0 + "gateway.uplink = 'wlan0'":      `f:2: gateway.uplink = "wlan0" is also one of the mesh interfaces`,
 		wlan0 + "gateway.probe = ['192.0.2.1']": "f:2: gateway.probe needs gateway.uplink",
+		wlan0 + "redistribute.protocols = [77]": "f:2: redistribute.protocols holds 77",
 		wlan0 + "kernel.table = 255":            "f:2: kernel.table = 255 is the kernel's",
 		wlan0 + "multicast = { groups = ['239.1.1.1'], port = 61077 }": "f:2: multicast.port and control.port must differ",
 		`interface = ["a"]`:                  `f:1: interface = ["a"]: unknown key; did you mean interfaces?`,

@@ -19,6 +19,8 @@ func (c Config) Conflict() (keys [2]string, problem string) {
 		return [2]string{keyUplink, keyInterfaces}, fmt.Sprintf("%s = %q is also one of the mesh %s", keyUplink, c.Gateway.Uplink, keyInterfaces)
 	case len(c.Gateway.Probe) > 0 && c.Gateway.Uplink == "":
 		return [2]string{keyProbe}, fmt.Sprintf("%s needs %s, the interface to probe through", keyProbe, keyUplink)
+	case slices.Contains(c.Redistribute.Protocols, c.Kernel.Protocol):
+		return [2]string{keyProtocols}, fmt.Sprintf("%s holds %d, which is meshd's own kernel.protocol", keyProtocols, c.Kernel.Protocol)
 	case !c.IPv6 && slices.ContainsFunc(c.Announce, func(p netip.Prefix) bool { return p.Addr().Is6() }):
 		return [2]string{"ipv6", "announce"}, "announce holds an IPv6 prefix, but ipv6 = false"
 	case len(c.Multicast.Groups) > 0 && c.Multicast.Port == c.Control.Port:

@@ -20,7 +20,7 @@ const (
 )
 
 // each parses a list of different items, and names the one that is wrong.
-func each[T netip.Prefix | netip.Addr](most int, items []string, parse func(string) (T, error)) (parsed []T, _ error) {
+func each[T comparable](most int, items []string, parse func(string) (T, error)) (parsed []T, _ error) {
 	if len(items) > most {
 		return nil, fmt.Errorf("%d are given", len(items))
 	}

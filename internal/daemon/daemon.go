@@ -30,6 +30,8 @@ type daemon struct {
 	socket     *socket
 	forwarding *forwarding
 	others     *others
+	border     *redistributor
+	conflicts  *conflicts
 	catcher    *catcher
 	bystanders *bystanders
 	relaying   *relaying
@@ -85,6 +87,10 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 		case listing := <-d.others.results:
 			d.others.take(listing)
 			d.gateway.reconcile()
+		case <-d.border.watch.Dirty():
+			d.border.listSoon()
+		case listing := <-d.border.results:
+			d.border.take(listing)
 		case check := <-d.cells.results:
 			d.cells.take(check)
 
@@ -118,7 +124,8 @@ func (d *daemon) step() time.Duration {
 	}
 	d.battery.poll()
 	radiosAt := min(d.radios.poll(d.engine), d.cells.poll())
-	return min(d.engineAt, d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, radiosAt, d.supervisor.feed(d.now()))
+	faultsAt := min(d.conflicts.poll(d.engine), d.socket.faults.poll(d.interfaces))
+	return min(d.engineAt, faultsAt, d.border.poll(), d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, radiosAt, d.supervisor.feed(d.now()))
 }
 
 // advance runs the engine and carries out its effects. A route is in the kernel before it is advertised.
@@ -138,9 +145,9 @@ func (d *daemon) advance() {
 func (d *daemon) logNotice(notice tally.Notice) {
 	switch notice.Event {
 	case tally.LinkChanged:
-		d.log.Info("link changed", zap.Stringer("neighbor", notice.Node), zap.String("state", notice.Detail))
+		d.log.Info("link changed", zap.Stringer("neighbor", notice.Node), d.interfaceField(notice), zap.String("state", notice.Detail))
 	case tally.NeighborRestarted:
-		d.log.Info("neighbor restarted", zap.Stringer("neighbor", notice.Node))
+		d.log.Info("neighbor restarted", zap.Stringer("neighbor", notice.Node), d.interfaceField(notice))
 	case tally.MTUChanged:
 		d.reportNarrowLinks()
 	case tally.ModeChanged:
@@ -152,4 +159,8 @@ func (d *daemon) logNotice(notice tally.Notice) {
 	case tally.DuplicateAddress:
 		d.health.duplicateSeen(d.now(), notice)
 	}
+}
+
+func (d *daemon) interfaceField(notice tally.Notice) zap.Field {
+	return zap.String("interface", d.interfaces.mesh[notice.Interface].Name)
 }

@@ -72,7 +72,7 @@ func describePrice(price linkest.Price) *report.CostParts {
 func describeRoute(names []string, found proto.Route) report.Route {
 	line := report.Route{
 		Prefix: found.Prefix, Origin: found.Selected.Origin, NextHop: describeNextHop(names, found.Selected),
-		PacketsPerSecond: found.Rate, Spares: []report.NextHop{},
+		External: found.Selected.External, PacketsPerSecond: found.Rate, Spares: []report.NextHop{},
 	}
 	for _, spare := range found.Spares {
 		line.Spares = append(line.Spares, describeNextHop(names, spare))

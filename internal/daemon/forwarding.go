@@ -33,6 +33,7 @@ type forwarding struct {
 	pinned     map[route.LinkID]pins
 	bridged    bridged
 	overriding [route.Families]bool // the mesh's default route must beat the uplink's
+	uplinked   [route.Families]bool // the host has a default route of its own that works
 	ipv6       bool                 // it is in use
 }
 
@@ -71,13 +72,15 @@ func (f *forwarding) apply(self netip.Addr, heard iter.Seq[proto.Neighbor], chan
 func (f *forwarding) changeRoute(self netip.Addr, change proto.RouteChange) {
 	switch prefix := change.Prefix; {
 	case change.Via.Address.IsValid():
-		f.log.Debug("route set", zap.Stringer("prefix", prefix), zap.Stringer("via", change.NextHop))
+		f.log.Debug("route set", zap.Stringer("prefix", prefix), zap.Stringer("via", change.NextHop),
+			zap.String("interface", f.interfaces.mesh[change.Via.Interface].Name))
 		source := self
 		if prefix.Addr().Is6() {
 			source = f.interfaces.address6().Addr()
 		}
 		f.routeFailed(f.routes.Set(routes.Entry{
 			Prefix: prefix, Via: change.NextHop, Interface: f.interfaces.mesh[change.Via.Interface].Index, Source: source, MTU: change.MTU,
+			External: change.External,
 		}))
 	case change.Held:
 		f.log.Debug("route held", zap.Stringer("prefix", prefix))
@@ -94,7 +97,7 @@ func (f *forwarding) changeRoute(self netip.Addr, change proto.RouteChange) {
 // setDefaults keeps the routes that depend on the host's own default routes. For each family, overriding
 // says that the mesh's must beat a dead uplink's, and uplinked that the host has one that works.
 func (f *forwarding) setDefaults(overriding, uplinked [route.Families]bool) {
-	f.overriding = overriding
+	f.overriding, f.uplinked = overriding, uplinked
 	f.overrideDefaults()
 	f.routeFailed(f.routes.Guard(uplinked))
 }

@@ -3,6 +3,7 @@ package daemon
 import (
 	"time"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/routes"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto/pace"
@@ -53,9 +54,9 @@ func (o *others) poll() time.Duration {
 
 func (o *others) list() {
 	o.dueAt = pace.Never
-	protocol, announced := o.config.Kernel.Protocol, o.config.Announce
+	marks, announced := kernel.Options{Protocol: o.config.Kernel.Protocol}, o.config.Announce
 	o.begin(o.now(), func() othersListing {
-		found, err := routes.ListOthers(protocol, announced)
+		found, err := routes.ListOthers(marks, announced)
 		return othersListing{found, err}
 	})
 }

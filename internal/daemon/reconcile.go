@@ -27,6 +27,7 @@ func (d *daemon) kernelChanged(changes kernel.Changes) {
 	now := d.now()
 	if changes&kernel.Interfaces != 0 {
 		d.schedule.interfacesChanged(now)
+		d.border.listSoon()
 	}
 	if changes&(kernel.Interfaces|kernel.Defaults) != 0 {
 		d.others.listSoon()

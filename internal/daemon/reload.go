@@ -56,6 +56,7 @@ func (d *daemon) configure(s Settings) {
 	d.config = s.Config
 	d.log.Apply(s.Log)
 	d.emit(proto.Reconfigured{Settings: s.Engine()})
+	d.border.configure()
 	d.gps.useFixed()
 	d.cells.listProblems()
 	d.socket.auth.setKeys(s.Keys)

@@ -16,6 +16,7 @@ func (d *daemon) report() report.Report {
 	now, names := d.now(), d.roster.names
 	groups := d.engine.Groups(now)
 	d.multicast.checkMismatches(groups.Mismatches) // so that the list of problems is fresh
+	d.conflicts.review(d.engine)
 	r := report.Report{
 		Status: d.status(now), Neighbors: []report.Neighbor{}, Routes: []report.Route{},
 		Groups: describeGroups(groups), Totals: d.totals(),
@@ -33,7 +34,8 @@ func (d *daemon) report() report.Report {
 		r.Routes = append(r.Routes, describeRoute(names, found))
 	}
 	r.Status.Routes = len(r.Routes)
-	r.Local = slices.Concat(d.interfaces.subnets, d.config.Announce, []netip.Prefix{d.config.MeshPrefix, d.config.MeshPrefix6})
+	r.Local = slices.Concat(d.interfaces.subnets, d.config.Announce, d.border.announced.Internal,
+		[]netip.Prefix{d.config.MeshPrefix, d.config.MeshPrefix6})
 	return r
 }
 

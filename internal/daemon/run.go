@@ -73,6 +73,8 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.socket = newSocket(e, d.interfaces, udp)
 	d.forwarding = newForwarding(e, d.interfaces, conn)
 	d.others = newOthers(e, d.forwarding.routes)
+	d.border = newRedistributor(e, d.forwarding)
+	d.conflicts = &conflicts{env: e, redistributor: d.border}
 	d.catcher = newCatcher(e, d.interfaces, d.forwarding)
 	d.bystanders = newBystanders(e, d.interfaces, d.forwarding, engine)
 	d.relaying = &relaying{env: e}
@@ -95,5 +97,6 @@ func (d *daemon) stop() error {
 		d.socket.send(d.engine.Advance(d.now()).Packets)
 	}
 	d.gateway.close()
+	d.border.watch.Close()
 	return errors.Join(d.multicast.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close())
 }

@@ -31,13 +31,17 @@ type socket struct {
 	conn       *transport.Conn
 	auth       *authenticator
 	datagrams  chan datagram
+	faults     sendFaults
 
 	sent       [wire.Kinds]report.Volume
 	handshakes report.Volume // received; the engine counts the other kinds
 }
 
 func newSocket(e *env, interfaces *interfaces, conn *transport.Conn) *socket {
-	return &socket{env: e, interfaces: interfaces, conn: conn, auth: newAuthenticator(e), datagrams: make(chan datagram, backlog)}
+	return &socket{
+		env: e, interfaces: interfaces, conn: conn, auth: newAuthenticator(e), datagrams: make(chan datagram, backlog),
+		faults: sendFaults{e, map[sendPath]*sendFault{}},
+	}
 }
 
 // listen reads until the connection is closed.
@@ -114,10 +118,17 @@ func (s *socket) send(packets []proto.Packet) {
 		if packet.Padded && len(data) == len(packet.Data) && iface.MTU >= wire.MinMTU {
 			data = wire.PadForSeal(data)
 		}
-		if err := s.conn.Send(iface.Index, from, to, data); err == nil {
+		err := s.conn.Send(iface.Index, from, to, data)
+		if errors.Is(err, unix.ENOKEY) && to.IsMulticast() {
+			continue // WireGuard has no peer for the group, and need have none
+		}
+		if !packet.Padded { // which may be too large on purpose
+			s.faults.note(sendPath{iface.Name, to.IsMulticast()}, err)
+		}
+		if err == nil {
 			count(&s.sent[packet.Kind], data)
-		} else if !errors.Is(err, unix.ENOKEY) || !to.IsMulticast() { // WireGuard has no peer for the group, and need have none
-			s.health.failed(report.PartSocket, err)
+		} else {
+			s.health.errors[report.PartSocket]++
 		}
 	}
 }

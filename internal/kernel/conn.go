@@ -25,6 +25,12 @@ type Options struct {
 	Metric   uint32 // of routes to other nodes and their networks; the rest use the next four
 }
 
+// PrivateProtocol marks, on a border, the routes that other daemons must not take. It is 205 for 77, and differs for each Protocol.
+func (o Options) PrivateProtocol() uint8 {
+	const first = unix.RTPROT_STATIC + 1
+	return uint8(first + (int(o.Protocol)-first+128)%(256-first))
+}
+
 // Conn is the one socket through which routes and neighbor entries change, and a subscription to others' changes.
 // A netlink.Handle would not do: it hides its port id, by which the subscription
 // knows our own changes, and allocates 64 KiB for each acknowledgment.

@@ -41,7 +41,7 @@ func (c *Conn) Changed() Changes {
 
 func (c *Conn) watch(ownPortID uint32) (err error) {
 	c.events, err = sock.Watch(unix.NETLINK_ROUTE, func(fd int) error {
-		if err := sock.AttachFilter(fd, eventFilter(c.Protocol, c.Metric, ownPortID)); err != nil {
+		if err := sock.AttachFilter(fd, eventFilter(c.Options, ownPortID)); err != nil {
 			return err
 		}
 		return sock.Subscribe(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
@@ -83,7 +83,8 @@ const (
 
 // eventFilter drops the events that do not matter while they are still in the
 // kernel, so that they neither wake the process nor overflow the socket.
-func eventFilter(protocol uint8, metric, ownPortID uint32) []bpf.Instruction {
+func eventFilter(options Options, ownPortID uint32) []bpf.Instruction {
+	protocol, metric := options.Protocol, options.Metric
 	type block = []bpf.Instruction
 	keep, drop := bpf.RetConstant{Val: unix.SizeofNlMsghdr + unix.SizeofRtMsg}, bpf.RetConstant{}
 	// BPF loads are big-endian, and netlink is in the host's order.
@@ -110,7 +111,7 @@ func eventFilter(protocol uint8, metric, ownPortID uint32) []bpf.Instruction {
 	// Another program's route at our metric may have replaced ours, and the
 	// kernel sends no deletion for that.
 	route := slices.Concat(
-		block{bpf.LoadAbsolute{Off: offsetRouteProtocol, Size: 1}}, when(uint32(protocol), keep),
+		block{bpf.LoadAbsolute{Off: offsetRouteProtocol, Size: 1}}, when(uint32(protocol), keep), when(uint32(options.PrivateProtocol()), keep),
 		block{bpf.LoadAbsolute{Off: offsetRouteLength, Size: 1}}, when(0, keep), when(1, keep),
 		find(unix.SizeofRtMsg, unix.RTA_PRIORITY), keepIfValue(4, swap32(metric)))
 	neighbor := slices.Concat(find(unix.SizeofNdMsg, netlink.NDA_PROTOCOL), keepIfValue(1, uint32(protocol)))

@@ -30,7 +30,9 @@ type RouteChange struct {
 	// Held makes a network that has just been lost unreachable. A shorter prefix could
 	// otherwise take its packets to a neighbor that has yet to hear, and sends them back.
 	Held bool
-	Rate int // of the data that it carries, in packets a second
+	// External says that the route came from another routing protocol, and must not be handed to one.
+	External bool
+	Rate     int // of the data that it carries, in packets a second
 }
 
 // Packet is a control packet to send.
@@ -38,10 +40,11 @@ type Packet = iface.Packet
 
 // installed is what the kernel has for a prefix.
 type installed struct {
-	link    *route.Link
-	nextHop netip.Addr
-	mtu     int
-	held    bool
+	link     *route.Link
+	nextHop  netip.Addr
+	mtu      int
+	held     bool
+	external bool
 }
 
 // effects gathers all that the engine's parts have left to be done.
@@ -67,6 +70,7 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 		var is installed
 		if entry := e.table.Find(prefix); entry != nil && entry.Selected != nil {
 			is = installed{link: entry.Selected.Via, nextHop: entry.Selected.Via.NextHop(prefix.Addr()), mtu: entry.Selected.Via.MTU}
+			is.external = entry.Selected.External
 		} else if entry != nil {
 			is.held = e.table.Held(now, entry)
 		}
@@ -78,7 +82,7 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 		if is == (installed{}) {
 			delete(e.installed, prefix)
 		}
-		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, MTU: is.mtu, Held: is.held, Rate: e.rates[prefix]}
+		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, MTU: is.mtu, Held: is.held, External: is.external, Rate: e.rates[prefix]}
 		if is.link != nil {
 			change.Via = is.link.LinkID
 			if was.link != nil && was.link.Fading && change.Rate > 0 {

@@ -22,6 +22,7 @@ import (
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/request"
+	"meshd/internal/proto/rival"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 	"meshd/internal/proto/wire"
@@ -84,7 +85,8 @@ type Engine struct {
 	tracker motion.Tracker
 	beats   int // periods begun
 
-	uplink uplink
+	uplink        uplink
+	redistributed Redistributed
 
 	rates     map[netip.Prefix]int // data packets a second
 	flows     map[netip.Prefix]flow
@@ -111,7 +113,7 @@ func New(settings Settings, seed uint64) *Engine {
 	e.aomdv = aomdv.New(e.table, e.exchange, e.ifaces, &e.counters, random)
 	e.clock, e.member = period.New(random), area.New(random)
 	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
-	e.planes = planes{learning: []plane{e.erbor, e.networks}, acting: []plane{e.exchange, e.aomdv, e.balancer}}
+	e.planes = planes{learning: []plane{e.erbor, e.networks}, acting: []plane{e.exchange, e.aomdv, e.balancer, rival.New(e.table, e.ifaces)}}
 	if len(settings.Groups.Ranges) > 0 {
 		e.groups = mcast.New(settings.Groups, e.table, e.ifaces, random)
 		e.planes.acting = append(e.planes.acting, e.groups)

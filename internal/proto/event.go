@@ -44,6 +44,10 @@ type (
 	HostChanged struct{ route.Surroundings }
 	// UplinkChanged comes when the uplink comes or goes, and about once a second while it carries anything.
 	UplinkChanged struct{ Uplink }
+	// Redistributed lists the kernel's routes that the node is to announce. External ones are from other routing protocols.
+	Redistributed struct{ Internal, External []netip.Prefix }
+	// AddressCheckDue asks for one search that would show whether another node has this one's address.
+	AddressCheckDue struct{}
 	// NoRoute is a data packet for which the kernel had no route.
 	NoRoute struct {
 		Destination netip.Addr
@@ -99,6 +103,8 @@ func (Reconfigured) event()        {}
 func (InterfacesChanged) event()   {}
 func (HostChanged) event()         {}
 func (UplinkChanged) event()       {}
+func (Redistributed) event()       {}
+func (AddressCheckDue) event()     {}
 func (NoRoute) event()             {}
 func (FoundOnLink) event()         {}
 func (RelayingChanged) event()     {}
@@ -130,6 +136,11 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 		e.table.SetSurroundings(now, event.Surroundings)
 	case UplinkChanged:
 		e.setUplink(now, event.Uplink)
+	case Redistributed:
+		e.redistributed = event
+		e.announce(now)
+	case AddressCheckDue:
+		e.aomdv.CheckAddress(now)
 	case NoRoute:
 		e.hold(now, event.Destination, event.Packet)
 	case FoundOnLink:

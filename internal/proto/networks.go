@@ -56,15 +56,16 @@ func (e *Engine) describeUplink() {
 
 // announce tells the table which networks are ours. A node with no identity has none.
 func (e *Engine) announce(now time.Duration) {
-	networks := slices.Clone(e.settings.Announce)
+	networks, external := slices.Concat(e.settings.Announce, e.redistributed.Internal), e.redistributed.External
 	for family := range route.Families {
 		if e.uplink.offered[family] {
 			networks = append(networks, family.Default())
 		}
 	}
 	if !e.ID().IsValid() {
-		networks = nil
+		networks, external = nil, nil
 	}
 	e.describeUplink()
 	e.table.SetNetworks(now, networks)
+	e.table.SetExternal(external)
 }

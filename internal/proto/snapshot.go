@@ -137,6 +137,9 @@ func (e *Engine) Routes() iter.Seq[Route] {
 	}
 }
 
+// Refusals returns the networks that other nodes announce and this one does not accept.
+func (e *Engine) Refusals(now time.Duration) []route.Refusal { return e.table.Refusals(now) }
+
 // Gateway is an origin of a default route: this node, or one to which a neighbor leads.
 type Gateway struct {
 	route.Advert            // as this node would pass it on

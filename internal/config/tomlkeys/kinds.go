@@ -108,13 +108,22 @@ func List(allowed string, check func([]string) error) Kind[[]string] {
 
 // ListOf takes a list of strings, and parses them together.
 func ListOf[T any](allowed string, parse func([]string) (T, error)) Kind[T] {
+	return listOf(allowed, parse, unstable.String)
+}
+
+// ListOfLabels is ListOf for strings and whole numbers, which it hands over as text.
+func ListOfLabels[T any](allowed string, parse func([]string) (T, error)) Kind[T] {
+	return listOf(allowed, parse, unstable.String, unstable.Integer)
+}
+
+func listOf[T any](allowed string, parse func([]string) (T, error), types ...unstable.Kind) Kind[T] {
 	return Kind[T]{allowed, func(n *unstable.Node) (zero T, _ error) {
 		if n.Kind != unstable.Array {
 			return zero, wrongType(n)
 		}
 		var items []string
 		for it := n.Children(); it.Next(); {
-			if it.Node().Kind != unstable.String {
+			if !slices.Contains(types, it.Node().Kind) {
 				return zero, wrongType(it.Node())
 			}
 			items = append(items, string(it.Node().Data))

@@ -68,7 +68,7 @@ func TestGuards(t *testing.T) {
 		t.Helper()
 		_, err := kernel.Reconcile(routes.Inspect)
 		must(t, err)
-		others, err := ListOthers(kerneltest.Protocol, []netip.Prefix{lan, host, wide, wide6})
+		others, err := ListOthers(kernel.Options{Protocol: kerneltest.Protocol}, []netip.Prefix{lan, host, wide, wide6})
 		must(t, err)
 		routes.SetOthers(others)
 		must(t, routes.Guard(uplinked))

@@ -26,6 +26,12 @@ func (t *Table) Guard(uplinked [route.Families]bool) error {
 		guarded[prefix] = true
 		errs.Note(t.keep(routeKey{prefix, guardLayer}, guard, true))
 	}
+	for _, prefix := range t.redistributed { // these have a route by definition, which our table must not hide
+		if t.conn.Table != unix.RT_TABLE_MAIN && prefix.Bits() > 0 {
+			guarded[prefix] = true
+			errs.Note(t.keep(routeKey{prefix, guardLayer}, Entry{Prefix: prefix, Kind: throw}, true))
+		}
+	}
 	for key := range t.wanted {
 		if key.layer == guardLayer && !guarded[key.prefix] {
 			errs.Note(t.remove(key))

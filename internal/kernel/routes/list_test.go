@@ -29,7 +29,7 @@ func (n *node) addForeign6(to, from string) {
 
 func (n *node) defaults() []Default {
 	repairs(n.T, 0)(kernel.Reconcile(n.Routes.Inspect))
-	others, err := ListOthers(kerneltest.Protocol, nil)
+	others, err := ListOthers(kernel.Options{Protocol: kerneltest.Protocol}, nil)
 	must(n.T, err)
 	n.Routes.SetOthers(others)
 	return n.Routes.Defaults()
@@ -70,7 +70,7 @@ func TestAFailedListingChangesNothing(t *testing.T) {
 	repaired, err := kernel.Reconcile(n.Routes.Inspect)
 	kerneltest.FailsWith(t, err, "list routes")
 	kerneltest.Equal(t, repaired, 0)
-	_, err = ListOthers(kerneltest.Protocol, nil)
+	_, err = ListOthers(kernel.Options{Protocol: kerneltest.Protocol}, nil)
 	kerneltest.FailsWith(t, err, "list routes")
 }
 

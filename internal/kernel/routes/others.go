@@ -6,6 +6,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/sock"
 )
 
@@ -18,7 +19,7 @@ type Others struct {
 
 // ListOthers finds the default routes that lack our protocol number, and the routes that serve the node's own networks.
 // The kernel cannot pick those out, so it reads through every table, and is for a goroutine of its own.
-func ListOthers(protocol uint8, announced []netip.Prefix) (others Others, err error) {
+func ListOthers(marks kernel.Options, announced []netip.Prefix) (others Others, err error) {
 	holds := map[netip.Prefix]bool{}
 	for _, prefix := range announced {
 		for bits := 2; bits <= prefix.Bits(); bits++ {
@@ -26,7 +27,7 @@ func ListOthers(protocol uint8, announced []netip.Prefix) (others Others, err er
 		}
 	}
 	ofInterest := func(h *nl.RtMsg) bool {
-		return !ours(h, protocol) && (h.Dst_len <= 1 || len(holds) > 0 && h.Table == unix.RT_TABLE_MAIN)
+		return !ours(h, marks.Protocol) && !ours(h, marks.PrivateProtocol()) && (h.Dst_len <= 1 || len(holds) > 0 && h.Table == unix.RT_TABLE_MAIN)
 	}
 	err = sock.Dump("routes", func() error {
 		others = Others{announced: announced, covering: map[netip.Prefix]uint32{}}

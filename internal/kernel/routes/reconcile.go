@@ -3,8 +3,7 @@ package routes
 import (
 	"fmt"
 	"net/netip"
-
-	"github.com/vishvananda/netlink/nl"
+	"slices"
 
 	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/outcome"
@@ -25,17 +24,24 @@ type stray struct {
 // wanted, adds those that are missing, and counts the prefixes for which it did either.
 func (t *Table) Inspect() kernel.Inspection {
 	t.changed = map[netip.Prefix]bool{}
-	protocol := t.conn.Protocol
+	protocol, private := t.conn.Protocol, t.border || !t.privateClean
 	return func() kernel.Repair {
 		var own []listed
 		err := sock.Dump("routes", func() error {
 			own = nil
-			return eachRoute(protocol, func(h *nl.RtMsg) bool { return ours(h, protocol) }, func(found listed) { own = append(own, found) })
+			take := func(found listed) { own = append(own, found) }
+			if err := eachRoute(protocol, ofProtocol(protocol), take); err != nil || !private {
+				return err
+			}
+			return t.listPrivate(take)
 		})
 		return func() (int, error) {
 			defer func() { t.changed = nil }()
 			if err != nil {
 				return 0, err
+			}
+			if private {
+				t.privateClean = !t.border && !slices.ContainsFunc(own, func(found listed) bool { return found.Private })
 			}
 			return t.repair(own)
 		}
@@ -90,6 +96,7 @@ func (t *Table) compare(own []listed) (present map[routeKey]bool, strays []stray
 	present = make(map[routeKey]bool, len(t.wanted))
 	for _, found := range own {
 		key := routeKey{found.Prefix, layer(found.metric - t.conn.Metric)}
+		found.External = t.wanted[key].External // the kernel does not keep it
 		switch {
 		case t.changed[found.Prefix]:
 		case found.place == t.place(key) && !found.tuned && t.wanted[key] == found.Entry:
@@ -97,7 +104,7 @@ func (t *Table) compare(own []listed) (present map[routeKey]bool, strays []stray
 		case found.Prefix.Addr().Is6() && len(found.hops) > 1:
 			// Another program's next hop may have been merged into our route. Only ours match a deletion.
 			for _, hop := range found.hops {
-				strays = append(strays, stray{found.place, Entry{Prefix: found.Prefix, Via: hop.via, Interface: hop.index}})
+				strays = append(strays, stray{found.place, Entry{Prefix: found.Prefix, Via: hop.via, Interface: hop.index, Private: found.Private}})
 			}
 		default:
 			strays = append(strays, stray{found.place, found.Entry})

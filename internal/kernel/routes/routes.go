@@ -38,6 +38,8 @@ type Entry struct {
 	Source    netip.Addr // one of this host's addresses, for its own packets; IPv6 can do without
 	MTU       int        // 0 leaves it to the interface
 	Kind      Kind
+	External  bool // it came from another routing protocol
+	Private   bool // it has the private protocol number, which the Table decides
 }
 
 // A layer is added to the metric, so that routes with different purposes can share a prefix.
@@ -72,6 +74,10 @@ type Table struct {
 
 	source6 netip.Addr
 	others  Others
+
+	border        bool
+	privateClean  bool // no route has the private protocol number, so it need not be listed
+	redistributed []netip.Prefix
 }
 
 // New changes nothing yet. What an earlier run left behind goes at the first repair.
@@ -98,7 +104,9 @@ func (t *Table) set(key routeKey, route Entry) error {
 	if !key.prefix.IsValid() || key.prefix != key.prefix.Masked() {
 		return fmt.Errorf("add route to %v: not a network", key.prefix)
 	}
+	route = t.marked(key, route)
 	old, had := t.wanted[key]
+	old.External = route.External // the kernel does not see it
 	t.noteChange(key.prefix)
 	t.wanted[key] = route
 	switch {
@@ -150,7 +158,7 @@ func (t *Table) keep(key routeKey, route Entry, wanted bool) error {
 	if !wanted {
 		return t.remove(key)
 	}
-	if t.wanted[key] == route {
+	if t.wanted[key] == t.marked(key, route) {
 		return nil
 	}
 	return t.set(key, route)
@@ -213,7 +221,7 @@ func (t *Table) delete(at place, route Entry) error {
 
 func (t *Table) send(request *nl.NetlinkRequest, header *nl.RtMsg, at place, route Entry) error {
 	header.Family, header.Dst_len, header.Tos = inet.Family(route.Prefix.Addr()), uint8(route.Prefix.Bits()), at.tos
-	header.Protocol, header.Type, header.Table = t.conn.Protocol, kernelTypes[route.Kind], unix.RT_TABLE_UNSPEC
+	header.Protocol, header.Type, header.Table = t.protocolOf(route), kernelTypes[route.Kind], unix.RT_TABLE_UNSPEC
 	request.AddData(header)
 	request.AddData(nl.NewRtAttr(unix.RTA_DST, route.Prefix.Addr().AsSlice()))
 	request.AddData(nl.NewRtAttr(unix.RTA_TABLE, nl.Uint32Attr(at.table)))

@@ -122,8 +122,9 @@ const (
 
 // Route is one destination.
 type Route struct {
-	Prefix netip.Prefix `json:"prefix"`
-	Origin netip.Addr   `json:"origin,omitzero"` // of an announced network
+	Prefix   netip.Prefix `json:"prefix"`
+	Origin   netip.Addr   `json:"origin,omitzero"`    // of an announced network
+	External bool         `json:"external,omitempty"` // its origin has it from another routing protocol
 	NextHop
 	PacketsPerSecond int       `json:"packets_per_second"`
 	Spares           []NextHop `json:"spares"`

@@ -152,6 +152,9 @@ func (r Report) WriteRoutes(w io.Writer) error {
 		if route.Origin.IsValid() {
 			origin = route.Origin.String()
 		}
+		if route.External {
+			origin += " (external)"
+		}
 		t.add(route.Prefix.String(), origin, route.Via.String(), route.Interface, route.Learned, strconv.Itoa(route.Hops),
 			strconv.Itoa(route.Cost), strconv.Itoa(route.PacketsPerSecond), strings.Join(spares, ", "))
 	}

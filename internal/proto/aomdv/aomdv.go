@@ -50,6 +50,8 @@ type Plane struct {
 	refusals          pace.Bucket
 	reinjections      pace.Bucket
 
+	checkAt, checkNotBefore time.Duration // of a search for our own address
+
 	// As a relay or a target.
 	reversePaths []*reversePath // oldest first
 	byID         map[wire.SearchID]*reversePath
@@ -66,6 +68,7 @@ func New(
 		number:   uint16(random.Uint32()),
 		searches: map[netip.Prefix]*search{}, detours: map[netip.Prefix]detour{}, byID: map[wire.SearchID]*reversePath{},
 		limiter:      newSearchLimiter(),
+		checkAt:      pace.Never,
 		refusals:     pace.Bucket{Every: 20 * time.Millisecond, Burst: 100},
 		reinjections: pace.Bucket{Every: time.Millisecond, Burst: 512},
 	}
@@ -99,6 +102,10 @@ func (p *Plane) Step(now time.Duration) {
 	for _, prefix := range p.searchAt.Take(now) {
 		p.try(now, prefix)
 	}
+	if now >= p.checkAt {
+		p.checkAt = pace.Never
+		p.sendCheck(now)
+	}
 	p.due = slices.DeleteFunc(p.due, func(t *reversePath) bool {
 		if now < t.dueAt {
 			return false
@@ -117,7 +124,7 @@ func (p *Plane) Step(now time.Duration) {
 
 // Next is when Step has something to do.
 func (p *Plane) Next() time.Duration {
-	next := p.searchAt.Next()
+	next := min(p.searchAt.Next(), p.checkAt)
 	for _, t := range p.due {
 		next = min(next, t.dueAt)
 	}

@@ -49,7 +49,11 @@ type searchCopy struct {
 
 // hearSearch takes a copy of a search.
 func (p *Plane) hearSearch(now time.Duration, n *neighbor.Neighbor, search wire.Search) {
-	if search.ID.Source == p.table.Self.ID || search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
+	if search.ID.Source == p.table.Self.ID {
+		p.hearOwnAddress(now, search)
+		return
+	}
+	if search.Hops == 255 || !n.NextHop(search.Target).IsValid() {
 		return
 	}
 	c := &searchCopy{Search: search, from: &n.Link}

@@ -21,11 +21,12 @@ const (
 	Nearest                  // it costs least
 	LessLoaded               // the one before was overloaded
 	Pinned
-	Reasons // how many there are
+	Internal // the one before had it from another routing protocol
+	Reasons  // how many there are
 )
 
 func (r Reason) String() string {
-	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned"}[r]
+	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned", "internal"}[r]
 }
 
 const (
@@ -102,7 +103,7 @@ func (b *Balancer) RouteChanged(now time.Duration, e *route.Entry) {
 
 func (b *Balancer) switchDelay(now time.Duration, c *choice) time.Duration {
 	switch {
-	case c.target.reason == Pinned:
+	case c.target.reason == Pinned, c.target.reason == Internal:
 		return b.wait(now, &c.damper, pinWait) // damped too, or relays with conflicting pins would oscillate
 	case c.target.reason == LessLoaded:
 		return b.wait(now, &c.damper, loadWait)
@@ -121,6 +122,10 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 	if i := slices.IndexFunc(rivals, b.pinned); i >= 0 {
 		return rivals[i], Pinned
 	}
+	if i := slices.IndexFunc(rivals, func(offer *route.Offer) bool { return !offer.External }); i >= 0 && current.External {
+		return rivals[i], Internal
+	}
+	rivals = slices.DeleteFunc(rivals, func(offer *route.Offer) bool { return offer.External != current.External })
 	// Return traffic cannot be told from other traffic, so all that we receive counts as our share of the uplink.
 	var share uint64
 	if e.Busy {
@@ -165,7 +170,7 @@ func (b *Balancer) requestSwitch(now time.Duration, e *route.Entry) {
 		b.RouteChanged(now, e)
 		return
 	}
-	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != Pinned && offer.Uplink.Capacity != 0)
+	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != Pinned && reason != Internal && offer.Uplink.Capacity != 0)
 	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
 	c.tries++
 	b.switchAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
@@ -183,6 +188,8 @@ func (b *Balancer) Why(e *route.Entry) Reason {
 		return Only
 	case e.Selected.Total() <= rivals[0].Total():
 		return Nearest
+	case !e.Selected.External && rivals[0].External:
+		return Internal
 	case c != nil && c.granted == target{e.Selected.Origin, LessLoaded}:
 		return LessLoaded
 	}

@@ -48,7 +48,8 @@ func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 		agenda = &p.urgent
 	case !listable:
 		at += unlistDelay
-	case current.Seq.Epoch() != previous.advert.Seq.Epoch(), current.Origin != previous.advert.Origin:
+	case current.Seq.Epoch() != previous.advert.Seq.Epoch(), current.Origin != previous.advert.Origin,
+		current.External != previous.advert.External:
 		agenda = &p.urgent
 	case e.Revision != previous.revision: // a unicast reply has advertised a different cost or origin
 	case current.Uplink.Differs(previous.advert.Uplink, uplinkLoadPoints):

@@ -36,6 +36,9 @@ func (p *Plane) Receive(now time.Duration, n *neighbor.Neighbor, m *wire.Message
 // but does not advance the feed, so it is fetched again in order with what was lost.
 func (p *Plane) receiveEssential(now time.Duration, f *feed, run wire.Updates) {
 	for _, advert := range run.Adverts {
+		if p.concernsOtherStream(advert) {
+			continue
+		}
 		if advert.Withdrawn() || advert.Origin.IsValid() == p.networks() {
 			p.table.ApplyUpdate(now, &f.from.Link, advert)
 			p.delay(now, f.from, advert)
@@ -59,7 +62,7 @@ func (p *Plane) receiveNonessential(now time.Duration, n *neighbor.Neighbor, adv
 		advert.Zoned = advert.Zoned && p.ifaces.SameArea(n)
 		held := e != nil && e.From(&n.Link) != nil
 		wanted := e != nil && p.behavior.Learn && n.Usable() && advert.Zoned && (held || e.Busy || !e.Reachable())
-		if wanted || held && advert.Withdrawn() {
+		if wanted || held && advert.Withdrawn() && p.carries(e) {
 			p.table.Lease(now, &n.Link, advert, route.ShortLease)
 			p.counters.UpdatesProcessed++
 		} else {

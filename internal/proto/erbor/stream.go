@@ -46,3 +46,9 @@ func (p *Plane) sources() []*neighbor.Neighbor {
 	}
 	return p.ifaces.Cover(eligible, p.Follows)
 }
+
+// concernsOtherStream reports whether the advert withdraws a host that has since turned from a network into a node, or the reverse.
+func (p *Plane) concernsOtherStream(advert route.Advert) bool {
+	e := p.table.Find(advert.Prefix)
+	return advert.Withdrawn() && e != nil && len(e.Offers) > 0 && !p.carries(e)
+}

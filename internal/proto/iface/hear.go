@@ -136,7 +136,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *nei
 func (s *Set) succeed(old, n *neighbor.Neighbor) {
 	switch restarted, duplicate := n.Succeed(old); {
 	case restarted:
-		s.counters.Note(tally.NeighborRestarted, n.Node, "")
+		s.counters.NoteLink(tally.NeighborRestarted, n.Node, n.Interface, "")
 	case duplicate:
 		o := &s.Of(&n.Link).outbox
 		o.conflicts = append(o.conflicts, n.Node)

@@ -118,7 +118,7 @@ func (s *Set) update(now time.Duration, n *neighbor.Neighbor) {
 func (s *Set) stateChanged(now time.Duration, n *neighbor.Neighbor, change neighbor.Change) {
 	was := change.Was
 	if n.Usable() || was.Usable() || was == neighbor.Dead {
-		s.counters.Note(tally.LinkChanged, n.Node, n.State.String())
+		s.counters.NoteLink(tally.LinkChanged, n.Node, n.Interface, n.State.String())
 	}
 	switch {
 	case n.State == neighbor.Fading:

@@ -61,6 +61,8 @@ type Advert struct {
 	Border bool // the origin is a border of its area
 	Path   Path
 	Uplink Uplink // of a gateway
+	// External says that the origin has the network from another routing protocol. It then has no Uplink.
+	External bool
 }
 
 // Withdrawal says that the sender has no route to the prefix.

@@ -49,7 +49,7 @@ func (t *Table) beatsFeasibilityDistance(e *Entry, offer *Offer) bool {
 // Preview returns what Advertise would, without updating the feasibility distance. The result must not be sent.
 func (t *Table) Preview(e *Entry) Advert {
 	if e.Own && e.Network {
-		return t.ownNetwork(e.Prefix)
+		return t.ownNetwork(e)
 	}
 	if e.Own {
 		return Advert{Prefix: e.Prefix, Seq: t.Self.Seq, Zoned: t.Self.Originates, Border: t.Self.Border}
@@ -68,6 +68,8 @@ func (t *Table) Preview(e *Entry) Advert {
 		Border: offer.Border,
 		Path:   offer.Path.Over(offer.Via).Join(offer.Hops, t.Self.Path),
 		Uplink: offer.Uplink,
+
+		External: offer.External,
 	}
 }
 

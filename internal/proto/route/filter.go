@@ -53,7 +53,7 @@ func (t *Table) refilter(now time.Duration) {
 	t.Reopened++
 	for _, e := range t.entries {
 		if e.Network && !t.imports(e.Prefix) || !e.Network && !t.Routable(e.Prefix) {
-			t.removeOffers(now, e, func(*Offer) bool { return true })
+			t.removeOffers(now, e, func(offer *Offer) bool { return !e.Network || !t.accepts(offer.Advert) })
 		}
 	}
 }
@@ -127,7 +127,7 @@ func (t *Table) refuses(now time.Duration, e *Entry, advert Advert, first, direc
 		return tally.BadRoute, true
 	case !network:
 		return tally.TableFull, !t.nodes.admits(now, ofKind, direct)
-	case !t.imports(advert.Prefix):
+	case !t.accepts(advert):
 		return tally.Filtered, true
 	}
 	return tally.NetworksFull, advert.Prefix.Bits() > 0 && !t.networks.admits(now, ofKind, false)

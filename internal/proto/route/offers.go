@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"meshd/internal/proto/tally"
 )
 
 // AddDirect takes a neighbor's offer of one of its addresses, which lasts as long as the neighbor.
@@ -26,6 +28,9 @@ func (t *Table) RemoveDirect(now time.Duration, via *Link, addr netip.Addr) {
 // ApplyUpdate stores an advert from the updates of a neighbor that we follow. An advert that is not Zoned means that
 // the route still works, but that the neighbor's updates will no longer cover it.
 func (t *Table) ApplyUpdate(now time.Duration, via *Link, advert Advert) {
+	if advert.Withdrawn() {
+		delete(t.refusals, refusalKey{advert.Prefix, via})
+	}
 	if !advert.Zoned && t.offer(via, advert.Prefix) == nil {
 		return
 	}
@@ -54,6 +59,9 @@ func (t *Table) MayHaveListedSince(via *Link, advert Advert) bool {
 // Unlist turns the link's listed offers, of networks or of nodes, into short leases.
 // zoned says that the neighbor is still in our zone.
 func (t *Table) Unlist(now time.Duration, via *Link, networks, zoned bool) {
+	if networks {
+		t.forgetRefusals(via)
+	}
 	for _, e := range t.entries {
 		if offer := e.From(via); offer != nil && offer.Listed && e.Network == networks {
 			offer.unlist(now)
@@ -90,6 +98,7 @@ func (t *Table) Doubt(via *Link) {
 
 // Forget removes all offers over the link.
 func (t *Table) Forget(now time.Duration, via *Link) {
+	t.forgetRefusals(via)
 	for _, e := range t.entries {
 		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via })
 	}
@@ -107,6 +116,7 @@ func (t *Table) offer(via *Link, prefix netip.Prefix) *Offer {
 func (t *Table) storeRelayed(now time.Duration, via *Link, advert Advert) *Offer {
 	e := t.entries[advert.Prefix]
 	if advert.Origin.IsValid() && advert.Origin == t.Self.ID { // our own network, so the route leads back here
+		delete(t.refusals, refusalKey{advert.Prefix, via})
 		t.noteOwnSeq(now, advert.Seq)
 	} else if !advert.Withdrawn() {
 		offer := t.store(now, via, advert, false)
@@ -128,11 +138,18 @@ func (t *Table) store(now time.Duration, via *Link, advert Advert, direct bool) 
 		t.noteOwnSeq(now, advert.Seq)
 		return nil
 	}
+	if t.settleKind(now, e, advert) {
+		return nil
+	}
 	offer := t.offer(via, advert.Prefix)
 	if reason, refused := t.refuses(now, e, advert, offer == nil, direct); refused {
 		t.counters.Drop(reason)
+		if reason == tally.Filtered || reason == tally.NetworksFull {
+			t.noteRefusal(now, via, advert, reason == tally.NetworksFull)
+		}
 		return nil
 	}
+	delete(t.refusals, refusalKey{advert.Prefix, via})
 	if e != nil && e.Network != advert.Origin.IsValid() {
 		t.changeKind(e, !e.Network)
 		e.setOrigin(advert.Origin)

@@ -41,6 +41,9 @@ func Within(inner, outer netip.Prefix) bool {
 	return inner.Bits() >= outer.Bits() && outer.Contains(inner.Addr())
 }
 
+// Longest returns the length of the longest of the ranges that holds the prefix, or -1.
+func Longest(prefix netip.Prefix, ranges []netip.Prefix) int { return longest(prefix, ranges...) }
+
 // Family is IPv4 or IPv6, and indexes what is kept for each.
 type Family uint8
 

@@ -80,8 +80,8 @@ func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 		t.removeOffers(now, e, func(*Offer) bool { return true })
 		t.changeKind(e, network)
 	}
-	if e := t.entry(prefix, network); !e.Own {
-		e.Own, e.Selected = true, nil
+	if e := t.entry(prefix, network); !e.Own || e.external {
+		e.Own, e.Selected, e.external = true, nil, false
 		t.countLive(e)
 		t.touch(e)
 	}
@@ -89,7 +89,7 @@ func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 
 func (t *Table) disown(now time.Duration, prefix netip.Prefix) {
 	if e := t.entries[prefix]; e != nil && e.Own {
-		e.Own, e.lostAt, e.linkFailed = false, now, false
+		e.Own, e.lostAt, e.linkFailed, e.external = false, now, false, false
 		t.countLive(e)
 		if !e.Network { // hellos advertised it at cost 0, so every remaining offer leads back here
 			e.fd = feasibilityDistance{distance: distance{t.Self.Seq, 0}}
@@ -109,9 +109,9 @@ func (t *Table) SetUplink(uplink Uplink) {
 	}
 }
 
-func (t *Table) ownNetwork(prefix netip.Prefix) Advert {
-	advert := Advert{Prefix: prefix, Origin: t.Self.ID, Seq: t.Self.Seq, Zoned: true}
-	if prefix.Bits() == 0 {
+func (t *Table) ownNetwork(e *Entry) Advert {
+	advert := Advert{Prefix: e.Prefix, Origin: t.Self.ID, Seq: t.Self.Seq, Zoned: true, External: e.external}
+	if e.Prefix.Bits() == 0 && !e.external {
 		advert.Uplink = t.Self.uplink
 	}
 	return advert
@@ -145,6 +145,9 @@ func (t *Table) touchOwn() {
 		t.touchPrefix(Host(addr))
 	}
 	for _, prefix := range t.Self.networks {
+		t.touchPrefix(prefix)
+	}
+	for prefix := range t.external {
 		t.touchPrefix(prefix)
 	}
 }

@@ -74,6 +74,7 @@ func (t *Table) Settle(now time.Duration) []*Entry {
 func (t *Table) review(now time.Duration, e *Entry) {
 	e.Carrying, e.Busy = now < e.dataUntil, now < e.busyUntil
 	t.removeOffers(now, e, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
+	t.reviewExternal(now, e)
 	if offer := t.choose(e, promptGain); offer != nil {
 		e.Selected = offer
 	} else {
@@ -86,7 +87,7 @@ func (t *Table) review(now time.Duration, e *Entry) {
 	// A neighbor may still route through us on an old advert, so the feasibility distance must outlive the route.
 	case e.fd.seq != 0 && now < e.lostAt+Memory:
 		t.reviews.By(e.Prefix, e.lostAt+Memory)
-	case len(e.Offers) == 0:
+	case len(e.Offers) == 0 && !t.external[e.Prefix]:
 		delete(t.entries, e.Prefix)
 		t.countEntry(e, -1)
 		return
@@ -96,6 +97,9 @@ func (t *Table) review(now time.Duration, e *Entry) {
 	}
 	if t.Held(now, e) {
 		t.reviews.By(e.Prefix, e.lostAt+holdTime)
+	}
+	if t.external[e.Prefix] && now < e.echoesUntil {
+		t.reviews.By(e.Prefix, e.echoesUntil)
 	}
 	if e.Busy {
 		t.reviews.By(e.Prefix, e.busyUntil)

@@ -47,6 +47,8 @@ type Table struct {
 	lengths         [Families][129]uint16 // how many networks have each prefix length
 	counters        *tally.Counters
 	entries         map[netip.Prefix]*Entry
+	external        map[netip.Prefix]bool // what the node has from other routing protocols
+	refusals        map[refusalKey]refused
 	dirty           []*Entry
 	reviews         pace.Agenda
 	sweepAt         time.Duration
@@ -57,7 +59,7 @@ type Table struct {
 func NewTable(settings Settings, seq Seq, counters *tally.Counters) *Table {
 	t := &Table{
 		Settings: settings, Self: Self{Seq: seq}, counters: counters, entries: map[netip.Prefix]*Entry{},
-		jumper: newJumper(), nodes: newQuota(), networks: newQuota(),
+		jumper: newJumper(), nodes: newQuota(), networks: newQuota(), refusals: map[refusalKey]refused{},
 	}
 	if t.Rule == nil {
 		t.Rule = feasibilityCondition

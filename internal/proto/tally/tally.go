@@ -102,6 +102,8 @@ type Notice struct {
 	Event  Event
 	Node   netip.Addr
 	Detail string
+	// Interface is the place of the link's interface, for LinkChanged and NeighborRestarted.
+	Interface int
 }
 
 // Counters gathers counts and notices.
@@ -115,7 +117,12 @@ func (c *Counters) Drop(reason Drop) { c.Dropped[reason]++ }
 
 // Note leaves a notice.
 func (c *Counters) Note(event Event, node netip.Addr, detail string) {
-	c.notices = append(c.notices, Notice{event, node, detail})
+	c.notices = append(c.notices, Notice{Event: event, Node: node, Detail: detail})
+}
+
+// NoteLink leaves a notice about the link to a neighbor.
+func (c *Counters) NoteLink(event Event, node netip.Addr, iface int, detail string) {
+	c.notices = append(c.notices, Notice{event, node, detail, iface})
 }
 
 // TakeNotices hands over the notices that have been left since the last call.

@@ -76,6 +76,8 @@ func (m Message) with(t recordType, r *reader) Message {
 	case typeCopy:
 		m.Copy = new(Copy)
 		r.flags(&m.Copy.Reciprocate)
+	case typeRival:
+		m.Rivals = append(m.Rivals, Rival{r.prefix(), r.addr(), r.addr(), r.u8()})
 	case typeConflict:
 		m.Conflicts = append(m.Conflicts, r.addr())
 	default:
@@ -99,6 +101,9 @@ func (r *reader) advert() route.Advert {
 	}
 	if metered {
 		a.Uplink = route.Uplink{Capacity: route.Bandwidth(r.u16()), Load: min(r.u8(), route.MaxUplinkLoad)}
+	}
+	if announced && a.Uplink == externalMark {
+		a.External, a.Uplink = true, route.Uplink{}
 	}
 	return a
 }

@@ -94,6 +94,9 @@ func (p *packer) message(m *Message) {
 	for _, addr := range m.Conflicts {
 		p.add(typeConflict, w.addr(addr))
 	}
+	for _, r := range m.Rivals {
+		p.add(typeRival, w.prefix(r.Prefix).addr(r.Origin).addr(r.Other).u8(r.HopLimit))
+	}
 	p.group(&m.Group)
 	if m.Copy != nil {
 		p.add(typeCopy, m.Copy.body())
@@ -131,6 +134,9 @@ func PadForSeal(packet []byte) []byte {
 func (w writer) advert(a route.Advert) writer {
 	if a.Withdrawn() {
 		return w.u8(flags(true)).prefix(a.Prefix)
+	}
+	if a.External {
+		a.Uplink = externalMark
 	}
 	announced, metered := a.Origin.IsValid(), a.Uplink != route.Uplink{}
 	w = w.u8(flags(false, a.Zoned, a.Border, announced, metered)).prefix(a.Prefix).u32(uint32(a.Seq)).u16(uint16(a.Cost)).u8(a.Hops)

@@ -37,6 +37,7 @@ type Message struct {
 	OriginSwitches []OriginSwitch
 	Searches       []Search
 	Loads          []Load
+	Rivals         []Rival
 	Probe          *Probe
 	Ack            *Ack
 	// Conflicts are addresses that two of the sender's neighbors both claim.
@@ -154,6 +155,13 @@ type OriginSwitch struct {
 	Seq        route.Seq // the lowest that the asker can use
 	HopLimit   uint8
 	HasTraffic bool // the asker brings traffic, and can stay where it is
+}
+
+// Rival tells the origin of a network that another node announces it too. It follows selected routes there.
+type Rival struct {
+	Prefix        netip.Prefix
+	Origin, Other netip.Addr
+	HopLimit      uint8
 }
 
 // Load is how busy a node's channel is, and what it has left.

@@ -105,6 +105,12 @@ const (
 	typeSeek
 )
 
+const typeRival recordType = 44
+
+// externalMark stands in an external advert's uplink. A flag would be stripped by released nodes, but they pass an uplink
+// on unchanged, and ignore the load of one that has no capacity.
+var externalMark = route.Uplink{Load: 1}
+
 func (t recordType) kind() Kind {
 	switch t {
 	case typeProbe, typeAck, typePadding:
@@ -113,7 +119,7 @@ func (t recordType) kind() Kind {
 		return KindLoad
 	case typeSync, typeNetworkSync:
 		return KindSync
-	case typeRequest, typeOriginSwitch:
+	case typeRequest, typeOriginSwitch, typeRival:
 		return KindRequest
 	case typeReply:
 		return KindReply

@@ -63,6 +63,11 @@ var golden = []struct {
 	{"move", wire.KindRequest, wire.Message{OriginSwitches: []wire.OriginSwitch{{
 		ID: wire.SearchID{Source: a, Number: 7}, Prefix: subnet, Origin: b, Seq: 5, HopLimit: 9, HasTraffic: true,
 	}}}, "10 18 01 040a000001 0007 04c0a80500 18 040a000002 00000005 09"},
+	{"rival", wire.KindRequest, wire.Message{Rivals: []wire.Rival{{Prefix: subnet, Origin: a, Other: b, HopLimit: 9}}},
+		"2c 11 04c0a80500 18 040a000001 040a000002 09"},
+	{"external network", wire.KindUpdate, wire.Message{Updates: []wire.Updates{{Stream: wire.Networks, Through: 1, Adverts: []route.Advert{
+		{Prefix: subnet, Origin: b, Seq: 5, Zoned: true, External: true},
+	}}}}, "0e 20 00000000 00000001  05 16 1a 04c0a80500 18 00000005 0000 00 040a000002 0000 01"},
 	{"load", wire.KindLoad, wire.Message{Loads: []wire.Load{{Node: a, Percent: 80, Free: 54}}}, "11 08 040a000001 50 0036"},
 	{"no links", wire.KindHello, wire.Message{Links: []wire.Links{{}}}, "03 08 00 000000000000 00"},
 	{"a stretch of links", wire.KindHello, wire.Message{Links: []wire.Links{{

@@ -30,6 +30,8 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 		"join.name": "hill farm", "join.bssid": "02:77:00:00:00:01", "join.interfaces": "wlan0",
 		"position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4",
 		"mesh_prefix6": "fd77::/64", "announce": "192.168.5.0/24", "import.allow": "192.168.0.0/16", "import.deny": "192.168.99.0/24",
+		"redistribute.protocols": "static", "redistribute.tables": "100", "redistribute.interfaces": "br-lan",
+		"redistribute.allow": "192.168.0.0/16", "redistribute.deny": "192.168.99.0/24",
 		"gateway.uplink": "wan", "gateway.probe": "192.0.2.1", "gateway.pin": "10.77.0.1", "multicast.groups": "239.1.0.0/16",
 	}
 	var lines []string

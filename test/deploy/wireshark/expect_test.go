@@ -93,6 +93,9 @@ func decoded(t *testing.T, packet []byte) fields {
 	if m.Copy != nil {
 		f.add("copy.", "reciprocate", m.Copy.Reciprocate)
 	}
+	for _, r := range m.Rivals {
+		f.add("rival.", "prefix prefix_length origin other hop_limit", r.Prefix.Addr(), r.Prefix.Bits(), r.Origin, r.Other, r.HopLimit)
+	}
 	for _, addr := range m.Conflicts {
 		f.add("", "conflict", addr)
 	}

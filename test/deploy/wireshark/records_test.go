@@ -65,7 +65,8 @@ func everything() []byte {
 			Hops: 18, Cost: 19, Path: path, FirstHop: b, Relays: []netip.Addr{b, a}, Exits: []netip.Addr{c},
 		}},
 		Probe: &wire.Probe{Number: 20, Answered: true}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
-		Copy: &wire.Copy{Reciprocate: true},
+		Copy:   &wire.Copy{Reciprocate: true},
+		Rivals: []wire.Rival{{Prefix: netip.MustParsePrefix("192.168.1.0/24"), Origin: a, Other: b, HopLimit: 23}},
 	}), padding...))
 }
 
