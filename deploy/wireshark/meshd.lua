@@ -142,7 +142,8 @@ local header = all(plain("uint32", "boot", "Boot id", base.HEX), plain("uint16",
 local nonces = all(plain("uint64", "challenge", "Challenge", base.HEX), plain("uint64", "answer", "Answer", base.HEX))
 
 local advert_flags = flags({ "advert.withdrawn", "Withdrawn" }, { "advert.proactive", "Proactive" },
-  { "advert.border", "Border of its area" }, { "advert.has_origin", "Has an origin" }, { "advert.has_uplink", "Has an uplink" })
+  { "advert.border", "Border of its area" }, { "advert.has_origin", "Has an origin" }, { "advert.has_uplink", "Has an uplink" },
+  { "advert.backup", "Backup uplink" }, { "advert.transient", "The gateway is awaited" })
 local advert_extras = all(when("advert.has_origin", address("advert.origin", "Origin")),
   when("advert.has_uplink", all(scaled("uplink.capacity", "Uplink's capacity (kbit/s)", 100),
     plain("uint8", "uplink.load", "Uplink's load (%)"))))

@@ -68,7 +68,18 @@ type Gateway struct {
 	CapacityMbit float64 // 0: unknown
 	Probe        []netip.Addr
 	Pin          netip.Addr
+	Priority     Priority
+	HoldSeconds  float64
 }
+
+// Priority says when a gateway's uplink is used.
+type Priority string
+
+// The priorities.
+const (
+	PriorityNormal Priority = "normal"
+	PriorityBackup Priority = "backup" // only when no other works
+)
 
 // Balance says what is moved for the sake of load.
 type Balance struct{ Gateways, Paths bool }

@@ -3,6 +3,7 @@ package config
 import (
 	"math"
 	"net/netip"
+	"time"
 
 	"meshd/internal/proto"
 	"meshd/internal/proto/balance"
@@ -19,9 +20,10 @@ func (c Config) Engine() proto.Settings {
 			Mesh:         [route.Families]netip.Prefix{c.MeshPrefix, c.MeshPrefix6},
 			Filter:       route.Filter{Allow: c.Import.Allow, Deny: c.Import.Deny, NoDefault: !c.Import.DefaultRoute},
 			MinBandwidth: bandwidth(c.Discovery.MinBandwidthMbit),
+			GatewayHold:  time.Duration(c.Gateway.HoldSeconds * float64(time.Second)),
 		},
 		Balance:  balance.Settings{Gateways: c.Balance.Gateways, Paths: c.Balance.Paths, Pin: c.Gateway.Pin},
-		Announce: c.Announce, Capacity: bandwidth(c.Gateway.CapacityMbit),
+		Announce: c.Announce, Capacity: bandwidth(c.Gateway.CapacityMbit), Backup: c.Gateway.Priority == PriorityBackup,
 		Links: neighbor.Settings{Predict: c.Signal.Predict, Floor: float64(c.Signal.FloorDBm), Overrides: c.overrides()},
 		Mode: mode.Settings{
 			Policy: c.Mode.Policy, Radius: c.Mode.Radius,

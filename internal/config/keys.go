@@ -62,6 +62,8 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind("gateway.capacity_mbit", &c.Gateway.CapacityMbit, 0, tomlkeys.Number(0, 100_000)),
 		tomlkeys.Bind(keyProbe, &c.Gateway.Probe, nil, probeTargets()),
 		tomlkeys.Bind("gateway.pin", &c.Gateway.Pin, netip.Addr{}, tomlkeys.Optional(nodeAddress())),
+		tomlkeys.Bind("gateway.priority", &c.Gateway.Priority, PriorityNormal, tomlkeys.OneOf(PriorityNormal, PriorityBackup)),
+		tomlkeys.Bind("gateway.hold_seconds", &c.Gateway.HoldSeconds, 4, tomlkeys.Number(0, 60)),
 		tomlkeys.Bind("balance.gateways", &c.Balance.Gateways, true, tomlkeys.Boolean()),
 		tomlkeys.Bind("balance.paths", &c.Balance.Paths, false, tomlkeys.Boolean()),
 		tomlkeys.Bind("multicast.groups", &c.Multicast.Groups, nil, groupRanges()),

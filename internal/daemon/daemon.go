@@ -119,6 +119,7 @@ func (d *daemon) step() time.Duration {
 	gatewayAt := d.gateway.poll()
 	bystandersAt := d.bystanders.poll()
 	d.advance()
+	d.gateway.checkPin(d.engine)
 	for i := range d.airtime {
 		d.airtime[i].sample(d.now(), d.engine.ControlAirtime(i))
 	}
@@ -153,7 +154,11 @@ func (d *daemon) logNotice(notice tally.Notice) {
 	case tally.ModeChanged:
 		d.log.Info("mode changed", zap.String("mode", notice.Detail), zap.String("reason", d.engine.Mode().Reason))
 	case tally.GatewayChanged:
-		d.log.Info("gateway changed", zap.Stringer("gateway", notice.Node), zap.String("family", notice.Detail))
+		former := zap.Skip()
+		if notice.Former.IsValid() {
+			former = zap.Stringer("from", notice.Former)
+		}
+		d.log.Info("gateway changed", zap.Stringer("gateway", notice.Node), zap.String("family", notice.Detail), former, zap.String("reason", notice.Reason))
 	case tally.SearchFailed:
 		d.log.Debug("search failed", zap.Stringer("destination", notice.Node))
 	case tally.DuplicateAddress:

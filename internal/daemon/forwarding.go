@@ -95,7 +95,7 @@ func (f *forwarding) changeRoute(self netip.Addr, change proto.RouteChange) {
 }
 
 // setDefaults keeps the routes that depend on the host's own default routes. For each family, overriding
-// says that the mesh's must beat a dead uplink's, and uplinked that the host has one that works.
+// says that the mesh's must beat an uplink's that is dead or stands by, and uplinked that the host has one that works.
 func (f *forwarding) setDefaults(overriding, uplinked [route.Families]bool) {
 	f.overriding, f.uplinked = overriding, uplinked
 	f.overrideDefaults()

@@ -8,7 +8,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"meshd/internal/config"
 	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/routes"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/pace"
@@ -27,6 +29,7 @@ type gateway struct {
 	*env
 	interfaces *interfaces
 	forwarding *forwarding
+	pinMetAt   time.Duration
 	uplinkState
 }
 
@@ -168,16 +171,36 @@ func (g *gateway) followDefaults() {
 			host.Uplinked[f], working[f] = true, working[f] || !found.Selective
 		}
 	}
-	var overriding [route.Families]bool
 	for f := range route.Families {
 		host.Uplinked[f] = host.Uplinked[f] || g.monitor != nil
-		overriding[f] = ownDefault[f] && !g.Offered[f]
+		spared := ownDefault[f] && (!g.Offered[f] || g.config.Gateway.Priority == config.PriorityBackup)
+		if g.separateTransit(f, host.Preempted[f] || spared) {
+			host.Preempted[f] = false
+		}
 	}
 	g.emit(proto.HostChanged{Surroundings: host})
-	g.forwarding.setDefaults(overriding, working)
+	g.forwarding.setDefaults(ownDefault, working) // the engine has no default route while it announces one
 }
 
-func (g *gateway) describe() *report.Uplink {
+// separateTransit keeps other nodes' packets off the host's own default route, if that is needed, and reports whether they are.
+func (g *gateway) separateTransit(f route.Family, needed bool) bool {
+	var names []string
+	if needed && g.config.Import.DefaultRoute && (f == route.IPv4 || g.config.IPv6) {
+		for _, iface := range g.interfaces.mesh {
+			if iface.Name != "" {
+				names = append(names, iface.Name)
+			}
+		}
+	}
+	err := g.forwarding.routes.SeparateTransit(f, names)
+	if errors.Is(err, routes.ErrOwnTable) {
+		return false
+	}
+	g.health.set(topic{"cannot relay to gateways past this host's own default route, which needs policy routing in the kernel", f.String()}, err)
+	return len(names) > 0 && err == nil
+}
+
+func (g *gateway) describe(engine *proto.Engine) *report.Uplink {
 	if g.monitor == nil {
 		return nil
 	}
@@ -185,6 +208,9 @@ func (g *gateway) describe() *report.Uplink {
 	for f := range route.Families {
 		if g.Offered[f] {
 			described.Offered = append(described.Offered, f.String())
+		}
+		if engine.StandsBy(f) {
+			described.Standby = append(described.Standby, f.String())
 		}
 	}
 	return described

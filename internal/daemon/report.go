@@ -17,6 +17,7 @@ func (d *daemon) report() report.Report {
 	groups := d.engine.Groups(now)
 	d.multicast.checkMismatches(groups.Mismatches) // so that the list of problems is fresh
 	d.conflicts.review(d.engine)
+	d.gateway.checkPin(d.engine)
 	r := report.Report{
 		Status: d.status(now), Neighbors: []report.Neighbor{}, Routes: []report.Route{},
 		Groups: describeGroups(groups), Totals: d.totals(),
@@ -46,7 +47,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: describePosition(d.engine.Movement()),
 		Problems: d.health.describe(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
-		Uplink: d.gateway.describe(), Gateways: []report.Gateway{}, Interfaces: []report.Interface{}, Cells: d.cells.describe(),
+		Uplink: d.gateway.describe(d.engine), Gateways: []report.Gateway{}, Interfaces: []report.Interface{}, Cells: d.cells.describe(),
 	}
 	for family := range route.Families {
 		for _, g := range d.engine.Gateways(family) {

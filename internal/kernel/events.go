@@ -20,7 +20,7 @@ type Changes uint32
 const (
 	Interfaces Changes = 1 << iota // a link or an address, with which routes and neighbor entries can go unannounced
 	Sysctls                        // forwarding, rp_filter or the like
-	Routes                         // one of ours, or one that may have replaced it
+	Routes                         // one of ours, or one that may have replaced it; or a policy rule
 	Defaults                       // another program's default route, or half of one
 	Neighbors                      // one of our entries
 
@@ -46,7 +46,8 @@ func (c *Conn) watch(ownPortID uint32) (err error) {
 		}
 		return sock.Subscribe(fd, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV4_NETCONF,
 			unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_NEIGH,
-			unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_IPV6_ROUTE)
+			unix.RTNLGRP_IPV6_IFADDR, unix.RTNLGRP_IPV6_NETCONF, unix.RTNLGRP_IPV6_ROUTE,
+			unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE)
 	}, func(header unix.NlMsghdr, body []byte) bool {
 		c.changes.Or(uint32(classify(header.Type, body)))
 		return true
@@ -65,6 +66,8 @@ func classify(messageType uint16, body []byte) Changes {
 			return Routes
 		}
 		return Routes | Defaults
+	case unix.RTM_NEWRULE, unix.RTM_DELRULE:
+		return Routes
 	case unix.RTM_NEWNEIGH:
 		return Neighbors
 	case unix.RTM_NEWNETCONF, unix.RTM_DELNETCONF:

@@ -57,7 +57,7 @@ func (e *Engine) effects(now time.Duration) Effects {
 	if len(effects.Routes) > 0 {
 		e.spreadRates()
 	}
-	next := min(e.ifaces.Next(), e.table.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now))
+	next := min(e.ifaces.Next(), e.table.Next(), e.clock.Next(), e.governor.Next(), e.member.Next(now), e.uplink.reviewAt)
 	for plane := range e.planes.all() {
 		next = min(next, plane.Next())
 	}

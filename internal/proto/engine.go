@@ -39,6 +39,8 @@ type Settings struct {
 	Announce []netip.Prefix
 	// Capacity is that of the node's uplink, or 0 if it is unknown.
 	Capacity route.Bandwidth
+	// Backup has the uplink offered only while no normal gateway is.
+	Backup bool
 	// MinBattery is the percentage under which the node relays searches only as a last resort.
 	MinBattery int
 	Baseline   Baseline
@@ -123,6 +125,7 @@ func New(settings Settings, seed uint64) *Engine {
 
 func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 	e.settings, e.table.MinBandwidth = settings, settings.Routes.MinBandwidth
+	e.table.GatewayHold = settings.Routes.GatewayHold
 	e.balancer.Settings = settings.Balance
 	e.table.SetFilter(now, settings.Routes.Filter)
 	e.announce(now)
@@ -149,6 +152,7 @@ func (e *Engine) Advance(now time.Duration) Effects {
 		}
 		e.settle(now)
 	}
+	e.uplink.reviewAt = e.reviewStandby(now)
 	e.publish(now)
 	return e.effects(now)
 }

@@ -23,6 +23,8 @@ type Uplink struct {
 type uplink struct {
 	offered    [route.Families]bool
 	load, told int // percent
+	standby    [route.Families]standby
+	reviewAt   time.Duration // of standby
 }
 
 func (e *Engine) setUplink(now time.Duration, state Uplink) {
@@ -51,6 +53,7 @@ func (e *Engine) describeUplink() {
 	if e.settings.Capacity != 0 {
 		described = route.Uplink{Capacity: e.settings.Capacity, Load: uint8(e.uplink.told)}
 	}
+	described.Backup = e.settings.Backup
 	e.table.SetUplink(described)
 }
 
@@ -58,7 +61,7 @@ func (e *Engine) describeUplink() {
 func (e *Engine) announce(now time.Duration) {
 	networks, external := slices.Concat(e.settings.Announce, e.redistributed.Internal), e.redistributed.External
 	for family := range route.Families {
-		if e.uplink.offered[family] {
+		if e.uplink.offered[family] && !e.StandsBy(family) {
 			networks = append(networks, family.Default())
 		}
 	}

@@ -37,12 +37,18 @@ func (t *Table) Defaults() (defaults []Default) {
 
 // Override has our default route beat another program's, which stays as it is,
 // by repeating it as two halves. Call it again whenever our route has changed.
+//
+// While our route is unreachable the halves stay as they were. Packets must not leak to the other route, and
+// unreachable halves would stop the probes of the uplink too.
 func (t *Table) Override(f route.Family, on bool) error {
 	ours, routed := t.wanted[routeKey{f.Default(), meshLayer}]
+	if on && routed && ours.Kind != Forward {
+		return nil
+	}
 	var errs outcome.Tally
 	for _, half := range inet.Halves(f.Default()) {
 		ours.Prefix = half
-		errs.Note(t.keep(routeKey{half, overrideLayer}, ours, on && routed && ours.Kind == Forward))
+		errs.Note(t.keep(routeKey{half, overrideLayer}, ours, on && routed))
 	}
 	_, err := errs.Result()
 	return err

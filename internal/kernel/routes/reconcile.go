@@ -20,9 +20,8 @@ type stray struct {
 	Entry
 }
 
-// Inspect lists the routes that have our protocol number, in any table. Its repair deletes those that are not as
-// wanted, adds those that are missing, and counts the prefixes for which it did either.
-func (t *Table) Inspect() kernel.Inspection {
+// inspectRoutes is the part of Inspect that concerns routes.
+func (t *Table) inspectRoutes() kernel.Inspection {
 	t.changed = map[netip.Prefix]bool{}
 	protocol, private := t.conn.Protocol, t.border || !t.privateClean
 	return func() kernel.Repair {
@@ -95,7 +94,7 @@ func (t *Table) repair(own []listed) (repaired int, err error) {
 func (t *Table) compare(own []listed) (present map[routeKey]bool, strays []stray) {
 	present = make(map[routeKey]bool, len(t.wanted))
 	for _, found := range own {
-		key := routeKey{found.Prefix, layer(found.metric - t.conn.Metric)}
+		key := routeKey{found.Prefix, t.layerAt(found.place)}
 		found.External = t.wanted[key].External // the kernel does not keep it
 		switch {
 		case t.changed[found.Prefix]:
@@ -120,9 +119,10 @@ func (t *Table) noteChange(prefix netip.Prefix) {
 	}
 }
 
-// Close removes every route with our protocol number.
+// Close removes every route and rule with our protocol number.
 func (t *Table) Close() error {
 	clear(t.wanted)
+	t.rules = nil
 	_, err := kernel.Reconcile(t.Inspect)
 	return err
 }

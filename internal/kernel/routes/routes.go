@@ -1,4 +1,4 @@
-// Package routes owns meshd's routes in the kernel, which it knows by their protocol number.
+// Package routes owns meshd's routes and policy rules in the kernel, which it knows by their protocol number.
 //
 // It replaces a route with no gap, never touches another program's, and reports the default routes that others have installed.
 package routes
@@ -14,6 +14,7 @@ import (
 	"meshd/internal/kernel"
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/outcome"
+	"meshd/internal/proto/route"
 )
 
 // Kind says what a route does with a packet.
@@ -78,13 +79,16 @@ type Table struct {
 	border        bool
 	privateClean  bool // no route has the private protocol number, so it need not be listed
 	redistributed []netip.Prefix
+	rules         []rule               // sorted by priority
+	rulesChanged  bool                 // since an inspection began
+	separate      [route.Families]bool // transit has its own default route
 }
 
 // New changes nothing yet. What an earlier run left behind goes at the first repair.
 func New(conn *kernel.Conn) *Table { return &Table{conn: conn, wanted: map[routeKey]Entry{}} }
 
 func (t *Table) place(key routeKey) place {
-	at := place{table: t.conn.Table, metric: t.conn.Metric + uint32(key.layer)}
+	at := place{table: t.tableOf(key.layer), metric: t.conn.Metric + uint32(key.layer%sideTable)}
 	if key.prefix.Addr().IsMulticast() {
 		at.table = unix.RT_TABLE_MAIN // joining a group must work whatever the policy rules are
 	}
@@ -95,7 +99,7 @@ func (t *Table) place(key routeKey) place {
 // prefix has no route of ours, and the next repair tries again. Someone else's route
 // with the same prefix and metric is left in place; in IPv6 that is an error.
 func (t *Table) Set(route Entry) error {
-	return t.set(routeKey{route.Prefix, meshLayer}, route)
+	return errors.Join(t.set(routeKey{route.Prefix, meshLayer}, route), t.mirror(route.Prefix))
 }
 
 // set never uses NLM_F_REPLACE, which overwrites the first route with this
@@ -119,14 +123,14 @@ func (t *Table) set(key routeKey, route Entry) error {
 		return errors.Join(t.add(key, route), t.deleteWanted(key, old))
 	}
 	// IPv6 would merge the two into a multipath route, or refuse the second if only its source differs.
-	bridge := routeKey{key.prefix, bridgeLayer}
+	bridge := routeKey{key.prefix, key.layer - key.layer%sideTable + bridgeLayer}
 	_ = t.add(bridge, route) // what is wrong with the route is said below
 	return errors.Join(t.deleteWanted(key, old), t.add(key, route), t.deleteWanted(bridge, route))
 }
 
 // Remove takes our route to the prefix away, if there is one.
 func (t *Table) Remove(prefix netip.Prefix) error {
-	return t.remove(routeKey{prefix, meshLayer})
+	return errors.Join(t.remove(routeKey{prefix, meshLayer}), t.mirror(prefix))
 }
 
 func (t *Table) remove(key routeKey) error {

@@ -2,6 +2,7 @@ package sim_test
 
 import (
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"meshd/internal/meshlab/sim"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
+	"meshd/internal/proto/tally"
 )
 
 var outside = netip.MustParseAddr("198.51.100.1")
@@ -60,6 +62,10 @@ func (s *story) doToNetworks(n *sim.Node, verb string, args []string) {
 		n.Settings.Routes.Filter.Deny = s.prefixes(args)
 	case "pin":
 		n.Settings.Balance.Pin = s.node(args[0]).Addr
+	case "backup":
+		n.Settings.Backup = true
+	case "hold":
+		n.Settings.Routes.GatewayHold = time.Duration(s.number(args[0]) * float64(time.Second))
 	case "ipv6":
 		n.Addr6 = address6(n)
 	case "drop-ipv6":
@@ -140,6 +146,13 @@ func (s *story) askOfNetworks(question string, args []string) string {
 			}
 		}
 		return strconv.Itoa(users)
+	}
+	if question == "last-change" {
+		for _, notice := range slices.Backward(n.Notices) {
+			if notice.Event == tally.GatewayChanged {
+				return s.name(notice.Former) + " " + notice.Reason
+			}
+		}
 	}
 	switch g, chosen := chosenGateway(n); {
 	case !chosen:

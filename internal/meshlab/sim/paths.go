@@ -56,7 +56,7 @@ func (n *Node) lookup(to netip.Addr) (next nextHop, routed, ends bool) {
 		return next, routed, false
 	}
 	own := -1
-	if n.uplink.Offered[route.FamilyOf(to)] {
+	if family := route.FamilyOf(to); n.uplink.Offered[family] && (n.Engine == nil || !n.Engine.StandsBy(family)) {
 		own = 0
 	}
 	for _, prefix := range n.Settings.Announce {

@@ -23,6 +23,8 @@ type Gateway struct {
 type Uplink struct {
 	Interface string   `json:"interface"`
 	Offered   []string `json:"offered"` // the families
+	// Standby lists those of them that a backup gateway holds back, since a normal one works.
+	Standby []string `json:"standby,omitempty"`
 }
 
 func (g Gateway) describe() string {
@@ -42,6 +44,9 @@ func (g Gateway) describe() string {
 func (u Uplink) describe() string {
 	if len(u.Offered) == 0 {
 		return u.Interface + ": not offered"
+	}
+	if len(u.Standby) > 0 {
+		return u.Interface + ": a backup, standing by for " + strings.Join(u.Standby, " and ")
 	}
 	return u.Interface + ": offered for " + strings.Join(u.Offered, " and ")
 }

@@ -53,7 +53,7 @@ type Balancer struct {
 
 	choices  map[netip.Prefix]*choice
 	switchAt pace.Agenda
-	gateways [route.Families]netip.Addr
+	gateways [route.Families]gatewayUse
 
 	loads     loads
 	reviewAt  time.Duration

@@ -7,7 +7,6 @@ import (
 
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
-	"meshd/internal/proto/tally"
 )
 
 // Reason says why a network's current origin was chosen.
@@ -21,12 +20,14 @@ const (
 	Nearest                  // it costs least
 	LessLoaded               // the one before was overloaded
 	Pinned
-	Internal // the one before had it from another routing protocol
-	Reasons  // how many there are
+	Internal  // the one before had it from another routing protocol
+	Larger    // its capacity makes up for a longer path
+	NotBackup // the others are backups
+	Reasons   // how many there are
 )
 
 func (r Reason) String() string {
-	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned", "internal"}[r]
+	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned", "internal", "larger", "not a backup"}[r]
 }
 
 const (
@@ -105,6 +106,8 @@ func (b *Balancer) switchDelay(now time.Duration, c *choice) time.Duration {
 	switch {
 	case c.target.reason == Pinned, c.target.reason == Internal:
 		return b.wait(now, &c.damper, pinWait) // damped too, or relays with conflicting pins would oscillate
+	case c.target.reason == NotBackup:
+		return b.wait(now, &c.damper, unusedWait)
 	case c.target.reason == LessLoaded:
 		return b.wait(now, &c.damper, loadWait)
 	case now < c.usedUntil:
@@ -122,6 +125,10 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 	if i := slices.IndexFunc(rivals, b.pinned); i >= 0 {
 		return rivals[i], Pinned
 	}
+	if e.Backup(current.Origin) && !e.Backup(rivals[0].Origin) {
+		return rivals[0], NotBackup
+	}
+	rivals = slices.DeleteFunc(rivals, func(offer *route.Offer) bool { return e.Backup(offer.Origin) && !e.Backup(current.Origin) })
 	if i := slices.IndexFunc(rivals, func(offer *route.Offer) bool { return !offer.External }); i >= 0 && current.External {
 		return rivals[i], Internal
 	}
@@ -145,16 +152,32 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 			return offer, LessLoaded
 		}
 	}
-	limit := current.Total() - current.Total()/4
-	if now < c.usedUntil {
-		limit = current.Total() / 2
-	}
 	for _, offer := range rivals {
-		if offer.Total() <= limit && (!measured(offer) || loadWithUs(offer) < maxLoadAfterSwitch) {
-			return offer, Nearest
+		theirs, ours := weigh(offer, current)
+		limit := ours - ours/4
+		if now < c.usedUntil {
+			limit = ours / 2
+		}
+		if theirs <= limit && (!measured(offer) || loadWithUs(offer) < maxLoadAfterSwitch) {
+			return offer, merit(offer, current)
 		}
 	}
 	return nil, Kept
+}
+
+// weigh returns the costs of two origins' offers. The one with the smaller uplink pays for the longer time that a packet
+// takes on it, so that equal uplinks leave the choice to the paths.
+func weigh(a, b *route.Offer) (route.Cost, route.Cost) {
+	common := min(a.Uplink.Cost(), b.Uplink.Cost())
+	return a.Total().Plus(a.Uplink.Cost() - common), b.Total().Plus(b.Uplink.Cost() - common)
+}
+
+// merit says what makes one offer weigh less than another.
+func merit(lighter, heavier *route.Offer) Reason {
+	if lighter.Total() > heavier.Total() {
+		return Larger
+	}
+	return Nearest
 }
 
 func (b *Balancer) pinned(offer *route.Offer) bool {
@@ -170,7 +193,7 @@ func (b *Balancer) requestSwitch(now time.Duration, e *route.Entry) {
 		b.RouteChanged(now, e)
 		return
 	}
-	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != Pinned && reason != Internal && offer.Uplink.Capacity != 0)
+	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != NotBackup && reason != Pinned && reason != Internal && offer.Uplink.Capacity != 0)
 	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
 	c.tries++
 	b.switchAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
@@ -186,24 +209,18 @@ func (b *Balancer) Why(e *route.Entry) Reason {
 		return Pinned
 	case len(rivals) == 0:
 		return Only
-	case e.Selected.Total() <= rivals[0].Total():
+	case e.Backup(rivals[0].Origin) && !e.Backup(e.Selected.Origin):
+		return NotBackup
+	}
+	switch ours, theirs := weigh(e.Selected, rivals[0]); {
+	case ours <= theirs && merit(e.Selected, rivals[0]) == Nearest:
 		return Nearest
 	case !e.Selected.External && rivals[0].External:
 		return Internal
 	case c != nil && c.granted == target{e.Selected.Origin, LessLoaded}:
 		return LessLoaded
+	case ours <= theirs:
+		return Larger
 	}
 	return Kept
-}
-
-// noteGateway logs and counts a change of gateway. Losing a gateway and regaining the same one is not a change.
-func (b *Balancer) noteGateway(e *route.Entry) {
-	family, origin := route.FamilyOf(e.Prefix.Addr()), b.table.Preview(e).Origin
-	if was := b.gateways[family]; origin.IsValid() && origin != was {
-		b.gateways[family] = origin
-		b.counters.Note(tally.GatewayChanged, origin, family.String())
-		if was.IsValid() {
-			b.counters.GatewayChanges++
-		}
-	}
 }

@@ -35,6 +35,7 @@ const sameOriginTries = 2
 type ask struct {
 	need  need
 	tries int
+	held  bool // other gateways were ruled out
 }
 
 func (x *Exchange) need(e *route.Entry) need {
@@ -67,14 +68,14 @@ func laterEpoch(e *route.Entry) *route.Offer {
 	return nil
 }
 
-// reviewNeed schedules a request if the need has grown, and cancels it if the need is gone.
+// reviewNeed schedules a request if the need has grown or other gateways may now be tried, and cancels it if the need is gone.
 func (x *Exchange) reviewNeed(now time.Duration, e *route.Entry) {
 	switch need := x.need(e); {
 	case need == satisfied:
 		delete(x.asks, e.Prefix)
 		x.askAt.Cancel(e.Prefix)
-	case need > x.asks[e.Prefix].need:
-		x.asks[e.Prefix] = ask{need: need}
+	case need > x.asks[e.Prefix].need, x.asks[e.Prefix].held && !e.AwaitsGateway():
+		x.asks[e.Prefix] = ask{need: need, held: e.AwaitsGateway()}
 		x.askAt.By(e.Prefix, aligned(now, pacing[need].wait))
 	}
 }
@@ -90,7 +91,7 @@ func (x *Exchange) ask(now time.Duration, prefix netip.Prefix) {
 		return
 	}
 	need := x.need(e)
-	x.asks[prefix] = ask{need, tries + 1}
+	x.asks[prefix] = ask{need, tries + 1, e.AwaitsGateway()}
 	x.askAt.By(prefix, aligned(now, pace.Backoff(x.ifaces.Stretch(pacing[need].firstRetry), tries, pacing[need].lastRetry)))
 
 	blocked := x.table.Blocked(e)

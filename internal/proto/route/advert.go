@@ -63,6 +63,8 @@ type Advert struct {
 	Uplink Uplink // of a gateway
 	// External says that the origin has the network from another routing protocol. It then has no Uplink.
 	External bool
+	// Transient marks the withdrawal of a default route whose sender has lost the way to its gateway, and waits for it.
+	Transient bool
 }
 
 // Withdrawal says that the sender has no route to the prefix.

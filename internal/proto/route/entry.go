@@ -99,6 +99,7 @@ type Entry struct {
 	lostAt         time.Duration
 	linkFailed     bool // the route was lost to a failure of our own link
 	live           bool // as its quota has counted it
+	loss           gatewayLoss
 	dirty          bool
 	externalState
 }

@@ -127,6 +127,9 @@ func (t *Table) storeRelayed(now time.Duration, via *Link, advert Advert) *Offer
 	}
 	if e != nil {
 		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via && !offer.Direct })
+		if !advert.Transient {
+			t.releaseGateway(e, via)
+		}
 	}
 	return nil
 }

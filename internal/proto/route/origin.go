@@ -14,11 +14,12 @@ const (
 type Uplink struct {
 	Capacity Bandwidth
 	Load     uint8 // percent
+	Backup   bool  // it is for when no other works
 }
 
-// Differs reports whether v is another size, or its load at least so many points away.
+// Differs reports whether v is another size or priority, or its load at least so many points away.
 func (u Uplink) Differs(v Uplink, points uint8) bool {
-	return u.Capacity != v.Capacity || max(u.Load, v.Load)-min(u.Load, v.Load) >= points
+	return u.Capacity != v.Capacity || u.Backup != v.Backup || max(u.Load, v.Load)-min(u.Load, v.Load) >= points
 }
 
 // Free is what the uplink has left.
@@ -97,7 +98,11 @@ func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
 	}
 }
 
-// Held reports whether the entry is a network that was lost within holdTime. Neighbors may still send us its packets.
+// Held reports whether the entry is a network that was lost within holdTime, or a default route whose gateway is
+// awaited. Neighbors may still send us its packets.
 func (t *Table) Held(now time.Duration, e *Entry) bool {
-	return e.Network && e.Prefix.Bits() > 0 && !e.Reachable() && e.fd.seq != 0 && now < e.lostAt+holdTime && t.imports(e.Prefix)
+	if e.Prefix.Bits() == 0 {
+		return e.AwaitsGateway() && t.imports(e.Prefix)
+	}
+	return e.Network && !e.Reachable() && e.fd.seq != 0 && now < e.lostAt+holdTime && t.imports(e.Prefix)
 }

@@ -21,7 +21,7 @@ const (
 )
 
 func (t *Table) rank(e *Entry, offer *Offer) int {
-	rank := int(offer.Total())
+	rank := int(offer.Total()) + e.gatewayRank(offer)
 	if !offer.OnDemand() {
 		return rank
 	}
@@ -77,13 +77,16 @@ func (t *Table) Spares(e *Entry) []*Offer {
 }
 
 // Blocked returns the infeasible offers that would be selected if they were feasible, best first. Offers from other
-// origins count only while there is no route.
+// origins count only while there is no route, and no gateway is awaited.
 func (t *Table) Blocked(e *Entry) []*Offer {
 	gain := sweepGain
 	if e.Busy {
 		gain = promptGain
 	}
 	return t.Ranked(e, func(offer *Offer) bool {
+		if e.AwaitsGateway() && e.Foreign(offer) {
+			return false
+		}
 		return !e.Own && e.Serves(offer.Origin) && !t.Feasible(e, offer) && (e.Selected == nil || t.gains(e, offer, e.Selected, gain))
 	})
 }

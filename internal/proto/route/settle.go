@@ -95,7 +95,8 @@ func (t *Table) review(now time.Duration, e *Entry) {
 		e.fd, e.formerFDs = feasibilityDistance{}, nil
 		e.Selected = t.choose(e, promptGain)
 	}
-	if t.Held(now, e) {
+	t.reviewHold(now, e)
+	if e.Prefix.Bits() > 0 && t.Held(now, e) {
 		t.reviews.By(e.Prefix, e.lostAt+holdTime)
 	}
 	if t.external[e.Prefix] && now < e.echoesUntil {
@@ -114,6 +115,7 @@ func (t *Table) review(now time.Duration, e *Entry) {
 func (t *Table) lose(now time.Duration, e *Entry) {
 	if e.Selected != nil {
 		e.linkFailed = !e.Selected.Via.Usable() && len(e.Offers) > 1
+		t.holdGateway(now, e)
 		e.Selected, e.lostAt = nil, now
 	}
 }

@@ -31,7 +31,8 @@ type Settings struct {
 	Mesh         [Families]netip.Prefix // if valid, no node outside it is accepted
 	Filter       Filter
 	MinBandwidth Bandwidth
-	Rule         Rule // nil means feasibilityCondition; tests weaken it to show that they would notice
+	GatewayHold  time.Duration // how long a lost gateway is waited for
+	Rule         Rule          // nil means feasibilityCondition; tests weaken it to show that they would notice
 }
 
 // Table is the route table.

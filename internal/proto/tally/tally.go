@@ -104,6 +104,9 @@ type Notice struct {
 	Detail string
 	// Interface is the place of the link's interface, for LinkChanged and NeighborRestarted.
 	Interface int
+	// These are for GatewayChanged.
+	Former netip.Addr // invalid for the first gateway
+	Reason string
 }
 
 // Counters gathers counts and notices.
@@ -117,13 +120,16 @@ func (c *Counters) Drop(reason Drop) { c.Dropped[reason]++ }
 
 // Note leaves a notice.
 func (c *Counters) Note(event Event, node netip.Addr, detail string) {
-	c.notices = append(c.notices, Notice{Event: event, Node: node, Detail: detail})
+	c.Post(Notice{Event: event, Node: node, Detail: detail})
 }
 
 // NoteLink leaves a notice about the link to a neighbor.
 func (c *Counters) NoteLink(event Event, node netip.Addr, iface int, detail string) {
-	c.notices = append(c.notices, Notice{event, node, detail, iface})
+	c.Post(Notice{Event: event, Node: node, Detail: detail, Interface: iface})
 }
+
+// Post leaves a notice that has more to say.
+func (c *Counters) Post(notice Notice) { c.notices = append(c.notices, notice) }
 
 // TakeNotices hands over the notices that have been left since the last call.
 func (c *Counters) TakeNotices() []Notice {

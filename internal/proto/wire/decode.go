@@ -87,11 +87,11 @@ func (m Message) with(t recordType, r *reader) Message {
 }
 
 func (r *reader) advert() route.Advert {
-	var withdrawn, zoned, border, announced, metered bool
-	r.flags(&withdrawn, &zoned, &border, &announced, &metered)
+	var withdrawn, zoned, border, announced, metered, backup, transient bool
+	r.flags(&withdrawn, &zoned, &border, &announced, &metered, &backup, &transient)
 	prefix := r.prefix()
 	if withdrawn {
-		return route.Withdrawal(prefix)
+		return route.Advert{Prefix: prefix, Cost: route.Infinite, Transient: transient}
 	}
 	a := route.Advert{Prefix: prefix, Zoned: zoned, Border: border}
 	a.Seq, a.Cost, a.Hops = route.Seq(r.u32()), route.Cost(r.u16()), r.u8()
@@ -100,7 +100,7 @@ func (r *reader) advert() route.Advert {
 		a.Origin = r.addr()
 	}
 	if metered {
-		a.Uplink = route.Uplink{Capacity: route.Bandwidth(r.u16()), Load: min(r.u8(), route.MaxUplinkLoad)}
+		a.Uplink = route.Uplink{Capacity: route.Bandwidth(r.u16()), Load: min(r.u8(), route.MaxUplinkLoad), Backup: backup}
 	}
 	if announced && a.Uplink == externalMark {
 		a.External, a.Uplink = true, route.Uplink{}

@@ -133,13 +133,13 @@ func PadForSeal(packet []byte) []byte {
 
 func (w writer) advert(a route.Advert) writer {
 	if a.Withdrawn() {
-		return w.u8(flags(true)).prefix(a.Prefix)
+		return w.u8(flags(true, false, false, false, false, false, a.Transient)).prefix(a.Prefix)
 	}
 	if a.External {
 		a.Uplink = externalMark
 	}
 	announced, metered := a.Origin.IsValid(), a.Uplink != route.Uplink{}
-	w = w.u8(flags(false, a.Zoned, a.Border, announced, metered)).prefix(a.Prefix).u32(uint32(a.Seq)).u16(uint16(a.Cost)).u8(a.Hops)
+	w = w.u8(flags(false, a.Zoned, a.Border, announced, metered, a.Uplink.Backup)).prefix(a.Prefix).u32(uint32(a.Seq)).u16(uint16(a.Cost)).u8(a.Hops)
 	if announced {
 		w = w.addr(a.Origin)
 	}

@@ -186,6 +186,7 @@ func (f fields) advert(a route.Advert) {
 	if !a.Withdrawn() {
 		f.add("advert.", "sequence cost hops", uint32(a.Seq), uint16(a.Cost), a.Hops)
 	}
+	f.add("advert.", "backup transient", a.Uplink.Backup, a.Transient)
 	hasUplink := a.Uplink != route.Uplink{}
 	if f.add("advert.", "has_origin origin has_uplink", a.Origin.IsValid(), a.Origin, hasUplink); hasUplink {
 		f.add("uplink.", "capacity load", 100*int(a.Uplink.Capacity), a.Uplink.Load)
