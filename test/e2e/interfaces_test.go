@@ -197,10 +197,16 @@ func TestAHubWithAHundredTunnels(t *testing.T) {
 	}
 	shows(t, hub, "status", "100 links and no problem", func(s report.Status) bool { return s.Neighbors == tunnels && len(s.Problems) == 0 })
 	for _, spoke := range spokes {
-		for i, other := range spokes {
-			to := farEnd(i*each).String() + "/32"
-			labtest.Eventually(t, func() error { return unless(other == spoke || hasRoute(spoke, to), "a route to "+to, spoke) })
-		}
+		labtest.Eventually(t, func() error {
+			routes := ours(spoke)
+			for i, other := range spokes {
+				to := netip.PrefixFrom(farEnd(i*each), 32)
+				if other != spoke && !slices.ContainsFunc(routes, func(r lab.Route) bool { return r.To == to }) {
+					return fmt.Errorf("%v has no route to %v", spoke, to)
+				}
+			}
+			return nil
+		})
 	}
 	flow := spokes[len(spokes)-1].FlowToAddr(spokes[1], farEnd(each), 100)
 	for i := range each {
