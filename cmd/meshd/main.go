@@ -12,6 +12,8 @@ type commands struct {
 	Groups    groupsCommand    `cmd:"" help:"Show each multicast group, its members, and this node's role."`
 	Doctor    doctorCommand    `cmd:"" help:"Find what keeps this node from routing, and say how to cure it."`
 	Reload    reloadCommand    `cmd:"" help:"Have the running daemon read its configuration and keys again."`
+	Restart   restartCommand   `cmd:"" help:"Replace the running daemon with the binary on disk, and lose no packet."`
+	Drain     drainCommand     `cmd:"" help:"Move traffic that has another way off this node, and wait until it has."`
 	Keygen    keygenCommand    `cmd:"" help:"Print a new key for auth.key_files."`
 	Version   versionCommand   `cmd:"" help:"Print the version, as --version does."`
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/signal"
 	"runtime"
@@ -11,6 +12,7 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/daemon"
+	"meshd/internal/daemon/handover"
 	"meshd/internal/ops/logging"
 	"meshd/internal/transport/auth"
 )
@@ -23,6 +25,7 @@ type runCommand struct {
 	JoinChannel *int             `placeholder:"NUMBER" help:"The cell's channel (default: 1)."`
 	LogJSON     bool             `name:"log-json" help:"Log in JSON, whatever log.format says."`
 	Verbose     bool             `short:"v" help:"Log at debug level, whatever log.level says."`
+	Preflight   bool             `hidden:"" help:"Only check that this could take over from the running daemon."`
 }
 
 func (c runCommand) Validate() error {
@@ -63,6 +66,12 @@ func (c runCommand) Run() error {
 	signal.Notify(hangups, syscall.SIGHUP)
 	settings, err := c.settings()
 	if err != nil {
+		return err
+	}
+	if c.Preflight {
+		if err = daemon.Preflight(settings, os.Stdin); err == nil {
+			_, err = fmt.Println(handover.Ready)
+		}
 		return err
 	}
 	// One loop does the work, and its heap is small. More threads, or Go's usual

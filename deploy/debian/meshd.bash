@@ -26,14 +26,15 @@ _meshd() {
 	esac
 
 	if ((COMP_CWORD == 1)); then
-		words='run check status neighbors routes groups doctor reload keygen version'
+		words='run check status neighbors routes groups doctor reload restart drain keygen version'
 	else
 		case ${COMP_WORDS[1]} in
 		run) words='--config --join --join-channel --join-mode --log-json --verbose' ;;
 		check) words='--config' ;;
 		status | neighbors | routes | groups) words='--config --socket --json' ;;
 		doctor) words='--config --socket --json --report' ;;
-		reload) words='--config --socket' ;;
+		reload | restart) words='--config --socket' ;;
+		drain) words='--config --socket --undo' ;;
 		esac
 	fi
 	mapfile -t COMPREPLY < <(compgen -W "$words --help" -- "$current")

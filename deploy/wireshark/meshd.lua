@@ -328,6 +328,7 @@ local RECORDS = {
   [26] = { "Seek", seek, " {group} by {seek.asker}" },
   [44] = { "Rival", all(prefix("rival.prefix"), address("rival.origin", "Origin"), address("rival.other", "Other origin"),
     plain("uint8", "rival.hop_limit", "Hop limit")), " {rival.other} for {rival.prefix}/{rival.prefix_length}" },
+  [53] = { "Pause", scaled("pause.time", "Longest wait (ms)", 10), " for {pause.time} ms" },
 }
 local NAMES = {}
 for number, known in pairs(RECORDS) do NAMES[number] = known[1] end

@@ -24,6 +24,8 @@ type daemon struct {
 	engine    *proto.Engine
 	engineAt  time.Duration // its next deadline
 	inspector worker[findings]
+	resuming  bool          // the engine holds a handover, which its first Advance takes over
+	drainedAt time.Duration // when the drain began
 
 	interfaces *interfaces
 	cells      *cells
@@ -105,6 +107,10 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 		// The operator.
 		case request := <-d.operator.reloads:
 			request.done <- d.reload(request)
+		case request := <-d.operator.restarts:
+			request.done <- d.restart(ctx, request)
+		case draining := <-d.operator.drains:
+			d.drain(draining)
 		case answer := <-d.operator.queries:
 			answer <- d.report()
 		}

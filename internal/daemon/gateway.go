@@ -30,6 +30,7 @@ type gateway struct {
 	interfaces *interfaces
 	forwarding *forwarding
 	pinMetAt   time.Duration
+	inherited  [route.Families]bool // what the daemon before this one offered, until there is a monitor
 	uplinkState
 }
 
@@ -63,6 +64,8 @@ func (g *gateway) reconcile() {
 		g.uplinkState = uplinkState{}
 		if link.Name != "" {
 			g.monitor = uplink.NewMonitor()
+			g.monitor.Resume(g.now(), g.inherited)
+			g.inherited = [route.Families]bool{}
 		}
 		g.emit(proto.UplinkChanged{Uplink: g.Uplink})
 	}

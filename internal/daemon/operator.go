@@ -3,8 +3,10 @@ package daemon
 import (
 	"context"
 	"errors"
+	"os"
 	"sync"
 
+	"meshd/internal/daemon/handover"
 	"meshd/internal/ops/control"
 	"meshd/internal/ops/metrics"
 	"meshd/internal/ops/report"
@@ -19,21 +21,33 @@ var (
 // They get values back, and so can be as slow as they like.
 type operator struct {
 	*env
-	metrics *metrics.Server // nil while there is none
-	queries chan chan report.Report
-	reloads chan reloadRequest
+	metrics  *metrics.Server // nil while there is none
+	queries  chan chan report.Report
+	reloads  chan reloadRequest
+	restarts chan restartRequest
+	drains   chan bool
+
+	program handover.Program
+	claims  handover.Document
+	hangups chan os.Signal
 
 	reloadOrder sync.Mutex // so that what is read last is applied last
 }
 
 func newOperator(e *env) *operator {
-	return &operator{env: e, queries: make(chan chan report.Report), reloads: make(chan reloadRequest)}
+	return &operator{
+		env: e, queries: make(chan chan report.Report), reloads: make(chan reloadRequest),
+		restarts: make(chan restartRequest), drains: make(chan bool), program: handover.FindProgram(), claims: claims(e.config),
+	}
 }
 
 // listen serves until the server is closed and the loop has ended.
 func (o *operator) listen(server *control.Server, reloader Reloader) {
+	o.hangups = reloader.Signals
 	reload := func(ctx context.Context) error { return o.reload(ctx, reloader.Read) }
-	o.readers.Go(func() { server.Serve(control.Daemon{Report: o.ask, Reload: reload}) })
+	o.readers.Go(func() {
+		server.Serve(control.Daemon{Report: o.ask, Reload: reload, Restart: o.restart, Drain: o.drain})
+	})
 	o.readers.Go(func() {
 		for {
 			select {

@@ -115,6 +115,7 @@ func (d *daemon) repair(f findings) {
 	if len(d.config.Multicast.Groups) > 0 {
 		d.multicast.checkMismatches(d.engine.Groups(d.now()).Mismatches)
 	}
+	d.catchUp()
 	d.advance() // so that routes over a vanished interface are no longer wanted
 	if f.due[report.PartNeighbors] {
 		d.runRepair(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", f.neighbors)

@@ -18,7 +18,7 @@ type Settings struct {
 
 // Reloader reads the settings again at each signal, or when a client of the socket asks.
 type Reloader struct {
-	Signals <-chan os.Signal
+	Signals chan os.Signal
 	Read    func() (Settings, error)
 }
 

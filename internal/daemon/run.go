@@ -18,6 +18,13 @@ import (
 
 // Run routes until the context ends, and then takes back all that it put into the kernel.
 func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.Logger) error {
+	legacy := inherit()
+	err := run(ctx, settings, reloader, log, &legacy)
+	legacy.failed(err)
+	return err
+}
+
+func run(ctx context.Context, settings Settings, reloader Reloader, log logging.Logger, legacy *legacy) error {
 	defer func() { _ = log.Sync() }() // a stuck reader loses the last lines
 	cfg := settings.Config
 	if err := kernel.CheckCapabilities(); err != nil {
@@ -52,6 +59,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	log.Info("starting", zap.String("version", report.Version()), zap.Strings("interfaces", cfg.Interfaces))
 	d := assemble(e, engine, udp, conn)
 	d.forwarding.openSysctls()
+	d.resume(legacy)
 	d.supervisor = findSupervisor()
 	defer d.supervisor.close()
 	d.configure(settings)
@@ -61,6 +69,7 @@ func Run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 	d.socket.listen()
 	d.operator.listen(server, reloader)
 	d.supervisor.notify(systemd.SdNotifyReady)
+	d.resumed(legacy)
 	d.loop(ctx, timer)
 	return d.stop()
 }

@@ -33,6 +33,17 @@ type Delivery struct {
 	excused  int // hundredths of a frame that collisions are expected to take
 }
 
+// DeliveryOf returns a measurement that has shown this quality, over half its window.
+func DeliveryOf(q Quality) Delivery {
+	d := Delivery{frames: window / 2, reported: q}
+	for frame := range d.frames {
+		if count(d.arrived, frame)*int(Perfect) < (frame+1)*int(q) {
+			d.arrived |= 1 << frame
+		}
+	}
+	return d
+}
+
 // Quality is the reported share, or 0 until enough has arrived.
 func (d *Delivery) Quality() Quality { return d.reported }
 

@@ -34,6 +34,13 @@ func (s *MTUSearch) MTU() int { return s.mtu }
 // Checked reports whether there has been a result.
 func (s *MTUSearch) Checked() bool { return s.checked }
 
+// Assume takes the result of an earlier search, if that found the link narrow. It is checked again soon.
+func (s *MTUSearch) Assume(foundAt time.Duration, mtu int) {
+	if s.Least <= mtu && mtu < s.Full {
+		s.conclude(foundAt, mtu)
+	}
+}
+
 // Question begins a search, unless the last result is fresh.
 func (s *MTUSearch) Question(now time.Duration) {
 	if s.passes == 0 && s.Full > s.Least && (!s.checked || now >= s.checkedAt+mtuLife) {

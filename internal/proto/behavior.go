@@ -19,12 +19,20 @@ func (e *Engine) setBattery(now time.Duration, onBattery bool, percent int) {
 		percent = 100
 	}
 	e.conditions.OnBattery, e.conditions.Battery = onBattery, percent
-	if e.settings.Baseline.PlainAOMDV {
-		return
+	if !e.settings.Baseline.PlainAOMDV {
+		e.table.SetEnergy(uint8(min(max(percent, 1), 100)))
+		e.priceRelaying(now)
 	}
-	e.table.SetEnergy(uint8(min(max(percent, 1), 100)))
-	e.aomdv.Spent = percent < e.settings.MinBattery || e.conditions.RelayBlocked
-	if penalty := mode.RelayPenalty(e.conditions, e.penalty); penalty != e.penalty {
+}
+
+// priceRelaying sets how unwilling the node is to relay.
+func (e *Engine) priceRelaying(now time.Duration) {
+	e.aomdv.Spent = e.Draining() || e.conditions.RelayBlocked || e.conditions.OnBattery && e.conditions.Battery < e.settings.MinBattery
+	penalty := mode.RelayPenalty(e.conditions, e.penalty)
+	if e.Draining() {
+		penalty = drainPenalty
+	}
+	if penalty != e.penalty {
 		e.penalty = penalty
 		e.ifaces.Announce(now)
 	}

@@ -90,6 +90,10 @@ type Engine struct {
 	uplink        uplink
 	redistributed Redistributed
 
+	handover     *wire.Handover // until the first Advance
+	handedOverAt time.Duration
+	resumed      bool
+
 	rates     map[netip.Prefix]int // data packets a second
 	flows     map[netip.Prefix]flow
 	ratesAt   time.Duration
@@ -144,6 +148,7 @@ func (e *Engine) Advance(now time.Duration) Effects {
 		return Effects{Packets: e.ifaces.Goodbye(now), Next: pace.Never}
 	}
 	e.noteTime(now)
+	e.resume(now)
 	e.ifaces.Step(now)
 	e.govern(now)
 	for _, stage := range [...][]plane{e.planes.learning, e.planes.acting} {

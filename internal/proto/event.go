@@ -7,6 +7,7 @@ import (
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/route"
+	"meshd/internal/proto/wire"
 )
 
 // Event is something that has happened outside the engine. The types in this file are all that there are.
@@ -70,6 +71,15 @@ type (
 	GroupSocketChanged struct{ Missing bool }
 	// Shutdown has every later Advance yield nothing but a goodbye, so that neighbors need not wait for silence.
 	Shutdown struct{}
+	// Pausing has the next Advance ask neighbors to wait, since the engine is about to be replaced.
+	Pausing struct{}
+	// HandedOver is what the engine before this one left, so long ago. It comes before all other events.
+	HandedOver struct {
+		*wire.Handover
+		Age time.Duration
+	}
+	// DrainChanged says whether traffic that has another way is to keep off this node.
+	DrainChanged struct{ Draining bool }
 )
 
 // The events that come from sensors.
@@ -114,6 +124,9 @@ func (GroupsJoined) event()        {}
 func (GroupPacketSent) event()     {}
 func (GroupSocketChanged) event()  {}
 func (Shutdown) event()            {}
+func (Pausing) event()             {}
+func (HandedOver) event()          {}
+func (DrainChanged) event()        {}
 func (StationsRead) event()        {}
 func (ChannelRead) event()         {}
 func (InflowRead) event()          {}
@@ -154,6 +167,12 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 		e.conditions.NoTrafficMeter = event.Missing
 	case Shutdown:
 		e.stopped = true
+	case Pausing:
+		e.ifaces.Pause(now, PauseTime)
+	case HandedOver:
+		e.inherit(now, event)
+	case DrainChanged:
+		e.drain(now, event.Draining)
 	case StationsRead:
 		e.ifaces.ReadStations(now, event.Interface, event.Stations)
 	case ChannelRead:

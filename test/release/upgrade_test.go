@@ -4,6 +4,7 @@ package release
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"meshd/internal/meshlab/lab"
@@ -30,12 +31,40 @@ func TestAMeshIsUpgradedNodeByNodeUnderTraffic(t *testing.T) {
 	})
 }
 
+func TestReleasedNeighborsDoNotNoticeARestart(t *testing.T) {
+	forEachRelease(t, func(t *testing.T, old version) {
+		m := newMesh(t, old, 6, "mesh")
+		n := m.Nodes[1]
+		m.upgrade(t, n)
+		m.works(t, "with one node upgraded")
+		noticed := func() (count int) {
+			for _, other := range m.Nodes {
+				count += strings.Count(other.Log(), "neighbor restarted")
+			}
+			return count
+		}
+		before := noticed()
+		for _, command := range []string{"restart", "drain"} {
+			_, err := n.Ask(command)
+			must(t, err)
+			m.works(t, "after meshd "+command)
+		}
+		if noticed() != before {
+			t.Errorf("it was taken for a cold start:\n%s", n.Log())
+		}
+	})
+}
+
 // upgrade does what a package does: it replaces the program, and then restarts the daemon.
 func (m *mesh) upgrade(t *testing.T, n *lab.Node) {
 	n.Meshd = today.meshd()
 	for _, command := range []string{"status", "reload"} { // today's commands meet the released daemon
 		_, err := n.Ask(command)
 		must(t, err)
+	}
+	// The packages stop and start a daemon only if it has not refused.
+	if _, err := n.Ask("restart"); err == nil || strings.Contains(err.Error(), "restart refused") {
+		t.Errorf("a release with no restart answered %v", err)
 	}
 	must(t, n.Stop())
 	m.start(n, today)

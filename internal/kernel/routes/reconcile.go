@@ -35,7 +35,7 @@ func (t *Table) inspectRoutes() kernel.Inspection {
 			return t.listPrivate(take)
 		})
 		return func() (int, error) {
-			defer func() { t.changed = nil }()
+			defer func() { t.changed, t.adopted = nil, nil }()
 			if err != nil {
 				return 0, err
 			}

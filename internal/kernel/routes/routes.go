@@ -67,8 +67,9 @@ type place struct {
 
 // Table keeps the wanted routes in the kernel.
 type Table struct {
-	conn   *kernel.Conn
-	wanted map[routeKey]Entry
+	conn    *kernel.Conn
+	wanted  map[routeKey]Entry
+	adopted map[routeKey]Entry // in the kernel, and not yet wanted; nil after the first repair
 
 	changed map[netip.Prefix]bool // since an inspection began; nil while there is none
 	sweeps  map[netip.Prefix]int  // how many inspections in a row have found strays
@@ -110,6 +111,10 @@ func (t *Table) set(key routeKey, route Entry) error {
 	}
 	route = t.marked(key, route)
 	old, had := t.wanted[key]
+	if !had {
+		old, had = t.adopted[key]
+		delete(t.adopted, key)
+	}
 	old.External = route.External // the kernel does not see it
 	t.noteChange(key.prefix)
 	t.wanted[key] = route

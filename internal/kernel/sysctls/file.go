@@ -100,15 +100,19 @@ func managed(name setting) bool {
 	return slices.Contains([]setting{ipForward, conf6(device, "forwarding"), conf6(device, "accept_ra"), conf6(device, "accept_redirects")}, name)
 }
 
-// save does not sync: the file means nothing after a reboot.
-func (f stateFile) save(originals map[setting]int) error {
+func (f stateFile) format(originals map[setting]int) []byte {
 	text := fmt.Appendf(nil, "%s\n%s\n", fileVersion, f.identity)
 	for _, name := range slices.Sorted(maps.Keys(originals)) {
 		text = fmt.Appendf(text, "%s %d\n", name, originals[name])
 	}
+	return text
+}
+
+// save does not sync: the file means nothing after a reboot.
+func (f stateFile) save(originals map[setting]int) error {
 	err := os.MkdirAll(filepath.Dir(f.path), 0o755)
 	if err == nil {
-		err = os.WriteFile(f.path+".new", text, 0o600)
+		err = os.WriteFile(f.path+".new", f.format(originals), 0o600)
 	}
 	if err == nil {
 		err = os.Rename(f.path+".new", f.path)

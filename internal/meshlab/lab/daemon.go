@@ -81,6 +81,14 @@ func (n *Node) Reload(settings ...string) error {
 	return err
 }
 
+// Restart rewrites the configuration as Start does, and has the running meshd replace itself.
+func (n *Node) Restart(settings ...string) error {
+	n.settings = settings
+	n.replaceFile(configFile, n.config())
+	_, err := n.Ask("restart")
+	return err
+}
+
 func (n *Node) config() string {
 	var names []string
 	for _, i := range n.Interfaces {

@@ -42,6 +42,7 @@ type Node struct {
 	asleep  sleeper
 	battery int // percent; 0 on mains
 
+	handover  *[]byte // while it is between two engines
 	boots     int
 	bootedAt  time.Duration
 	wakeAt    time.Duration
@@ -65,7 +66,7 @@ type sender struct {
 func (n *Node) String() string { return fmt.Sprint("node ", n.Index) }
 
 // On reports whether the node has power.
-func (n *Node) On() bool { return n.Engine != nil || n.router != nil }
+func (n *Node) On() bool { return n.Engine != nil || n.router != nil || n.handover != nil }
 
 // Uptime is the engine's own time.
 func (n *Node) Uptime() time.Duration { return n.net.now - n.bootedAt }
@@ -79,7 +80,15 @@ func (n *Node) Start() {
 		n.router = n.net.NewRouter(n)
 		return
 	}
+	n.startEngine()
+}
+
+// startEngine gives a new engine the events, and then tells it of the host.
+func (n *Node) startEngine(first ...proto.Event) {
 	n.Engine = proto.New(n.Settings, n.net.Random.Uint64())
+	for _, event := range first {
+		n.Engine.Handle(0, event)
+	}
 	n.Readdress()
 	n.Engine.Handle(0, proto.UplinkChanged{Uplink: n.uplink})
 	n.startGroups()
@@ -100,7 +109,7 @@ func (n *Node) Stop() {
 	if n.router != nil {
 		n.router.Stop()
 	}
-	n.Engine, n.router, n.routes, n.asleep = nil, nil, routes{}, sleeper{}
+	n.Engine, n.router, n.handover, n.routes, n.asleep = nil, nil, nil, routes{}, sleeper{}
 	n.held.expire(n.net.now)
 	n.net.Changes++
 	for _, i := range n.Interfaces {

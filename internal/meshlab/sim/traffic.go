@@ -78,7 +78,7 @@ func (n *Node) forward(d *Datagram) {
 		}
 	case n.router != nil:
 		n.router.Route(d)
-	case routed && next.to == nil, !routed && !inMesh(d.To):
+	case routed && next.to == nil, !routed && (!inMesh(d.To) || n.Engine == nil):
 		d.refuse(NoRoute)
 	case !routed:
 		n.hold(d)

@@ -36,6 +36,9 @@ var ErrNoDaemon = errors.New("no meshd is running")
 type Daemon struct {
 	Report func(context.Context) (report.Report, error)
 	Reload func(context.Context) error
+	// Restart returns only with an error. Otherwise the next daemon answers the client.
+	Restart func(ctx context.Context, client *os.File) error
+	Drain   func(ctx context.Context, draining bool) error
 }
 
 type outcome struct {
@@ -102,10 +105,10 @@ func (s *Server) Serve(daemon Daemon) {
 	}
 }
 
-func answer(ctx context.Context, conn net.Conn, daemon Daemon) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+func answer(serving context.Context, conn net.Conn, daemon Daemon) {
+	ctx, cancel := context.WithTimeout(serving, timeout)
 	defer cancel()
-	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	keepOpen := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	// Encoding fails only if the client has gone.
 	switch line, _ := bufio.NewReader(io.LimitReader(conn, maxRequest)).ReadString('\n'); line {
 	case askReport:
@@ -113,12 +116,21 @@ func answer(ctx context.Context, conn net.Conn, daemon Daemon) {
 			_ = json.NewEncoder(conn).Encode(r)
 		}
 	case askReload:
-		var o outcome
-		if err := daemon.Reload(ctx); err != nil {
-			o.Refusal = err.Error()
+		_ = json.NewEncoder(conn).Encode(outcomeOf(daemon.Reload(ctx)))
+	case askDrain, askUndrain:
+		_ = json.NewEncoder(conn).Encode(outcomeOf(daemon.Drain(ctx, line == askDrain)))
+	case askRestart:
+		if keepOpen() {
+			answerRestart(serving, conn, daemon)
 		}
-		_ = json.NewEncoder(conn).Encode(o)
 	}
+}
+
+func outcomeOf(err error) (o outcome) {
+	if err != nil {
+		o.Refusal = err.Error()
+	}
+	return o
 }
 
 // Close removes the socket and ends Serve.
@@ -136,7 +148,7 @@ func Reload(path string) error {
 	return err
 }
 
-func exchange[Answer report.Report | outcome](path, request string) (r Answer, err error) {
+func exchange[Answer report.Report | outcome | Restarted](path, request string) (r Answer, err error) {
 	conn, err := net.DialTimeout("unix", path, timeout)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
@@ -147,7 +159,11 @@ func exchange[Answer report.Report | outcome](path, request string) (r Answer, e
 		return r, err
 	}
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(2 * timeout)) // fails only once closed
+	patience := 2 * timeout
+	if request == askRestart {
+		patience = restartTimeout
+	}
+	_ = conn.SetDeadline(time.Now().Add(patience)) // fails only once closed
 	_, err = io.WriteString(conn, request)
 	if err == nil {
 		err = json.NewDecoder(io.LimitReader(conn, maxAnswer)).Decode(&r)

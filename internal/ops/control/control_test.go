@@ -53,7 +53,12 @@ func serve(t testing.TB, path string, source func(context.Context) (report.Repor
 	server, err := Listen(path)
 	must(t, err)
 	done := make(chan struct{})
-	go func() { server.Serve(Daemon{source, refuse}); close(done) }()
+	daemon := Daemon{
+		Report: source, Reload: refuse,
+		Restart: func(ctx context.Context, _ *os.File) error { return refuse(ctx) },
+		Drain:   func(ctx context.Context, _ bool) error { return refuse(ctx) },
+	}
+	go func() { server.Serve(daemon); close(done) }()
 	t.Cleanup(func() { must(t, server.Close()); <-done })
 	return path
 }

@@ -73,6 +73,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 		{"neighbors", strconv.Itoa(s.Neighbors)},
 		{"routes", strconv.Itoa(s.Routes)},
 	}
+	if s.Drain != nil {
+		t.add("drain", s.Drain.String()+" (meshd drain --undo ends it)")
+	}
 	if s.Area != nil {
 		t.add("area", fmt.Sprintf("%s, with %d members", s.Area.Founder, s.Area.Size))
 	}

@@ -30,7 +30,7 @@ import (
 
 // Plane is one node's part in AOMDV.
 type Plane struct {
-	// Spent says that the battery is too low to relay searches, except as a last resort.
+	// Spent says that the node relays searches only as a last resort: its battery is low, or it is draining.
 	Spent bool
 
 	table    *route.Table

@@ -23,11 +23,12 @@ const (
 	Internal  // the one before had it from another routing protocol
 	Larger    // its capacity makes up for a longer path
 	NotBackup // the others are backups
+	Draining  // the way to the one before leads through a node that is being drained
 	Reasons   // how many there are
 )
 
 func (r Reason) String() string {
-	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned", "internal", "larger", "not a backup"}[r]
+	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned", "internal", "larger", "not a backup", "draining"}[r]
 }
 
 const (
@@ -43,6 +44,7 @@ const (
 
 	// How long a gain must last.
 	pinWait    = 500 * time.Millisecond
+	drainWait  = 4 * time.Second // in which another way to the same origin may be found
 	loadWait   = 10 * time.Second
 	unusedWait = 4 * time.Second
 	usedWait   = time.Minute
@@ -104,6 +106,8 @@ func (b *Balancer) RouteChanged(now time.Duration, e *route.Entry) {
 
 func (b *Balancer) switchDelay(now time.Duration, c *choice) time.Duration {
 	switch {
+	case c.target.reason == Draining:
+		return drainWait
 	case c.target.reason == Pinned, c.target.reason == Internal:
 		return b.wait(now, &c.damper, pinWait) // damped too, or relays with conflicting pins would oscillate
 	case c.target.reason == NotBackup:
@@ -124,6 +128,13 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 	}
 	if i := slices.IndexFunc(rivals, b.pinned); i >= 0 {
 		return rivals[i], Pinned
+	}
+	rivals = slices.DeleteFunc(rivals, (*route.Offer).Drained)
+	if len(rivals) == 0 {
+		return nil, Kept
+	}
+	if current.Drained() {
+		return rivals[0], Draining
 	}
 	if e.Backup(current.Origin) && !e.Backup(rivals[0].Origin) {
 		return rivals[0], NotBackup
@@ -181,7 +192,7 @@ func merit(lighter, heavier *route.Offer) Reason {
 }
 
 func (b *Balancer) pinned(offer *route.Offer) bool {
-	return offer.Prefix.Bits() == 0 && offer.Origin == b.Pin
+	return offer.Prefix.Bits() == 0 && offer.Origin == b.Pin && !offer.Drained()
 }
 
 // requestSwitch asks for the origin switch once the gain has lasted, and schedules a retry in case it is not granted.
@@ -193,7 +204,7 @@ func (b *Balancer) requestSwitch(now time.Duration, e *route.Entry) {
 		b.RouteChanged(now, e)
 		return
 	}
-	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != NotBackup && reason != Pinned && reason != Internal && offer.Uplink.Capacity != 0)
+	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != NotBackup && reason != Pinned && reason != Internal && reason != Draining && offer.Uplink.Capacity != 0)
 	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
 	c.tries++
 	b.switchAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))

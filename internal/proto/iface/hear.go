@@ -50,6 +50,9 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 	if m.Ack != nil {
 		n.HearAck(now, m.Ack)
 	}
+	if m.Pause != 0 && n.Usable() && !n.Overtook(h) {
+		n.HearPause(now, m.Pause)
+	}
 	if slices.Contains(m.Conflicts, s.table.Self.ID) {
 		s.counters.Note(tally.DuplicateAddress, s.table.Self.ID, n.Node.String()+" hears two nodes with this address")
 	}

@@ -35,6 +35,7 @@ type Set struct {
 	deadline  deadline
 	area      netip.Addr
 	churn     churn
+	absent    []wire.SavedInterface // handed over, and no longer among the interfaces
 }
 
 // NewSet returns a set with no interfaces.

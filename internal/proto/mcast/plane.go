@@ -43,6 +43,7 @@ type Plane struct {
 	flooder        flooder
 	sought         map[seekKey]damper
 
+	boot     uint32 // new at every start, even one that takes over the links' boot id, since the numbers here begin again
 	number   uint32 // of the node's latest packet or seek
 	windows  map[wire.Origin]*window
 	partials []*partial
@@ -55,7 +56,7 @@ type Plane struct {
 // New returns a plane that knows of no group.
 func New(settings Settings, table *route.Table, ifaces *iface.Set, random *rand.Rand) *Plane {
 	p := &Plane{
-		settings: settings, table: table, ifaces: ifaces, random: random,
+		settings: settings, table: table, ifaces: ifaces, random: random, boot: ifaces.Boot,
 		electionJitter: pace.Between(random, 0, maxElectionJitter), flooder: newFlooder(),
 		zone: zone{members: map[netip.Addr][]*member{}}, sought: map[seekKey]damper{},
 		windows: map[wire.Origin]*window{}, limiter: limiter{streams: map[streamID]*stream{}},
@@ -172,9 +173,9 @@ func (p *Plane) sweep(now time.Duration) {
 	p.Dropped[Incomplete] += uint64(before - len(p.partials))
 }
 
-func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.ifaces.Boot} }
+func (p *Plane) self() wire.Origin { return wire.Origin{Node: p.table.Self.ID, Boot: p.boot} }
 
 // isSelf reports whether the origin is this node, including before a restart or a change of address.
 func (p *Plane) isSelf(o wire.Origin) bool {
-	return o.Node == p.table.Self.ID || o.Boot == p.ifaces.Boot
+	return o.Node == p.table.Self.ID || o.Boot == p.boot
 }

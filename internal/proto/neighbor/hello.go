@@ -60,6 +60,7 @@ func (n *Neighbor) Overtook(h wire.Header) bool { return n.counting && int16(n.n
 // HearHello takes its newest hello.
 func (n *Neighbor) HearHello(now time.Duration, hello *wire.Hello) {
 	n.Hello, n.RelayPenalty = *hello, hello.RelayPenalty
+	n.pausedUntil = 0
 	n.sighting.Hear(now, n.interval(), hello.Position)
 }
 

@@ -78,6 +78,9 @@ type Neighbor struct {
 	metAt     time.Duration
 	changedAt time.Duration // when the link last came or went
 
+	pausedUntil time.Duration // it is restarting
+	inherited   inherited
+
 	// Its multicast.
 	heardAt   time.Duration
 	checkedAt time.Duration // when its silence last caused a probe
@@ -224,7 +227,7 @@ func (n *Neighbor) judge(now time.Duration, predict bool) (State, linkest.Price)
 		return Dead, linkest.Price{}
 	}
 	price := linkest.Price{
-		Rate: n.pricedRate(), Delay: n.pair.Delay(), In: n.In(), Out: n.Out, Tries: linkest.Perfect, Unicast: linkest.Perfect,
+		Rate: n.pricedRate(), Delay: n.delay(), In: n.In(), Out: n.Out, Tries: linkest.Perfect, Unicast: linkest.Perfect,
 		Suspect: n.Suspect || n.medium.Moving && (n.vanished() || !n.inSight && n.checkedAt > n.anyHeardAt), Flaps: n.liveness.Flaps(now),
 		Narrow: n.MTU != 0, Fixed: n.medium.Cost, Extra: n.override.Extra,
 	}

@@ -244,5 +244,5 @@ func (n *Neighbor) Next() time.Duration {
 	if n.Usable() {
 		next = min(next, n.overdueAt(), n.ForgetAt())
 	}
-	return min(next, n.LostAt())
+	return max(min(next, n.LostAt()), n.pausedUntil)
 }

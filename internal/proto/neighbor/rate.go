@@ -56,7 +56,7 @@ func (n *Neighbor) updateRate(now time.Duration) {
 		n.rate = n.medium.Rate
 		return
 	}
-	rate := n.pair.Rate()
+	rate := cmp.Or(n.pair.Rate(), n.inherited.rate)
 	if radio := &n.medium.Radio; radio.HasRates() {
 		fit, _ := n.Trend(now) // a signal that has vanished stays at its last level
 		rate = n.driverRate.Rate(now, fit.Mean)

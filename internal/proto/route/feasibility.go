@@ -62,7 +62,7 @@ func (t *Table) Preview(e *Entry) Advert {
 		Prefix: e.Prefix,
 		Origin: offer.Origin,
 		Seq:    Newer(offer.Seq, e.feasibilityDistanceFor(offer.Origin).seq), // a neighbor that restarted may be behind on its own number
-		Cost:   offer.Total(),
+		Cost:   t.Self.withDrain(offer.Total()),
 		Hops:   offer.Hops + 1,
 		Zoned:  offer.Zoned,
 		Border: offer.Border,

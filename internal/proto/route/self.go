@@ -12,6 +12,7 @@ type Self struct {
 	Seq        Seq
 	Originates bool
 	Border     bool
+	Draining   bool
 	Path       Path // what this node adds to the paths through it
 	// OnMesh are the addresses of all mesh interfaces. A hub has more than it can answer for, and neighbors in all their subnets.
 	OnMesh []netip.Addr
@@ -110,7 +111,7 @@ func (t *Table) SetUplink(uplink Uplink) {
 }
 
 func (t *Table) ownNetwork(e *Entry) Advert {
-	advert := Advert{Prefix: e.Prefix, Origin: t.Self.ID, Seq: t.Self.Seq, Zoned: true, External: e.external}
+	advert := Advert{Prefix: e.Prefix, Origin: t.Self.ID, Seq: t.Self.Seq, Cost: t.Self.withDrain(0), Zoned: true, External: e.external}
 	if e.Prefix.Bits() == 0 && !e.external {
 		advert.Uplink = t.Self.uplink
 	}

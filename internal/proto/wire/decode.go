@@ -78,6 +78,8 @@ func (m Message) with(t recordType, r *reader) Message {
 		r.flags(&m.Copy.Reciprocate)
 	case typeRival:
 		m.Rivals = append(m.Rivals, Rival{r.prefix(), r.addr(), r.addr(), r.u8()})
+	case typePause:
+		m.Pause = min(time.Duration(r.u16())*intervalUnit, MaxPause)
 	case typeConflict:
 		m.Conflicts = append(m.Conflicts, r.addr())
 	default:

@@ -98,6 +98,9 @@ func (p *packer) message(m *Message) {
 		p.add(typeRival, w.prefix(r.Prefix).addr(r.Origin).addr(r.Other).u8(r.HopLimit))
 	}
 	p.group(&m.Group)
+	if m.Pause != 0 { // after any hello, which would end it
+		p.add(typePause, w.u16(uint16(m.Pause/intervalUnit)))
+	}
 	if m.Copy != nil {
 		p.add(typeCopy, m.Copy.body())
 	}

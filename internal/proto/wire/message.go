@@ -40,6 +40,8 @@ type Message struct {
 	Rivals         []Rival
 	Probe          *Probe
 	Ack            *Ack
+	// Pause says that the sender is restarting. For up to this long it answers nothing, while its kernel still forwards.
+	Pause time.Duration
 	// Conflicts are addresses that two of the sender's neighbors both claim.
 	Conflicts []netip.Addr
 	Group     Group

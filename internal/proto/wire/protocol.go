@@ -31,6 +31,8 @@ const (
 	MaxAddresses6 = 4
 	// MaxLoad is the highest percentage that is believed of a channel.
 	MaxLoad = 100
+	// MaxPause is the longest Pause that is believed.
+	MaxPause = 15 * time.Second
 
 	intervalUnit = 10 * time.Millisecond
 	elapsedUnit  = 100 * time.Millisecond
@@ -104,6 +106,8 @@ const (
 	typeGraft
 	typeSeek
 )
+
+const typePause recordType = 53
 
 const typeRival recordType = 44
 

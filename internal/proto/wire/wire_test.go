@@ -100,6 +100,7 @@ var golden = []struct {
 	{"ack", wire.KindProbe, wire.Message{Ack: &wire.Ack{Number: 7, Received: 6}}, "0b 04 0007 0006"},
 	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},
 	{"copy", wire.KindHello, wire.Message{Copy: &wire.Copy{Reciprocate: true}}, "13 01 01"},
+	{"pause", wire.KindHello, wire.Message{Pause: 10 * time.Second}, "35 02 03e8"},
 	{"IPv6 address", wire.KindHello, wire.Message{Conflicts: []netip.Addr{netip.MustParseAddr("fd00::1")}},
 		"0c 11 06 fd000000000000000000000000000001"},
 }

@@ -58,6 +58,15 @@ type offer struct {
 	holdDown time.Duration // 0 until the first withdrawal
 }
 
+// Resume goes on offering what the daemon before this one did, until facts or probes show otherwise.
+func (d *Detector) Resume(now time.Duration, offered [route.Families]bool) {
+	for f := range route.Families {
+		if offered[f] {
+			d.offers[f] = offer{state: Offered, since: now}
+		}
+	}
+}
+
 // Set takes the facts. Step must follow.
 func (d *Detector) Set(now time.Duration, facts Facts) {
 	d.facts = facts

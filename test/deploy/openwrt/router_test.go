@@ -121,6 +121,9 @@ func (r router) service(action string) (log string) {
 
 func (r router) pid() string { return r.read("/procd/pid") }
 
+// starts counts the daemons that have run, in whichever process.
+func (r router) starts() int { return strings.Count(r.read("/procd/log"), " starting ") }
+
 // settings are those that the daemon was given, once meshd check has passed them.
 func (r router) settings() config.Config {
 	r.t.Helper()

@@ -22,11 +22,11 @@ func TestReloadRestartsOnlyWhenASettingNeedsIt(t *testing.T) {
 		{list("multicast_groups", "239.1.0.0/16"), "restarting: a change of multicast.groups needs a restart"},
 		{option("socket", "/run/other.sock"), "restarting: "},
 	} {
-		before := r.pid()
+		before := r.starts()
 		lines = append(lines, change.line)
 		r.configure(lines...)
 		wantText(t, r.service("reload"), change.restart)
-		if restarted := r.pid() != before; restarted != (change.restart != "") {
+		if restarted := r.starts() != before; restarted != (change.restart != "") {
 			t.Errorf("%q: restarted is %v", change.line, restarted)
 		}
 		if change.line != "" {
@@ -37,6 +37,19 @@ func TestReloadRestartsOnlyWhenASettingNeedsIt(t *testing.T) {
 	r.configure(wlan0, option("enabled", "0"))
 	if r.service("reload"); r.pid() != "" {
 		t.Error("still running while disabled")
+	}
+}
+
+func TestAnUpgradeOrANewSettingHandsOverInTheSameProcess(t *testing.T) {
+	r := newRouter(t)
+	r.configure(wlan0)
+	r.service("start")
+	pid := r.pid()
+	r.sh("export PKG_UPGRADE=1; " + initScript("stop") + "; " + initScript("start")) // as opkg does
+	r.configure(wlan0, option("kernel_metric", "900"))
+	r.service("reload")
+	if r.pid() != pid || r.starts() != 3 {
+		t.Errorf("process %q became %q:\n%s", pid, r.pid(), r.read("/procd/log"))
 	}
 }
 
@@ -70,10 +83,10 @@ func TestNetworksComeLateAndGoAndChangeDevice(t *testing.T) {
 		{"echo phy0-mesh0 > mesh/l3_device", []string{"phy0-mesh0", "eth1"}, false},
 		{"echo phy1-mesh0 > mesh/l3_device", []string{"phy1-mesh0", "eth1"}, true},
 	} {
-		before := r.pid()
+		before := r.starts()
 		r.sh("cd /netifd && " + step.event)
 		r.service("reload")
-		if got, restarted := r.settings().Interfaces, r.pid() != before; !slices.Equal(got, step.devices) || restarted != step.restart {
+		if got, restarted := r.settings().Interfaces, r.starts() != before; !slices.Equal(got, step.devices) || restarted != step.restart {
 			t.Fatalf("%s: interfaces are %q, and restarted is %v", step.event, got, restarted)
 		}
 	}

@@ -200,7 +200,9 @@ func (r relay) failOften() {
 
 func (r relay) upgrade() {
 	edited := r.run("cat " + config)
+	pid := r.run(show + "MainPID")
 	r.run("dpkg --install /packages/v1.1.0/*.deb")
+	r.expect(show+"MainPID", pid)
 	r.expect("cat "+config, edited)
 	r.expect("meshd status | grep ^version | xargs", "version v1.1.0")
 	r.expect(show+"UnitFileState", "enabled")

@@ -96,6 +96,9 @@ func decoded(t *testing.T, packet []byte) fields {
 	for _, r := range m.Rivals {
 		f.add("rival.", "prefix prefix_length origin other hop_limit", r.Prefix.Addr(), r.Prefix.Bits(), r.Origin, r.Other, r.HopLimit)
 	}
+	if m.Pause != 0 {
+		f.add("pause.", "time", m.Pause.Milliseconds())
+	}
 	for _, addr := range m.Conflicts {
 		f.add("", "conflict", addr)
 	}

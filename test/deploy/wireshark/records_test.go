@@ -67,6 +67,7 @@ func everything() []byte {
 		Probe: &wire.Probe{Number: 20, Answered: true}, Ack: &wire.Ack{Number: 21, Received: 22}, Conflicts: []netip.Addr{b},
 		Copy:   &wire.Copy{Reciprocate: true},
 		Rivals: []wire.Rival{{Prefix: netip.MustParsePrefix("192.168.1.0/24"), Origin: a, Other: b, HopLimit: 23}},
+		Pause:  10 * time.Second,
 	}), padding...))
 }
 
