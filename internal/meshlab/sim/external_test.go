@@ -126,3 +126,17 @@ func TestAnAddressCheckAlarmsOnlyTwins(t *testing.T) {
 		}
 	}
 }
+
+func TestAThousandExternalRoutesCrossFiveHopsWithinASecond(t *testing.T) {
+	t.Parallel()
+	net, networks := grid(6, 1), manyNetworks(1000)
+	net.Start()
+	net.Run(time.Minute)
+	learns(net.Nodes[0], networks...)
+	net.Run(time.Second)
+	for _, network := range networks {
+		if path, _ := net.Nodes[5].Path(network.Addr()); len(path) != len(net.Nodes) {
+			t.Fatalf("%v: the path is %v", network, path)
+		}
+	}
+}
