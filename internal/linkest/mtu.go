@@ -41,6 +41,9 @@ func (s *MTUSearch) Assume(foundAt time.Duration, mtu int) {
 	}
 }
 
+// Failing reports whether the present search has lost a probe.
+func (s *MTUSearch) Failing() bool { return s.losses > 0 || s.passes != 0 && s.fails <= s.Full }
+
 // Question begins a search, unless the last result is fresh.
 func (s *MTUSearch) Question(now time.Duration) {
 	if s.passes == 0 && s.Full > s.Least && (!s.checked || now >= s.checkedAt+mtuLife) {

@@ -51,9 +51,9 @@ func (s *story) ask(question string, args []string) string {
 		return strconv.Itoa(int(offer.Path.Over(&offer.Via).Signal))
 	case "route-mtu":
 		return strconv.Itoa(s.route(args).Selected.Via.MTU)
-	case "essential":
+	case "essential", "narrow-links":
 		for n := range s.node(args[0]).Engine.Neighbors(s.node(args[0]).Uptime()) {
-			if n.Essential {
+			if question == "essential" && n.Essential || question == "narrow-links" && n.MTU != 0 {
 				names = append(names, s.name(n.Node))
 			}
 		}

@@ -72,7 +72,11 @@ func (n *Neighbor) sizeAt() (time.Duration, purpose) {
 	case n.State != Up || n.liveness.InDoubt():
 		return pace.Never, none
 	}
-	return max(n.sizing.Next(), n.medium.Budget.ReadyAt(airtime.Upkeep)), forSize
+	class := airtime.Upkeep
+	if n.sizing.MTU() == 0 && (n.InUse() || n.sizing.Failing()) { // large packets may be getting lost meanwhile
+		class = airtime.Repair
+	}
+	return max(n.sizing.Next(), n.medium.Budget.ReadyAt(class)), forSize
 }
 
 // pad has the probe sent in a packet of the given size.
