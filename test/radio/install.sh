@@ -4,7 +4,8 @@
 # Delete that directory to move to a newer kernel.
 set -eu
 
-cache=$(cd "$(dirname "$0")/../.." && pwd)/.cache/radio
+here=$(cd "$(dirname "$0")" && pwd)
+cache=$here/../../.cache/radio
 PATH=$PATH:/usr/sbin:/sbin
 
 if ! command -v apt-get >/dev/null; then
@@ -47,9 +48,6 @@ if ! download_kernel && ! { apt_get update && download_kernel; }; then
 	echo "$0: cannot download the kernel behind Debian's linux-image-amd64" >&2
 	exit 1
 fi
-dpkg-deb -x ./*.deb kernel
-# Since Debian 13 the modules are under /usr, where depmod -b does not look.
-[ -d kernel/lib ] || ln -s usr/lib kernel/lib
-depmod -b kernel "$(ls kernel/lib/modules)"
+"$here/vm/unpack-kernel.sh" ./*.deb kernel
 mv kernel "$cache/kernel"
 rm -rf "$cache/partial"

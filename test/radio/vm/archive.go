@@ -1,4 +1,4 @@
-//go:build radio
+//go:build radio || arch
 
 package vm
 

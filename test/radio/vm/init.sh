@@ -15,11 +15,18 @@ while read -r module; do
 	*) busybox insmod "$module" ;;
 	esac
 done </modules/order
+busybox rm -r /modules
+
+# Without nosuid the kernel asks for extended attributes, and on MIPS misreads the number of the error.
+[ ! -e /shares ] || while read -r share; do
+	busybox mkdir -p "$share"
+	busybox mount -t 9p -o trans=virtio,cache=loose,ro,nosuid "$share" "$share"
+done </shares
 
 set --
 while IFS= read -r argument; do set -- "$@" "$argument"; done </arguments
 status=0
-/guest.test "$@" || status=$?
+/run/bin/guest.test "$@" || status=$?
 
 printf '\nmeshd.verdict=%d\n' "$status"
 # The host ends the guest once it has read that.

@@ -1,8 +1,8 @@
-//go:build radio
+//go:build radio || arch
 
-// Package vm moves a test binary into Debian's kernel under QEMU, which has the
-// wireless stack and the battery that a build machine lacks. It needs what
-// install.sh prepares, and no KVM.
+// Package vm moves a test binary into Debian's kernel under QEMU: on a PC that has the
+// wireless stack and the battery that a build machine lacks, or on another kind of CPU.
+// It needs what the tests' install.sh prepares, and no KVM.
 package vm
 
 import (
@@ -12,6 +12,7 @@ import (
 	"flag"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -29,6 +30,9 @@ const (
 	guestMark = "meshd.guest"
 	// verdictMark comes before the exit status of the guest's tests.
 	verdictMark = "meshd.verdict="
+
+	// Debian is where a foreign guest finds the packages that install.sh has unpacked for it.
+	Debian = "/debian"
 )
 
 // passedFlags are those that mean the same in the guest; the rest name this machine's files.
@@ -37,12 +41,24 @@ var passedFlags = []string{"test.v", "test.run", "test.skip", "test.list", "test
 // Main is the whole of a TestMain. It builds the package's tests again for the
 // guest, runs them there, shows their output and exits with their status.
 // The named commands of this module are built too, and put in sandbox.Bin.
-func Main(m *testing.M, commands ...string) {
+func Main(m *testing.M, commands ...string) { pc.main(m, commands) }
+
+// MainOn is Main on a foreign architecture, by Debian's name. If meshd has a Debian package for it, that is in sandbox.Bin too.
+func MainOn(m *testing.M, arch string, commands ...string) {
+	guest, known := foreignMachine(arch)
+	if !known {
+		fmt.Fprintf(os.Stderr, "vm: unknown architecture %q; choose from %v\n", arch, slices.Sorted(maps.Keys(foreignMachines)))
+		os.Exit(2)
+	}
+	guest.main(m, commands)
+}
+
+func (m machine) main(tests *testing.M, commands []string) {
 	if inGuest() {
-		os.Exit(m.Run())
+		os.Exit(tests.Run())
 	}
 	flag.Parse()
-	status, err := run(commands)
+	status, err := m.run(commands)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "vm:", err)
 		status = 1
@@ -55,7 +71,7 @@ func inGuest() bool {
 	return slices.Contains(strings.Fields(string(line)), guestMark)
 }
 
-func run(commands []string) (status int, err error) {
+func (m machine) run(commands []string) (status int, err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	defer stop()
 	// The guest keeps the same limit, but by its own clock and only while its kernel works.
@@ -74,9 +90,9 @@ func run(commands []string) (status int, err error) {
 		return 0, err
 	}
 	defer os.RemoveAll(dir)
-	guest, err := buildImage(ctx, dir, commands, arguments)
+	image, err := buildImage(ctx, m, dir, commands, arguments)
 	if err == nil {
-		status, err = boot(ctx, guest)
+		status, err = m.boot(ctx, image)
 	}
 	if err != nil {
 		return 0, errors.Join(err, context.Cause(ctx))
@@ -84,14 +100,11 @@ func run(commands []string) (status int, err error) {
 	return status, nil
 }
 
-func boot(ctx context.Context, guest image) (status int, err error) {
-	qemu := exec.CommandContext(ctx, "qemu-system-x86_64",
-		"-accel", "tcg", "-smp", "1", "-m", "768", "-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot",
-		// The guest's clock gains a nanosecond for each instruction and skips idle
-		// time, so load on this machine never looks like a stalled node.
-		"-icount", "shift=0,sleep=off",
-		"-kernel", guest.kernel, "-initrd", guest.initramfs, "-acpitable", "file="+guest.acpiTable,
-		"-append", "console=ttyS0 quiet panic=-1 oops=panic mitigations=off cryptomgr.notests "+guestMark)
+func (m machine) boot(ctx context.Context, image []string) (status int, err error) {
+	qemu := exec.CommandContext(ctx, m.qemu[0], slices.Concat(m.qemu[1:], image, []string{
+		"-accel", "tcg", "-smp", "1", "-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot",
+		"-append", m.arguments + " quiet panic=-1 oops=panic mitigations=off cryptomgr.notests " + guestMark,
+	})...)
 	// Pdeathsig fires when the thread that forked ends, not the process.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -101,7 +114,7 @@ func boot(ctx context.Context, guest image) (status int, err error) {
 		return 0, err
 	}
 	if err := qemu.Start(); err != nil {
-		return 0, fmt.Errorf("%w; %s", err, installHint)
+		return 0, fmt.Errorf("%w; run %s first", err, m.install)
 	}
 	status, err = awaitVerdict(console, os.Stdout)
 	_ = qemu.Process.Kill()
