@@ -49,6 +49,22 @@ func departure(seed int, speed float64, f fading) (lead time.Duration) {
 	}
 }
 
+// departures returns the share of breaks that are caught, and the median lead of their warnings.
+func departures(runs int, speed float64, f fading) (caught float64, median time.Duration) {
+	const enough = time.Second // to move traffic; a later warning counts as none
+	var leads []time.Duration
+	for seed := range runs {
+		if lead := departure(seed, speed, f); lead >= enough {
+			leads = append(leads, lead)
+		}
+	}
+	if len(leads) == 0 {
+		return 0, 0
+	}
+	slices.Sort(leads)
+	return float64(len(leads)) / float64(runs), leads[len(leads)/2]
+}
+
 // falseAlarms counts the warnings that begin on a still link, in an hour on average.
 func falseAlarms(dBm float64, f fading, span time.Duration) float64 {
 	p, noise := &linkest.Predictor{Floor: floor}, f.source(int(100*f.dB-dBm))
@@ -64,7 +80,6 @@ func falseAlarms(dBm float64, f fading, span time.Duration) float64 {
 
 // With -v, this prints the predictor's figures.
 func TestPredictorOnSimulatedTraces(t *testing.T) {
-	const enough = time.Second // to move traffic; a later warning counts as none
 	runs, span := 200, 5*time.Hour
 	noises := []fading{{1, 0}, {2, 0}, {4, 0}, {2, time.Second}, {4, time.Second}, {2, 5 * time.Second}, {4, 5 * time.Second}}
 	if testing.Short() { // for emulated CPUs with no FPU
@@ -78,17 +93,7 @@ func TestPredictorOnSimulatedTraces(t *testing.T) {
 	for _, speed := range []float64{1, 5, 10, 20, 30} {
 		fmt.Fprintf(&table, "\n%-30s", fmt.Sprintf("%2.0f m/s: caught, median lead", speed))
 		for _, noise := range noises {
-			var leads []time.Duration
-			for seed := range runs {
-				if lead := departure(seed, speed, noise); lead >= enough {
-					leads = append(leads, lead)
-				}
-			}
-			slices.Sort(leads)
-			caught, median := float64(len(leads))/float64(runs), time.Duration(0)
-			if len(leads) > 0 {
-				median = leads[len(leads)/2]
-			}
+			caught, median := departures(runs, speed, noise)
 			fmt.Fprintf(&table, "%8.0f%% %4.1f s", 100*caught, median.Seconds())
 			// At a walk the signal falls too slowly for a fit to be sure of it.
 			fair := caught >= 0.9 && median >= 2*time.Second && median <= 3*linkest.Horizon || noise.memory > 0 && caught >= 0.7
