@@ -73,7 +73,7 @@ func (p *PacketPair) Large(trip time.Duration, bytes int) {
 func (p *PacketPair) estimate() {
 	small := slices.Sorted(slices.Values(p.small))
 	jitter := small[len(p.large)/2] - small[0]
-	if excess := slices.Min(p.large) - small[0] - min(jitter, resolution); excess > max(resolution, jitter/4) {
+	if excess := slices.Min(p.large) - small[0] - min(jitter, resolution); excess > max(resolution, jitter) {
 		p.rate = Rate(time.Duration(8*p.bytes) * time.Second / excess)
 	} else if jitter <= 4*resolution {
 		p.rate = Wire

@@ -17,6 +17,7 @@ const (
 	reorderWait = 20 * time.Millisecond
 	firstRetry  = 100 * time.Millisecond
 	lastRetry   = 4 * time.Second
+	promptTries = 3
 )
 
 // feed is our position in the stream of a neighbor that we follow.
@@ -53,9 +54,14 @@ func (p *Plane) Step(now time.Duration) {
 	}
 }
 
-// askAt is when a sync is due and the budget allows it.
+// askAt is when a sync is due and the budget allows it. Asking again and again must leave
+// room for answering, or neighbors that are all short of airtime would do nothing but ask.
 func (p *Plane) askAt(f *feed) time.Duration {
-	return max(f.askAt, p.ifaces.Of(&f.from.Link).ReadyAt(airtime.Upkeep))
+	class := airtime.Upkeep
+	if f.tries >= promptTries {
+		class = airtime.Background
+	}
+	return max(f.askAt, p.ifaces.Of(&f.from.Link).ReadyAt(class))
 }
 
 func (p *Plane) choose(now time.Duration) {
