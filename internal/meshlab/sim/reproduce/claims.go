@@ -70,7 +70,7 @@ var claims = []claim{{
 		Name: "ip-aomdv-time",
 		Setup: "100 nodes on 1,000 m square, range 250 m, up to 20 m/s, 100 J each, on demand. " +
 			"The paper names no traffic; ours is 10 flows of 50 packets/s, from 5 s on.",
-		variable: variable{"seconds", "Length of the run (s)"}, full: []float64{10, 20, 30}, quick: []float64{15},
+		variable: variable{"seconds", "Length of the run (s)"}, full: []float64{10, 20, 30}, quick: []float64{30},
 		variants: ipAOMDV, figures: []*figure{delivery, throughput},
 		rules: []rule{{label: "Delivery", paper: "+0.3 to 0.9", figure: delivery, variant: "IP-AOMDV", baseline: "AOMDV"}},
 	}, {
