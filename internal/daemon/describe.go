@@ -18,9 +18,9 @@ import (
 
 // These turn values into the lines of a report. Names are those of the mesh interfaces, in the engine's order.
 
-func describeInterface(iface links.Interface, channel radio.Channel, controlShare float64) report.Interface {
+func describeInterface(iface links.Interface, kind linkest.Kind, channel radio.Channel, controlShare float64) report.Interface {
 	return report.Interface{
-		Name: iface.Name, Kind: iface.Kind.String(), Active: iface.State == links.Active, State: iface.State.String(), Address: iface.Address,
+		Name: iface.Name, Kind: kind.String(), Active: iface.State == links.Active, State: iface.State.String(), Address: iface.Address,
 		BusyRatio:           figure(channel.Busy, channel.Source != radio.Unmeasured),
 		ControlAirtimeRatio: fineFigure(controlShare, iface.State == links.Active),
 	}

@@ -11,6 +11,7 @@ import (
 
 	"meshd/internal/config"
 	"meshd/internal/kernel/links"
+	"meshd/internal/linkest"
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/route"
@@ -86,13 +87,12 @@ func (s *interfaces) follow(settings config.Config, was, iface links.Interface) 
 		iface = withoutIPv6(iface)
 	}
 	own := settings.Interface(iface.Name)
-	terms := own.Terms(iface.Kind)
-	iface.Kind = terms.Kind
+	terms := own.Terms(detectedKind(iface))
 	if iface.State != links.Active {
 		return iface, proto.Interface{}
 	}
 	if withoutIPv6(was) != withoutIPv6(iface) {
-		s.log.Info("using interface", zap.String("interface", iface.Name), zap.Stringer("address", iface.Address), zap.Stringer("kind", iface.Kind))
+		s.log.Info("using interface", zap.String("interface", iface.Name), zap.Stringer("address", iface.Address), zap.Stringer("kind", terms.Kind))
 	}
 	return iface, proto.Interface{
 		Address: iface.Address.Addr(), LinkLocal: iface.LinkLocal, Address6: iface.Address6.Addr(),
@@ -118,6 +118,21 @@ func (s *interfaces) members() (members []links.Interface) {
 		}
 	}
 	return members
+}
+
+func detectedKind(iface links.Interface) linkest.Kind {
+	switch {
+	case iface.Tunnel:
+		return linkest.Tunnel
+	case iface.Wireless:
+		return linkest.Wireless
+	}
+	return linkest.Ethernet
+}
+
+// kind is the one that is set for the interface, or else detected.
+func (s *interfaces) kind(iface links.Interface) linkest.Kind {
+	return s.config.Interface(iface.Name).Terms(detectedKind(iface)).Kind
 }
 
 func withoutIPv6(iface links.Interface) links.Interface {

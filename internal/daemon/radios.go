@@ -86,7 +86,7 @@ func (s *radios) poll(engine *proto.Engine) time.Duration {
 			continue
 		}
 		r, every, latest := &s.each[i], every, latest
-		hasStations := s.interfaces.mesh[i].Kind.MayBeRadio()
+		hasStations := s.interfaces.kind(s.interfaces.mesh[i]).MayBeRadio()
 		if !hasStations { // only its load is read, which is in no hurry
 			every, latest = max(every, inflowEvery), max(latest, inflowEvery)
 		}

@@ -63,7 +63,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 			continue
 		}
 		controlShare := d.airtime[i].share(now, d.engine.ControlAirtime(i))
-		s.Interfaces = append(s.Interfaces, describeInterface(iface, d.radios.channels[i], controlShare))
+		s.Interfaces = append(s.Interfaces, describeInterface(iface, d.interfaces.kind(iface), d.radios.channels[i], controlShare))
 	}
 	return s
 }

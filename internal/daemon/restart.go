@@ -44,7 +44,7 @@ func Preflight(settings Settings, running io.Reader) error {
 	}
 	held, err := handover.Read(running)
 	if err != nil {
-		return nil //nolint:nilerr // what cannot be read leads to a cold start, which is no reason to refuse
+		return nil // what cannot be read leads to a cold start, which is no reason to refuse
 	}
 	if settings.Socket != held.Socket {
 		server, err := control.Listen(settings.Socket)

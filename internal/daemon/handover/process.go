@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
+	"os/exec" //nolint:depguard // the program is meshd itself, which is asked whether it can take over
 	"path/filepath"
 	"slices"
 	"strings"

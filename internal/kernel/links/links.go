@@ -13,7 +13,6 @@ import (
 
 	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/sock"
-	"meshd/internal/linkest"
 )
 
 // State says whether an interface can be used, and if not, why.
@@ -35,13 +34,14 @@ func (s State) String() string {
 // Interface is one look at a configured interface. An inactive one has the
 // fields that are known.
 type Interface struct {
-	Name    string
-	State   State
-	Index   int
-	MTU     int
-	MAC     [6]byte      // zero if it has none
-	Address netip.Prefix // the primary IPv4 address, with its host bits
-	Kind    linkest.Kind
+	Name     string
+	State    State
+	Index    int
+	MTU      int
+	MAC      [6]byte      // zero if it has none
+	Address  netip.Prefix // the primary IPv4 address, with its host bits
+	Wireless bool
+	Tunnel   bool
 
 	LinkLocal netip.Addr
 	Address6  netip.Prefix // a stable global or unique local address, with its host bits
@@ -74,7 +74,7 @@ func Lookup(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 		found := Interface{Name: name}
 		if i := slices.IndexFunc(links, func(l netlink.Link) bool { return l.Attrs().Name == name }); i >= 0 {
 			found = describe(links[i].Attrs(), addresses)
-			found.Kind = kindOf(links[i])
+			found.Wireless, found.Tunnel = isWireless(found.Name), isTunnel(links[i])
 			found.LinkLocal, found.Address6 = pick6(found.Index, addresses, mesh6)
 		}
 		s.Interfaces = append(s.Interfaces, found)

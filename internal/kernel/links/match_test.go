@@ -28,7 +28,7 @@ func TestPatternsAndKinds(t *testing.T) {
 	must(t, err)
 	var got []string
 	for _, i := range survey.Interfaces {
-		got = append(got, fmt.Sprint(i.Name, " ", i.Kind))
+		got = append(got, fmt.Sprint(i.Name, " ", i.Tunnel))
 	}
-	kerneltest.Equal(t, got, []string{"wg0 tunnel", "odd[ wired", "br0 wired", "vx0 tunnel", "tap0 wired"})
+	kerneltest.Equal(t, got, []string{"wg0 true", "odd[ false", "br0 false", "vx0 true", "tap0 false"})
 }
