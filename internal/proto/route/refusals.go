@@ -29,6 +29,9 @@ const (
 	Causes // how many there are
 )
 
+// Intended reports whether the operator's own lists ask for the refusal.
+func (c Cause) Intended() bool { return c == Denied || c == NotAllowed }
+
 // Refusal is a network that another node announces, and that this one does not accept.
 type Refusal struct {
 	Prefix netip.Prefix
@@ -49,10 +52,14 @@ type refused struct {
 }
 
 // noteRefusal remembers an advert until its neighbor replaces it or is lost. Refusing a default route is routine.
+// Intended refusals get only half the room, so that they cannot hide a fault.
 func (t *Table) noteRefusal(now time.Duration, via *Link, advert Advert, noRoom bool) {
-	key := refusalKey{advert.Prefix, via}
-	if _, known := t.refusals[key]; advert.Prefix.Bits() > 0 && (known || len(t.refusals) < maxRefusals) {
-		t.refusals[key] = refused{advert, noRoom, now}
+	key, r, room := refusalKey{advert.Prefix, via}, refused{advert, noRoom, now}, maxRefusals
+	if cause, _ := t.cause(r); cause.Intended() {
+		room /= 2
+	}
+	if _, known := t.refusals[key]; advert.Prefix.Bits() > 0 && (known || len(t.refusals) < room) {
+		t.refusals[key] = r
 	}
 }
 
