@@ -9,6 +9,7 @@ import (
 
 	"meshd/internal/ops/logging"
 	"meshd/internal/ops/report"
+	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 )
 
@@ -72,7 +73,17 @@ func (h *health) has(t topic) bool {
 	return known
 }
 
-func (h *health) hasProblems() bool { return len(h.problems) > 0 }
+// intended counts the problems that only say what the operator's own settings do.
+func (h *health) intended() (count int) {
+	for cause, text := range refusalTexts {
+		if route.Cause(cause).Intended() && h.has(text.topic) {
+			count++
+		}
+	}
+	return count
+}
+
+func (h *health) hasFaults() bool { return len(h.problems) > h.intended() }
 
 // describe returns the problems, sorted.
 func (h *health) describe() []string {

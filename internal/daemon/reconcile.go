@@ -44,7 +44,7 @@ func (d *daemon) kernelChanged(changes kernel.Changes) {
 // pollKernel starts the listings that are due, and returns when it must be called again.
 func (d *daemon) pollKernel() time.Duration {
 	if !d.inspector.busy {
-		if due, found := d.schedule.begin(d.now(), d.health.hasProblems()); found {
+		if due, found := d.schedule.begin(d.now(), d.health.hasFaults()); found {
 			d.inspector.begin(d.now(), d.inspect(due))
 		}
 	}

@@ -46,7 +46,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		Version: report.Version(), Address: d.engine.ID(), UptimeSeconds: rounded(now.Seconds()),
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: describePosition(d.engine.Movement()),
-		Problems: d.health.describe(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
+		Problems: d.health.describe(), Intended: d.health.intended(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
 		Uplink: d.gateway.describe(d.engine), Gateways: []report.Gateway{}, Interfaces: []report.Interface{}, Cells: d.cells.describe(),
 		Drain: d.describeDrain(now),
 	}

@@ -16,6 +16,9 @@ func TestARefusedNetworkIsAProblemUntilItsCure(t *testing.T) {
 	n[1].Start(`announce = ["172.16.1.0/24", "10.77.9.0/24"]`)
 	complains(t, n[0], "network refused (import.deny): 172.16.1.0/24 from 10.77.0.2 is denied")
 	complains(t, n[0], "network refused (mesh range): 10.77.9.0/24 from 10.77.0.2")
+	if count := reaches(t, n[0], 1, "meshd_problems"); count != 1 {
+		t.Errorf("meshd_problems is %v, and only the mesh range should raise an alert", count)
+	}
 	text, _ := n[0].Ask("doctor") // it may find other faults with this machine
 	matches(t, text, `warning .*network refused \(import.deny\).*\n.*cure: change import.allow`)
 	must(t, n[0].Reload())

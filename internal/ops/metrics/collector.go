@@ -87,7 +87,7 @@ func (s scrape) node(status report.Status) {
 	s.gauge("update_period_seconds", "The period that paces idle hellos and routine updates.")(status.PeriodSeconds)
 	s.gauge("battery_ratio", "Charge of the battery, if there is one.").ifKnown(status.Power.BatteryRatio)
 	s.gauge("on_battery", "1 while the node runs on its battery.")(one(status.Power.Source == "battery"))
-	s.gauge("problems", "Problems that meshd status lists.")(float64(len(status.Problems)))
+	s.gauge("problems", "Problems that meshd status lists, less what the import filters refuse.")(float64(len(status.Problems) - status.Intended))
 	active := s.gauge("interface_active", "1 while the interface is in use.", "interface")
 	busy := s.gauge("channel_busy_ratio", "Share of time that the channel is busy.", "interface")
 	for _, i := range status.Interfaces {

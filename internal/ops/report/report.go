@@ -44,6 +44,7 @@ type Status struct {
 	Neighbors     int         `json:"neighbors"` // over links that work
 	Routes        int         `json:"routes"`
 	Problems      []string    `json:"problems"`
+	Intended      int         `json:"-"` // how many of them only say what an import filter refuses
 }
 
 // Area is the proactive area that the node is in.
