@@ -11,6 +11,7 @@ import (
 
 	"meshd/internal/config/textfile"
 	"meshd/internal/config/tomlkeys"
+	"meshd/internal/kernel/links"
 )
 
 const (
@@ -38,7 +39,7 @@ type Join struct {
 	Channel       int
 	BSSID         [6]byte // zero: not fixed
 	MulticastMbit float64
-	Interfaces    []string // none: every radio among the mesh interfaces
+	Interfaces    []string // names and patterns; none: every radio among the mesh interfaces
 }
 
 // JoinMode names a kind of cell.
@@ -52,7 +53,7 @@ const (
 
 // Covers reports whether meshd is to set up this mesh interface, if it is a radio.
 func (j Join) Covers(name string) bool {
-	return j.Name != "" && (len(j.Interfaces) == 0 || slices.Contains(j.Interfaces, name))
+	return j.Name != "" && (len(j.Interfaces) == 0 || links.MatchesAny(j.Interfaces, name))
 }
 
 func (j *Join) keys() []tomlkeys.Key {
@@ -90,7 +91,7 @@ func checkSomeInterfaces(names []string) error {
 	if len(names) == 0 {
 		return nil
 	}
-	return checkInterfaces(names)
+	return checkPatterns(names)
 }
 
 func (j Join) conflict() (keys [2]string, problem string) {

@@ -40,6 +40,7 @@ func TestJoinFlagsOverrideTheFile(t *testing.T) {
 		{"", JoinFlags{Name: new("hill")}, "{hill adhoc 1 [0 0 0 0 0 0] 12 []} true"},
 		{`join = {name = "a", channel = 6, interfaces = ["wlan1"]}`, JoinFlags{Mode: new(Join80211s)}, "{a 802.11s 6 [0 0 0 0 0 0] 12 [wlan1]} false"},
 		{`join = {name = "a", channel = 6}`, JoinFlags{Name: new("b"), Channel: new(149)}, "{b adhoc 149 [0 0 0 0 0 0] 12 []} true"},
+		{`join = {name = "a", interfaces = ["wlan*"]}`, JoinFlags{}, "[wlan*]} true"},
 		{"", JoinFlags{Name: new("")}, `--join "": allowed`},
 		{"", JoinFlags{Name: new("\xff")}, "printable"},
 		{"", JoinFlags{Mode: new(JoinMode("ibss"))}, "allowed: adhoc or 802.11s"},

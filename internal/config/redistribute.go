@@ -47,7 +47,7 @@ func (r Redistribute) HasTable(table uint32) bool {
 
 // HasInterface reports whether the interface's subnets are announced.
 func (r Redistribute) HasInterface(name string) bool {
-	return slices.ContainsFunc(r.Interfaces, func(p string) bool { return links.Matches(p, name) })
+	return links.MatchesAny(r.Interfaces, name)
 }
 
 // Permits reports whether the prefix may be announced. The longest entry that holds it decides, and deny wins a tie.

@@ -29,9 +29,12 @@ func interfaceProblems(settings config.Config, found []links.Interface, unplaced
 			problems[about] = fmt.Errorf("no match is active (%s: %s)", matches[0].Name, matches[0].State)
 		}
 	}
+	var names []string
+	for _, iface := range found {
+		names = append(names, iface.Name)
+	}
 	for _, table := range settings.PerInterface {
-		overlaps := func(name string) bool { return links.Matches(name, table.Name) || links.Matches(table.Name, name) }
-		if !slices.ContainsFunc(settings.Interfaces, overlaps) && !slices.ContainsFunc(found, func(i links.Interface) bool { return overlaps(i.Name) }) {
+		if !couldBeInMesh(table.Name, settings.Interfaces, names) {
 			problems[topic{"settings for no mesh interface", table.Name}] = errors.New("add it to interfaces, or correct its name")
 		}
 	}
@@ -40,4 +43,10 @@ func interfaceProblems(settings config.Config, found []links.Interface, unplaced
 			len(unplaced), config.MaxInterfaces, strings.Join(unplaced[:min(len(unplaced), 3)], ", "))
 	}
 	return problems
+}
+
+// couldBeInMesh reports whether a name or a pattern overlaps the configured interfaces, or those that have been found.
+func couldBeInMesh(pattern string, configured, found []string) bool {
+	overlaps := func(other string) bool { return links.Matches(other, pattern) || links.Matches(pattern, other) }
+	return slices.ContainsFunc(configured, overlaps) || slices.ContainsFunc(found, overlaps)
 }

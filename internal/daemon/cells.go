@@ -121,7 +121,7 @@ func (s *cells) listProblems() {
 		s.health.set(topic{joinSummary, name}, problem)
 	}
 	strays := slices.DeleteFunc(slices.Clone(join.Interfaces), func(name string) bool {
-		return !join.Covers(name) || slices.ContainsFunc(s.config.Interfaces, func(pattern string) bool { return links.Matches(pattern, name) })
+		return join.Name == "" || couldBeInMesh(name, s.config.Interfaces, s.roster.members())
 	})
 	for _, name := range slices.Concat(s.strays, strays) {
 		var problem error

@@ -71,7 +71,7 @@ func (s *interfaces) take(survey survey) bool {
 		mesh[place].State = links.Missing
 		if was.State == links.Active {
 			s.log.Info("no longer using interface", zap.String("interface", was.Name))
-			usable[place].Removed = !slices.ContainsFunc(survey.settings.Interfaces, func(p string) bool { return links.Matches(p, was.Name) })
+			usable[place].Removed = !links.MatchesAny(survey.settings.Interfaces, was.Name)
 		}
 	}
 	s.mesh, s.uplink, s.subnets = mesh, survey.Interfaces[0], survey.Subnets

@@ -24,6 +24,11 @@ func Matches(pattern, name string) bool {
 	return matched || pattern == name
 }
 
+// MatchesAny reports whether one of the names or patterns stands for the interface.
+func MatchesAny(patterns []string, name string) bool {
+	return slices.ContainsFunc(patterns, func(pattern string) bool { return Matches(pattern, name) })
+}
+
 // expand returns each name once, where it is first asked for. A pattern's matches are in the kernel's order.
 func expand(patterns []string, links []netlink.Link) (names []string) {
 	add := func(name string) {
