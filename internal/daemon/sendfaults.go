@@ -14,6 +14,9 @@ import (
 // A send fails while its interface goes down, or for a moment when its queue is full. Neither lasts this long.
 const sendGrace = time.Second
 
+// A fault ends after this long without a failure. Once its neighbor or peer has gone, no send may come to end it.
+const sendFaultLife = 5 * time.Minute
+
 // sendPath is one way out. A firewall may drop only one of an interface's two.
 type sendPath struct {
 	iface     string
@@ -21,9 +24,9 @@ type sendPath struct {
 }
 
 type sendFault struct {
-	since  time.Duration
-	cause  error
-	listed bool
+	since, last time.Duration
+	cause       error
+	listed      bool
 }
 
 // sendFaults turns failed sends into one problem for each interface.
@@ -40,7 +43,9 @@ func (s *sendFaults) note(path sendPath, err error) {
 	case err == nil && s.failing[path] != nil:
 		s.end(path)
 	case err != nil && s.failing[path] == nil:
-		s.failing[path] = &sendFault{since: s.now(), cause: explainSendError(err)}
+		s.failing[path] = &sendFault{since: s.now(), last: s.now(), cause: explainSendError(err)}
+	case err != nil:
+		s.failing[path].last = s.now()
 	}
 }
 
@@ -56,7 +61,8 @@ func (s *sendFaults) poll(interfaces *interfaces) time.Duration {
 	next := pace.Never
 	for path, fault := range s.failing {
 		switch {
-		case !slices.ContainsFunc(interfaces.active(), func(i links.Interface) bool { return i.Name == path.iface }):
+		case s.now() >= fault.last+sendFaultLife,
+			!slices.ContainsFunc(interfaces.active(), func(i links.Interface) bool { return i.Name == path.iface }):
 			s.end(path)
 		case fault.listed:
 		case s.now() >= fault.since+sendGrace:
