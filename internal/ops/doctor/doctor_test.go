@@ -155,6 +155,10 @@ func TestJudge(t *testing.T) {
 		"dead":              {func(n *node) { n.hear("dead") }, "warning unicast", "does not answer unicast"},
 		"only one-way":      {func(n *node) { n.alone(); n.hear("one-way") }, "error one_way, warning neighbors", "of us"},
 		"not the daemon's":  {func(n *node) { n.status.Interfaces[0].Name = "wlan1" }, "warning daemon", "does not use it"},
+		"narrow link": {func(n *node) {
+			n.status.Problems = []string{"a link drops large packets (10.77.0.3 on wlan0): it passes"}
+		},
+			"warning daemon", "ip link set INTERFACE mtu"},
 		"problems": {func(n *node) { n.status.Problems = []string{"cannot install routes: no", "news\x1b[2J\n"} },
 			"error daemon, warning daemon", "news?[2J?"},
 	} {
