@@ -2,7 +2,6 @@ package routes
 
 import (
 	"github.com/vishvananda/netlink/nl"
-	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/internal/sock"
 )
@@ -11,8 +10,7 @@ import (
 func (t *Table) OtherRouter() (protocol uint8, err error) {
 	err = sock.Dump("routes", func() error {
 		return eachRoute(0, func(h *nl.RtMsg) bool {
-			ofHosts := h.Protocol <= unix.RTPROT_STATIC || h.Protocol == unix.RTPROT_RA || h.Protocol == unix.RTPROT_DHCP
-			if !ofHosts && h.Protocol != t.conn.Protocol {
+			if learned(h.Protocol) && h.Protocol != t.conn.Protocol {
 				protocol = h.Protocol
 			}
 			return false
