@@ -1,6 +1,7 @@
 package sim_test
 
 import (
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"meshd/internal/proto"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/pace"
+	"meshd/internal/proto/route"
 )
 
 // maintain adds restarts and drains to the usual trouble. Some restarts outlast the neighbors' patience or the handover's
@@ -45,6 +47,26 @@ func TestRestartsAndDrainsNeverLoopAndDeliver(t *testing.T) {
 		c.maintain(time.Minute)
 		c.calm(2 * time.Minute)
 		c.everyPairDelivers(t) // some nodes are still drained
+	})
+}
+
+func TestRestartsAndDrainsAmongSeveralOriginsLoopOnlyBriefly(t *testing.T) {
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		_, longest := originChaos(t, func(seed uint64, rule route.Rule, policies ...mode.Policy) *chaos {
+			c := newChaos(seed, rule, policies...)
+			c.Every(time.Second, func() bool {
+				if c.Random.IntN(4) == 0 {
+					c.node().Drain(c.Random.IntN(2) == 0)
+				} else {
+					c.node().Restart(pace.Between(c.Random, 0, 300*time.Millisecond))
+				}
+				return true
+			})
+			return c
+		}, seed)
+		if longest > longestLoop {
+			t.Errorf("a loop stood for %v", longest)
+		}
 	})
 }
 
@@ -166,6 +188,29 @@ func TestABackupGatewayStandsByThroughARestart(t *testing.T) {
 		net.Run(100 * time.Millisecond)
 		if path, _ := client.Path(outside); path[len(path)-1] != normal {
 			t.Fatalf("at %v the way out is %v", net.Now(), path)
+		}
+	}
+}
+
+func TestGroupTrafficReturnsAfterARestart(t *testing.T) {
+	t.Parallel()
+	group := netip.MustParseAddr("239.1.1.1")
+	for _, restarted := range []int{0, 1, 3} { // the sender, a relay and the member
+		net, arrived := grid(4, 1), 0
+		for _, n := range net.Nodes {
+			n.Settings.Groups.Ranges = []netip.Prefix{netip.PrefixFrom(group, 32)}
+		}
+		net.Start()
+		net.Nodes[3].JoinGroup(group)
+		net.OnGroup(func(*sim.Node, netip.Addr, []byte, int) { arrived++ })
+		net.Every(100*time.Millisecond, func() bool { net.Nodes[0].SendGroup(group, nil); return true })
+		net.Run(time.Minute)
+		arrived = 0
+		net.Nodes[restarted].Restart(100 * time.Millisecond)
+		net.Run(30 * time.Second)
+		t.Logf("node %d: %d of 300 arrived", restarted, arrived)
+		if arrived < 270 || arrived > 300 {
+			t.Errorf("after a restart of node %d, %d of 300 datagrams arrived", restarted, arrived)
 		}
 	}
 }
