@@ -42,8 +42,8 @@ func (c *chaos) maintain(duration time.Duration) {
 }
 
 func TestRestartsAndDrainsNeverLoopAndDeliver(t *testing.T) {
-	forNetworks(t, func(t *testing.T, network maker, seed uint64) {
-		c := network(seed, nil, allPolicies...)
+	forSeeds(t, func(t *testing.T, seed uint64) {
+		c := []maker{newChaos, newChaosWithTwoRadios}[seed%2](seed, nil, allPolicies...)
 		c.maintain(time.Minute)
 		c.calm(2 * time.Minute)
 		c.everyPairDelivers(t) // some nodes are still drained

@@ -79,9 +79,9 @@ var (
 	ErrHandoverMalformed = errors.New("it is malformed")
 )
 
-// The records of a handover. The node's own comes last, so that one that is cut short is refused.
+// The records of a handover, which are numbered apart from those of packets. The node's own comes last, so that one that is cut short is refused.
 const (
-	savedSelf recordType = iota + 1
+	savedSelf = iota + 1
 	savedInterface
 	savedNeighbor
 	savedEntry
