@@ -55,7 +55,7 @@ func (r *reader) record() (recordType, reader) {
 	t := recordType(r.u8())
 	length, n := binary.Uvarint(r.rest)
 	r.require(n > 0 && length <= uint64(len(r.rest)-n))
-	if r.broken {
+	if r.broken || r.foreign {
 		return 0, reader{}
 	}
 	body := reader{rest: r.rest[n : n+int(length)]}
