@@ -70,13 +70,20 @@ func (p *PacketPair) Large(trip time.Duration, bytes int) {
 	}
 }
 
+// estimate believes in a slow link only if that stands clear of the jitter, which a busy host adds too.
 func (p *PacketPair) estimate() {
-	small := slices.Sorted(slices.Values(p.small))
-	jitter := small[len(p.large)/2] - small[0]
-	if excess := slices.Min(p.large) - small[0] - min(jitter, resolution); excess > max(resolution, jitter) {
-		p.rate = Rate(time.Duration(8*p.bytes) * time.Second / excess)
-	} else if jitter <= 4*resolution {
+	small, large := slices.Sorted(slices.Values(p.small)), slices.Sorted(slices.Values(p.large))
+	middle := len(large) / 2
+	jitter := max(small[middle]-small[0], large[middle]-large[0])
+	excess := max(large[0]-small[0]-min(jitter, resolution), resolution)
+	rate := Rate(time.Duration(8*p.bytes) * time.Second / excess)
+	switch {
+	case excess > max(resolution, jitter):
+		p.rate = rate
+	case jitter <= 4*resolution:
 		p.rate = Wire
+	case p.rate != 0: // a quicker pair still shows that the link is not as slow as it seemed
+		p.rate = max(p.rate, rate)
 	}
 }
 

@@ -86,3 +86,23 @@ func TestALinkThatFillsUpWhileItIsMeasuredStillGetsARate(t *testing.T) {
 		t.Errorf("got %d bit/s", p.Rate())
 	}
 }
+
+func TestABusyHostSeldomMakesACableSeemSlow(t *testing.T) {
+	const links = 1000
+	random, slow := seeded(1), 0
+	trip := func() time.Duration { return time.Duration((1 + 10*random.ExpFloat64()) * float64(time.Millisecond)) }
+	for range links {
+		var p linkest.PacketPair
+		for range 4 {
+			p.Begin(p.Next())
+			p.Small(trip())
+			p.Large(trip(), 3000)
+		}
+		if p.Rate() != 0 && p.Rate() != linkest.Wire {
+			slow++
+		}
+	}
+	if slow > links/20 {
+		t.Errorf("%d of %d seemed slow", slow, links)
+	}
+}
