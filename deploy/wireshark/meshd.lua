@@ -319,6 +319,7 @@ local RECORDS = {
   { "Load", node_load, " {load.node} {load.percent}%" },
   { "Padding", padding, " of {size} bytes" },
   { "Copy", flags({ "copy.reciprocate", "Send copies in return" }), "" },
+  [47] = { "Exit", advert, " {offer}" },
   [20] = { "Data", data, " {data.number} from {data.origin}{share}" },
   [21] = { "Forwarding", forwarding, " {forwarding}" },
   [22] = { "Relays", relays, "" },
@@ -349,7 +350,7 @@ local function attempt(read, c, tree)
 end
 
 -- The records that have a place of their own. All others belong in a control packet.
-local PLACES = { [ADVERT] = "updates", [DATA] = "frame" }
+local PLACES = { [ADVERT] = "updates", [47] = "updates", [DATA] = "frame" }
 
 -- record returns the type, and the values if it could read them all.
 function record(c, tree, place)

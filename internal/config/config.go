@@ -70,6 +70,7 @@ type Gateway struct {
 	Pin          netip.Addr
 	Priority     Priority
 	HoldSeconds  float64
+	TunnelPort   uint16 // 0: no tunnels
 }
 
 // Priority says when a gateway's uplink is used.

@@ -23,6 +23,7 @@ const (
 	keyTable      = "kernel.table"
 	keyUplink     = "gateway.uplink"
 	keyProbe      = "gateway.probe"
+	keyTunnelPort = "gateway.tunnel_port"
 	keyGroupPort  = "multicast.port"
 	keyLoadLow    = "mode.load_low_percent"
 	keyLoadHigh   = "mode.load_high_percent"
@@ -64,6 +65,7 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind("gateway.pin", &c.Gateway.Pin, netip.Addr{}, tomlkeys.Optional(nodeAddress())),
 		tomlkeys.Bind("gateway.priority", &c.Gateway.Priority, PriorityNormal, tomlkeys.OneOf(PriorityNormal, PriorityBackup)),
 		tomlkeys.Bind("gateway.hold_seconds", &c.Gateway.HoldSeconds, 4, tomlkeys.Number(0, 60)),
+		tomlkeys.Bind(keyTunnelPort, &c.Gateway.TunnelPort, 61079, tomlkeys.Integer[uint16](0, 65535)),
 		tomlkeys.Bind("balance.gateways", &c.Balance.Gateways, true, tomlkeys.Boolean()),
 		tomlkeys.Bind("balance.paths", &c.Balance.Paths, false, tomlkeys.Boolean()),
 		tomlkeys.Bind("multicast.groups", &c.Multicast.Groups, nil, groupRanges()),

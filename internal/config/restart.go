@@ -15,6 +15,7 @@ func (c Config) NeedsRestart(next Config) (keys []string) {
 		{"state_dir", c.StateDir == next.StateDir},
 		{"control.group", c.Control.Group == next.Control.Group},
 		{keyPort, c.Control.Port == next.Control.Port},
+		{keyTunnelPort, c.Gateway.TunnelPort == next.Gateway.TunnelPort},
 		{"kernel.protocol", c.Kernel.Protocol == next.Kernel.Protocol},
 		{"kernel.sysctls", c.Kernel.Sysctls == next.Kernel.Sysctls},
 		{keyTable, c.Kernel.Table == next.Kernel.Table},

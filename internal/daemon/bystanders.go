@@ -46,6 +46,8 @@ type bystanders struct {
 	known  map[netip.Addr]bystander
 	sought map[netip.Addr]int // how many times each has been looked for
 	due    pace.Agenda        // of both
+
+	generation uint64 // grows whenever known changes
 }
 
 type bystander struct {
@@ -160,6 +162,7 @@ func (b *bystanders) adopt(address netip.Addr, subnet links.Subnet) bool {
 		return false
 	}
 	b.known[address] = bystander{subnet: subnet, foundAt: b.now()}
+	b.generation++
 	if subnet.NoARP {
 		b.due.By(prefix, b.now()+tunnelLease)
 	} else {
@@ -172,6 +175,7 @@ func (b *bystanders) forget(address netip.Addr) {
 	if _, known := b.known[address]; known {
 		b.forwarding.routeFailed(b.forwarding.routes.RemoveDirect(route.Host(address)))
 		b.health.set(bystandersTopic, nil)
+		b.generation++
 	}
 	delete(b.known, address)
 	delete(b.sought, address)

@@ -40,6 +40,7 @@ type daemon struct {
 	traffic    *traffic
 	multicast  *multicast
 	gateway    *gateway
+	exits      *exits
 	battery    *battery
 	radios     *radios
 	gps        *gps
@@ -84,6 +85,8 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 			d.schedule.soon(d.now(), report.PartMeter)
 		case <-d.multicast.dirty():
 			d.schedule.soon(d.now(), report.PartGroups)
+		case <-d.exits.dirty():
+			d.schedule.soon(d.now(), report.PartTunnel)
 		case found := <-d.inspector.results:
 			d.repair(found)
 		case listing := <-d.others.results:
@@ -122,7 +125,7 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 func (d *daemon) step() time.Duration {
 	d.socket.receiveWaiting() // before timers, lest a stall of our own look like a neighbor's silence
 	d.traffic.poll()
-	gatewayAt := d.gateway.poll()
+	gatewayAt := min(d.gateway.poll(), d.exits.poll(d.catcher.works()))
 	bystandersAt := d.bystanders.poll()
 	d.advance()
 	d.gateway.checkPin(d.engine)
@@ -139,8 +142,10 @@ func (d *daemon) step() time.Duration {
 func (d *daemon) advance() {
 	effects := d.engine.Advance(d.now())
 	d.engineAt = effects.Next
+	d.exits.apply(effects.Exits)
 	d.forwarding.apply(d.engine.ID(), d.engine.Neighbors(d.now()), effects.Routes)
 	d.bystanders.followRoutes(effects.Routes)
+	d.exits.tidy()
 	d.socket.send(effects.Packets)
 	d.multicast.apply(effects.Groups)
 	d.catcher.release(effects.Released, effects.Refused)

@@ -100,7 +100,7 @@ func describeNextHop(names []string, offer proto.NextHop) report.NextHop {
 func describeGateway(family route.Family, g proto.Gateway) report.Gateway {
 	known := g.Uplink.Capacity != 0
 	line := report.Gateway{
-		Node: g.Origin, Via: g.Via, Family: family.String(), Chosen: g.Chosen, Cost: int(g.Cost), Hops: int(g.Hops),
+		Node: g.Origin, Via: g.Via, Family: family.String(), Chosen: g.Chosen, Tunneled: g.Tunneled, Cost: int(g.Cost), Hops: int(g.Hops),
 		CapacityMbit: figure(float64(g.Uplink.Capacity)/10, known), LoadRatio: figure(float64(g.Uplink.Load)/100, known),
 	}
 	if g.Chosen {

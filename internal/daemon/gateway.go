@@ -2,6 +2,8 @@ package daemon
 
 import (
 	"errors"
+	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +24,9 @@ const (
 	// Above quietRate, in bit/s, a rate is read each second. Below it, a reading waits until the loop is awake anyway.
 	quietRate = 64_000
 	rateEvery = time.Second
+
+	// Each takes a policy rule, and every packet passes them all.
+	maxPlainHosts = 64
 )
 
 // gateway watches the host's own ways out of the mesh: the uplink that it shares, if any, and other programs' default routes.
@@ -29,8 +34,13 @@ type gateway struct {
 	*env
 	interfaces *interfaces
 	forwarding *forwarding
+	bystanders *bystanders
+	hostsSeen  uint64 // its generation
 	pinMetAt   time.Duration
 	inherited  [route.Families]bool // what the daemon before this one offered, until there is a monitor
+	// For each family, the host has a default route that is not the mesh's; other nodes' packets must not take it; and the host's
+	// own packets take a tunnel.
+	uplinked, ownWay, diverted [route.Families]bool
 	uplinkState
 }
 
@@ -84,6 +94,12 @@ func (g *gateway) reconcile() {
 // poll does what is due, and returns when it must be called again.
 func (g *gateway) poll() time.Duration {
 	now := g.now()
+	if g.hostsSeen != g.bystanders.generation {
+		g.hostsSeen = g.bystanders.generation
+		for f := range route.Families {
+			g.separateTransit(f)
+		}
+	}
 	if g.monitor == nil {
 		return pace.Never
 	}
@@ -177,25 +193,62 @@ func (g *gateway) followDefaults() {
 	for f := range route.Families {
 		host.Uplinked[f] = host.Uplinked[f] || g.monitor != nil
 		spared := ownDefault[f] && (!g.Offered[f] || g.config.Gateway.Priority == config.PriorityBackup)
-		if g.separateTransit(f, host.Preempted[f] || spared) {
+		g.ownWay[f] = host.Preempted[f] || spared
+		if g.separateTransit(f) {
 			host.Preempted[f] = false
 		}
 	}
+	g.uplinked = host.Uplinked
 	g.emit(proto.HostChanged{Surroundings: host})
 	g.forwarding.setDefaults(ownDefault, working) // the engine has no default route while it announces one
 }
 
-// separateTransit keeps other nodes' packets off the host's own default route, if that is needed, and reports whether they are.
-func (g *gateway) separateTransit(f route.Family, needed bool) bool {
-	var names []string
-	if needed && g.config.Import.DefaultRoute && (f == route.IPv4 || g.config.IPv6) {
-		for _, iface := range g.interfaces.mesh {
-			if iface.Name != "" {
-				names = append(names, iface.Name)
-			}
+// setDiverted says whether the host's own packets leave the mesh's default route, and reports whether transit is kept apart.
+func (g *gateway) setDiverted(f route.Family, diverted bool) bool {
+	g.diverted[f] = diverted
+	return g.separateTransit(f)
+}
+
+func (g *gateway) meshNames() (names []string) {
+	for _, iface := range g.interfaces.mesh {
+		if iface.Name != "" {
+			names = append(names, iface.Name)
 		}
 	}
-	err := g.forwarding.routes.SeparateTransit(f, names)
+	return names
+}
+
+// plainHosts are the sources on mesh interfaces that run no meshd, and may use this host as their router: subnets that can
+// hold no node, and the bystanders that have been found in the others.
+func (g *gateway) plainHosts(f route.Family) (hosts []netip.Prefix) {
+	if !g.ownWay[f] {
+		return nil
+	}
+	onMesh := func(subnet links.Subnet) bool {
+		return route.FamilyOf(subnet.Address.Addr()) == f &&
+			slices.ContainsFunc(g.interfaces.mesh, func(iface links.Interface) bool { return iface.Index == subnet.Index })
+	}
+	mesh := [...]netip.Prefix{g.config.MeshPrefix, g.config.MeshPrefix6}[f]
+	for _, subnet := range g.interfaces.attached {
+		if onMesh(subnet) && mesh.IsValid() && !mesh.Overlaps(subnet.Address) {
+			hosts = append(hosts, subnet.Address.Masked())
+		}
+	}
+	for _, address := range slices.SortedFunc(maps.Keys(g.bystanders.known), netip.Addr.Compare) {
+		if subnet := g.bystanders.known[address].subnet; onMesh(subnet) && !subnet.NoARP {
+			hosts = append(hosts, route.Host(address))
+		}
+	}
+	return hosts[:min(len(hosts), maxPlainHosts)]
+}
+
+// separateTransit keeps other nodes' packets on the mesh's default route while the host has another, and reports whether it does.
+func (g *gateway) separateTransit(f route.Family) bool {
+	var names []string
+	if (g.ownWay[f] || g.diverted[f]) && g.config.Import.DefaultRoute && (f == route.IPv4 || g.config.IPv6) {
+		names = g.meshNames()
+	}
+	err := g.forwarding.routes.SeparateTransit(f, names, g.plainHosts(f)...)
 	if errors.Is(err, routes.ErrOwnTable) {
 		return false
 	}

@@ -29,7 +29,7 @@ func (g *gateway) pinFault(engine *proto.Engine) error {
 	if !pin.IsValid() {
 		return nil
 	}
-	why := " is not on offer: check that its uplink works, and pin it on the relays that lead there"
+	why := " is not on offer: check that its uplink works; unless both ends have a tunnel, pin it on the relays that lead there too"
 	for family := range route.Families {
 		gateways := engine.Gateways(family)
 		for _, gateway := range gateways {

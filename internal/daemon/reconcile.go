@@ -17,9 +17,9 @@ import (
 
 // findings are what the listings found. A repair is nil unless its part was due and there was something to inspect.
 type findings struct {
-	due                              parts
-	routes, neighbors, meter, groups kernel.Repair
-	interfaces                       survey
+	due                                      parts
+	routes, neighbors, meter, groups, tunnel kernel.Repair
+	interfaces                               survey
 }
 
 // kernelChanged schedules the parts that others' changes can have touched.
@@ -73,9 +73,10 @@ func (d *daemon) inspect(due parts) func() findings {
 	neighbors := begin(due[report.PartNeighbors], d.forwarding.neighbors.Inspect)
 	meter := begin(due[report.PartMeter] && d.traffic.meter != nil, d.traffic.meter.Inspect)
 	groups := begin(due[report.PartGroups] && d.multicast.host != nil, d.multicast.host.Inspect)
+	tunnel := begin(due[report.PartTunnel] && d.exits.tunnel != nil, d.exits.inspect)
 	settings := d.config
 	return func() findings {
-		f := findings{due: due, routes: routes(), neighbors: neighbors(), meter: meter(), groups: groups()}
+		f := findings{due: due, routes: routes(), neighbors: neighbors(), meter: meter(), groups: groups(), tunnel: tunnel()}
 		if due[report.PartInterfaces] { // last, so that it explains what the others have found missing
 			f.interfaces = takeSurvey(settings)
 		}
@@ -117,6 +118,9 @@ func (d *daemon) repair(f findings) {
 	}
 	d.catchUp()
 	d.advance() // so that routes over a vanished interface are no longer wanted
+	if f.due[report.PartTunnel] || f.due[report.PartInterfaces] {
+		d.exits.reconcile(d.engine.ID(), f.tunnel)
+	}
 	if f.due[report.PartNeighbors] {
 		d.runRepair(report.PartNeighbors, "cannot pin neighbors' MAC addresses, so ARP finds them", f.neighbors)
 	}

@@ -46,6 +46,7 @@ func (d *daemon) reload(r reloadRequest) error {
 	}
 	d.configure(r.Settings)
 	d.operator.serveMetrics()
+	d.exits.retry()
 	d.schedule.everythingNow()
 	d.others.listSoon()
 	d.log.Info("reloaded")

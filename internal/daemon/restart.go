@@ -99,6 +99,7 @@ func (d *daemon) handOver(client *os.File) error {
 	now := d.now()
 	document.At, document.Engine = d.start+now, wire.EncodeHandover(d.engine.Handover(now))
 	document.Uplink = handover.Uplink{Interface: d.gateway.link.Name, IPv4: offered[route.IPv4], IPv6: offered[route.IPv6]}
+	document.Exits = d.exits.save()
 	for key, link := range d.forwarding.bridged.links {
 		if link.seen != link.stated {
 			document.Bridged = append(document.Bridged, handover.Bridged{Interface: key.index, Address: key.address, Stated: link.stated, Seen: link.seen})

@@ -47,7 +47,7 @@ func (d *daemon) resume(l *legacy) {
 	var saved *wire.Handover
 	saved, l.err = wire.DecodeHandover(old.Engine)
 	if l.err == nil {
-		d.emit(proto.HandedOver{Handover: saved, Age: max(sinceBoot()-old.At, 0)})
+		d.emit(proto.HandedOver{Handover: saved, Age: max(sinceBoot()-old.At, 0), Exits: d.exits.inherit(old.Exits)})
 		d.resuming = true
 	}
 }
@@ -60,6 +60,8 @@ func (d *daemon) catchUp() {
 	}
 	d.resuming = false
 	d.gateway.reconcile()
+	d.exits.reconcile(d.engine.ID(), nil)
+	d.exits.poll(d.catcher.works())
 	if d.config.Redistribute.Active() {
 		d.border.take(listRedistributed(d.config))
 	}

@@ -89,7 +89,8 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.relaying = &relaying{env: e}
 	d.traffic = &traffic{env: e, relaying: d.relaying}
 	d.multicast = newMulticast(e, d.interfaces, d.socket.auth, d.forwarding.routes)
-	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding}
+	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding, bystanders: d.bystanders}
+	d.exits = &exits{env: e, interfaces: d.interfaces, forwarding: d.forwarding, gateway: d.gateway}
 	d.battery, d.radios, d.gps = newBattery(e), newRadios(e, d.interfaces), newGPS(e)
 	d.operator = newOperator(e)
 	return d
@@ -107,5 +108,5 @@ func (d *daemon) stop() error {
 	}
 	d.gateway.close()
 	d.border.watch.Close()
-	return errors.Join(d.multicast.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close())
+	return errors.Join(d.multicast.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close(), d.exits.close())
 }

@@ -12,6 +12,7 @@ import (
 // Effects are to be carried out in the order of their fields: a route must be
 // in the kernel before it is advertised, and before the packets that waited for it.
 type Effects struct {
+	Exits    []ExitChange
 	Routes   []RouteChange
 	Packets  []Packet
 	Released [][]byte // held data packets that now have a route
@@ -50,6 +51,7 @@ type installed struct {
 // effects gathers all that the engine's parts have left to be done.
 func (e *Engine) effects(now time.Duration) Effects {
 	effects := Effects{Routes: e.routeChanges(now), Packets: e.ifaces.Flush(now, e.erbor.Follows), Notices: e.counters.TakeNotices()}
+	effects.Exits = e.exitChanges()
 	effects.Released, effects.Refused = e.aomdv.TakePackets()
 	if e.groups != nil {
 		effects.Groups.Frames, effects.Groups.Delivered = e.groups.TakeData()
@@ -67,6 +69,9 @@ func (e *Engine) effects(now time.Duration) Effects {
 
 func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 	for _, prefix := range e.touched {
+		if route.IsExit(prefix) {
+			continue
+		}
 		var is installed
 		if entry := e.table.Find(prefix); entry != nil && entry.Selected != nil {
 			is = installed{link: entry.Selected.Via, nextHop: entry.Selected.Via.NextHop(prefix.Addr()), mtu: entry.Selected.Via.MTU}

@@ -87,8 +87,10 @@ type Engine struct {
 	tracker motion.Tracker
 	beats   int // periods begun
 
-	uplink        uplink
-	redistributed Redistributed
+	uplink         uplink
+	exits          [route.Families][]Exit // as last given
+	inheritedExits [route.Families][]netip.Addr
+	redistributed  Redistributed
 
 	handover     *wire.Handover // until the first Advance
 	handedOverAt time.Duration

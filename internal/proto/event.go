@@ -49,6 +49,11 @@ type (
 	Redistributed struct{ Internal, External []netip.Prefix }
 	// AddressCheckDue asks for one search that would show whether another node has this one's address.
 	AddressCheckDue struct{}
+	// TunnelChanged says whether the host takes tunneled packets for its uplink, and in which families it can send its own that way.
+	TunnelChanged struct {
+		Accepts bool
+		Sends   [route.Families]bool
+	}
 	// NoRoute is a data packet for which the kernel had no route.
 	NoRoute struct {
 		Destination netip.Addr
@@ -76,7 +81,8 @@ type (
 	// HandedOver is what the engine before this one left, so long ago. It comes before all other events.
 	HandedOver struct {
 		*wire.Handover
-		Age time.Duration
+		Age   time.Duration
+		Exits [route.Families][]netip.Addr // the gateways of the last ExitChange
 	}
 	// DrainChanged says whether traffic that has another way is to keep off this node.
 	DrainChanged struct{ Draining bool }
@@ -115,6 +121,7 @@ func (HostChanged) event()         {}
 func (UplinkChanged) event()       {}
 func (Redistributed) event()       {}
 func (AddressCheckDue) event()     {}
+func (TunnelChanged) event()       {}
 func (NoRoute) event()             {}
 func (FoundOnLink) event()         {}
 func (RelayingChanged) event()     {}
@@ -154,6 +161,8 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 		e.announce(now)
 	case AddressCheckDue:
 		e.aomdv.CheckAddress(now)
+	case TunnelChanged:
+		e.setTunnel(now, event)
 	case NoRoute:
 		e.hold(now, event.Destination, event.Packet)
 	case FoundOnLink:

@@ -41,6 +41,7 @@ func (e *Engine) inherit(now time.Duration, event HandedOver) {
 			e.uplink.standby[route.FamilyOf(saved.Prefix.Addr())].on = e.settings.Backup
 		}
 	}
+	e.inheritedExits = event.Exits
 	e.handover, e.handedOverAt = event.Handover, now-event.Age
 }
 
@@ -59,4 +60,7 @@ func (e *Engine) resume(now time.Duration) {
 	e.erbor.Restore(now, then, h, links)
 	e.networks.Restore(now, then, h, links)
 	e.exchange.Restore(then, h, links)
+	for family := range route.Families {
+		e.balancer.ResumeExits(now, family, e.inheritedExits[family])
+	}
 }

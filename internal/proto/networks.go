@@ -22,7 +22,8 @@ type Uplink struct {
 
 type uplink struct {
 	offered    [route.Families]bool
-	load, told int // percent
+	tunnel     bool // it takes tunneled packets
+	load, told int  // percent
 	standby    [route.Families]standby
 	reviewAt   time.Duration // of standby
 }
@@ -63,6 +64,9 @@ func (e *Engine) announce(now time.Duration) {
 	for family := range route.Families {
 		if e.uplink.offered[family] && !e.StandsBy(family) {
 			networks = append(networks, family.Default())
+			if e.uplink.tunnel {
+				networks = append(networks, route.ExitPrefix(e.ID(), family))
+			}
 		}
 	}
 	if !e.ID().IsValid() {

@@ -123,7 +123,7 @@ type Route struct {
 func (e *Engine) Routes() iter.Seq[Route] {
 	return func(yield func(Route) bool) {
 		for _, entry := range e.table.Entries() {
-			if entry.Selected == nil {
+			if entry.Selected == nil || route.IsExit(entry.Prefix) {
 				continue
 			}
 			r := Route{Prefix: entry.Prefix, Selected: describe(entry.Selected), Rate: e.rates[entry.Prefix]}
@@ -140,16 +140,20 @@ func (e *Engine) Routes() iter.Seq[Route] {
 // Refusals returns the networks that other nodes announce and this one does not accept.
 func (e *Engine) Refusals(now time.Duration) []route.Refusal { return e.table.Refusals(now) }
 
-// Gateway is an origin of a default route: this node, or one to which a neighbor leads.
+// Gateway is an origin of a default route: this node, or one that it can reach.
 type Gateway struct {
 	route.Advert            // as this node would pass it on
 	Via          netip.Addr // the neighbor; invalid for this node
 	Chosen       bool
+	Tunneled     bool           // it is chosen, and the default route leads elsewhere
 	Reason       balance.Reason // if it is chosen
 }
 
 // Gateways returns those of one family: the chosen one, and then the others, best first.
 func (e *Engine) Gateways(family route.Family) (gateways []Gateway) {
+	if ways := e.balancer.Ways(family); len(ways) > 0 {
+		return e.ownExits(family, ways)
+	}
 	entry := e.table.Find(family.Default())
 	if entry == nil {
 		return nil
@@ -161,9 +165,7 @@ func (e *Engine) Gateways(family route.Family) (gateways []Gateway) {
 		}
 	}
 	for _, offer := range e.table.Rivals(entry) {
-		g := Gateway{Advert: offer.Advert, Via: offer.Via.Node}
-		g.Cost, g.Hops = offer.Total(), min(offer.Hops, 254)+1
-		gateways = append(gateways, g)
+		gateways = append(gateways, rivalGateway(offer))
 	}
 	return gateways
 }

@@ -191,9 +191,12 @@ func TestDrainMovesClientsOffAGatewayWithNoLoss(t *testing.T) {
 	_, err := n[0].Ask("drain")
 	must(t, err)
 	for _, addr := range server.Addrs {
-		_, err := n[1].PathToAddr(n[3], addr)
-		must(t, err)
+		if n[1].Exit(addr) != tunnelDevice { // its relay may have yet to move
+			_, err := n[1].PathToAddr(n[3], addr)
+			must(t, err)
+		}
 	}
+	shows(t, n[1], "status", "the far gateway", func(s report.Status) bool { return s.Gateways[0].Node == n[3].Addr() })
 	must(t, n[0].Stop())
 	flows[0].WaitSent(50)
 	lossless(t, flows[0])

@@ -33,6 +33,7 @@ type Document struct {
 	Sysctls string    `json:"sysctls,omitempty"` // their originals, as in the state file
 	Uplink  Uplink    `json:"uplink"`
 	Bridged []Bridged `json:"bridged,omitempty"`
+	Exits   []Exit    `json:"exits,omitempty"`
 	Engine  []byte    `json:"engine,omitempty"` // a wire.Handover, which has a version of its own
 }
 
@@ -41,6 +42,13 @@ type Uplink struct {
 	Interface string `json:"interface"`
 	IPv4      bool   `json:"ipv4"`
 	IPv6      bool   `json:"ipv6"`
+}
+
+// Exit is a gateway that holds connections, and the slot by which the kernel knows them. A family's first takes new ones.
+type Exit struct {
+	Gateway netip.Addr `json:"gateway"`
+	IPv6    bool       `json:"ipv6"`
+	Slot    uint8      `json:"slot"`
 }
 
 // Bridged is a neighbor whose frames come from another MAC than it states.

@@ -12,6 +12,9 @@ import (
 // CatcherPrefix begins the name of meshd's own TUN device.
 const CatcherPrefix = "meshd"
 
+// TunnelName is that of its tunnel to gateways.
+const TunnelName = "meshd-exit"
+
 // IsPattern reports whether the name is a well-formed shell pattern, such as wg*.
 func IsPattern(name string) bool {
 	_, err := path.Match(name, "")
@@ -55,5 +58,5 @@ func couldRoute(link netlink.Link) bool {
 	attrs := link.Attrs()
 	port := attrs.MasterIndex != 0 && (attrs.Slave == nil || attrs.Slave.SlaveType() != "vrf")
 	catcher := link.Type() == "tuntap" && Matches(CatcherPrefix+"[0-9]*", attrs.Name)
-	return attrs.RawFlags&unix.IFF_LOOPBACK == 0 && !port && !catcher
+	return attrs.RawFlags&unix.IFF_LOOPBACK == 0 && !port && !catcher && attrs.Name != TunnelName
 }

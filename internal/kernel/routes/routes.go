@@ -82,6 +82,8 @@ type Table struct {
 	redistributed []netip.Prefix
 	rules         []rule               // sorted by priority
 	rulesChanged  bool                 // since an inspection began
+	slots6        []Slot               // those that have an IPv6 route
+	diverted      [route.Families]bool // the host's own packets take another
 	separate      [route.Families]bool // transit has its own default route
 }
 

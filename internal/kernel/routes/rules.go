@@ -3,8 +3,10 @@ package routes
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
+	"net/netip"
 	"slices"
 
 	"github.com/mdlayher/netlink"
@@ -12,6 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel"
+	"meshd/internal/kernel/internal/inet"
 	"meshd/internal/kernel/internal/outcome"
 	"meshd/internal/kernel/internal/sock"
 	"meshd/internal/proto/route"
@@ -21,11 +24,18 @@ import (
 type rule struct {
 	family     route.Family
 	priority   uint32
-	from       string // the interface on which the packet came, if that matters
+	from       string       // the interface on which the packet came, if that matters
+	source     netip.Prefix // if that matters
 	mark, mask uint32
 	table      uint32
+	global     bool // only for destinations in globalUnicast
 	specific   bool // a default route, or half of one, does not count
 }
+
+// ErrRuleRefused is from a kernel that may have no policy routing.
+var ErrRuleRefused = errors.New("the kernel refuses policy rule")
+
+var globalUnicast = netip.MustParsePrefix("2000::/3")
 
 var ruleFamilies = [route.Families]uint8{unix.AF_INET, unix.AF_INET6}
 
@@ -59,7 +69,7 @@ func (t *Table) addRule(r rule) error {
 	request := nl.NewNetlinkRequest(unix.RTM_NEWRULE, unix.NLM_F_CREATE|unix.NLM_F_EXCL)
 	request.AddData(rawMessage(r.encode(t.conn.Protocol)))
 	if err := outcome.Ignore(t.conn.Change(request), unix.EEXIST); err != nil {
-		return fmt.Errorf("add policy rule %d: %w", r.priority, err)
+		return fmt.Errorf("%w %d: %w", ErrRuleRefused, r.priority, err)
 	}
 	return nil
 }
@@ -81,6 +91,10 @@ func (m rawMessage) Serialize() []byte { return m }
 // encode relies on a rule's header being laid out like a route's.
 func (r rule) encode(protocol uint8) []byte {
 	header := nl.RtMsg{RtMsg: unix.RtMsg{Family: ruleFamilies[r.family], Type: unix.FR_ACT_TO_TBL}}
+	if r.global {
+		header.Dst_len = uint8(globalUnicast.Bits())
+	}
+	header.Src_len = uint8(max(r.source.Bits(), 0))
 	message := slices.Clone(header.Serialize())
 	add := func(kind int, value []byte) { message = append(message, nl.NewRtAttr(kind, value).Serialize()...) }
 	add(unix.FRA_PROTOCOL, []byte{protocol})
@@ -92,6 +106,12 @@ func (r rule) encode(protocol uint8) []byte {
 	if r.mask != 0 {
 		add(unix.FRA_FWMARK, nl.Uint32Attr(r.mark))
 		add(unix.FRA_FWMASK, nl.Uint32Attr(r.mask))
+	}
+	if r.global {
+		add(unix.FRA_DST, globalUnicast.Addr().AsSlice())
+	}
+	if r.source.IsValid() {
+		add(unix.FRA_SRC, r.source.Addr().AsSlice())
 	}
 	if r.specific {
 		add(unix.FRA_SUPPRESS_PREFIXLEN, nl.Uint32Attr(1))
@@ -118,7 +138,7 @@ func parseRule(message []byte) (found listedRule, ok bool) {
 		return listedRule{}, false
 	}
 	found.family, found.message = route.Family(family), bytes.Clone(message)
-	found.odd = header.Type != unix.FR_ACT_TO_TBL || header.Dst_len|header.Src_len|header.Tos != 0 || header.Flags&unix.FIB_RULE_INVERT != 0
+	found.odd = header.Type != unix.FR_ACT_TO_TBL || header.Tos != 0 || header.Flags&unix.FIB_RULE_INVERT != 0
 	for attributes.Next() {
 		switch attributes.Type() {
 		case unix.FRA_PROTOCOL:
@@ -127,6 +147,13 @@ func parseRule(message []byte) (found listedRule, ok bool) {
 			found.priority = attributes.Uint32()
 		case unix.FRA_TABLE:
 			found.table = attributes.Uint32()
+		case unix.FRA_DST:
+			found.global = netip.PrefixFrom(inet.Addr(attributes.Bytes()), int(header.Dst_len)) == globalUnicast
+			found.odd = found.odd || !found.global
+		case unix.FRA_SRC:
+			if source := netip.PrefixFrom(inet.Addr(attributes.Bytes()), int(header.Src_len)); source.IsValid() {
+				found.source = source
+			}
 		case unix.FRA_IIFNAME:
 			found.from = attributes.String()
 		case unix.FRA_FWMARK:

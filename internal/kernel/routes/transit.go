@@ -17,6 +17,7 @@ import (
 //	32700: iif wlan0 lookup main suppress_prefixlength 1
 //	32701: iif wlan0 lookup 7700
 const (
+	hostPriority     = 32699
 	specificPriority = 32700
 	transitPriority  = 32701
 )
@@ -50,8 +51,8 @@ func (t *Table) layerAt(at place) layer {
 var ErrOwnTable = errors.New("kernel.table is not the main table, so the policy rules are yours to set")
 
 // SeparateTransit has the family's packets that arrive on these interfaces follow the mesh's default route, whatever
-// other one the host has. With no interfaces it undoes that.
-func (t *Table) SeparateTransit(f route.Family, interfaces []string) error {
+// other one the host has. With no interfaces it undoes that. Hosts are sources there that are not the mesh's, and keep the main table.
+func (t *Table) SeparateTransit(f route.Family, interfaces []string, hosts ...netip.Prefix) error {
 	if len(interfaces) > 0 && t.conn.Table != unix.RT_TABLE_MAIN {
 		return ErrOwnTable
 	}
@@ -61,14 +62,19 @@ func (t *Table) SeparateTransit(f route.Family, interfaces []string) error {
 			rule{family: f, priority: specificPriority, from: name, table: unix.RT_TABLE_MAIN, specific: true},
 			rule{family: f, priority: transitPriority, from: name, table: t.tableOf(transitLayer)})
 	}
+	for _, source := range hosts {
+		if len(interfaces) > 0 {
+			rules = append(rules, rule{family: f, priority: hostPriority, source: source, table: unix.RT_TABLE_MAIN})
+		}
+	}
 	t.separate[f] = len(rules) > 0
-	return errors.Join(t.mirrorDefault(f), t.guardTransit(), t.setRules(func(r rule) bool { return r.family == f && r.from != "" }, rules))
+	return errors.Join(t.mirrorDefault(f), t.guardTransit(), t.setRules(func(r rule) bool { return r.family == f && r.mask == 0 }, rules))
 }
 
 // mirror is called when the mesh's route to the prefix has changed.
 func (t *Table) mirror(prefix netip.Prefix) error {
 	if !prefix.IsValid() || prefix.Bits() > 1 {
-		return nil
+		return t.exempt(prefix, t.slots6)
 	}
 	return t.mirrorDefault(route.FamilyOf(prefix.Addr()))
 }
@@ -79,6 +85,9 @@ func (t *Table) mirrorDefault(f route.Family) error {
 	halves := inet.Halves(f.Default())
 	for _, prefix := range [...]netip.Prefix{f.Default(), halves[0], halves[1]} {
 		ours, routed := t.wanted[routeKey{prefix, meshLayer}]
+		if !routed && prefix.Bits() == 0 && t.diverted[f] {
+			ours, routed = Entry{Prefix: prefix, Kind: Unreachable}, true
+		}
 		errs.Note(t.keep(routeKey{prefix, transitLayer}, ours, routed && t.separate[f]))
 	}
 	_, err := errs.Result()

@@ -1,6 +1,7 @@
 package routes
 
 import (
+	"net/netip"
 	"testing"
 
 	"github.com/vishvananda/netlink"
@@ -34,20 +35,21 @@ func TestTransitHasItsOwnDefaultRouteWhichIsRepairedAndRemoved(t *testing.T) {
 	}
 	transit := &netlink.RouteGetOptions{Iif: name, SrcAddr: addr("10.77.0.8").AsSlice()}
 	n.Routes.SetOthers(Others{announced: append(n.Routes.others.announced, prefix("192.168.5.0/24"))})
-	must(t, n.Routes.SeparateTransit(route.IPv4, []string{name}))
+	must(t, n.Routes.SeparateTransit(route.IPv4, []string{name}, prefix("10.77.0.50/32")))
 	must(t, n.Routes.Set(n.route("0.0.0.0/0", addr("10.77.0.2"))))
 	must(t, n.Routes.Set(n.route("192.168.6.0/24", addr("10.77.0.3"))))
 	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
 	expect("192.0.2.1", nil, "10.77.0.99")
 	expect("192.0.2.1", transit, "10.77.0.2")
+	expect("192.0.2.1", &netlink.RouteGetOptions{Iif: name, SrcAddr: addr("10.77.0.50").AsSlice()}, "10.77.0.99")
 	expect("192.168.6.1", transit, "10.77.0.3")
 	expect("192.168.5.1", transit, "10.77.0.99")
 
-	must(t, n.Routes.deleteRule(n.Routes.rules[1].encode(kerneltest.Protocol)))
+	must(t, n.Routes.deleteRule(n.Routes.rules[2].encode(kerneltest.Protocol)))
 	must(t, n.Routes.addRule(rule{priority: 5, table: 9}))
 	repairs(t, 2)(kernel.Reconcile(n.Routes.Inspect))
 	expect("192.0.2.1", transit, "10.77.0.2")
-	kerneltest.Equal(t, countRules(t), 2)
+	kerneltest.Equal(t, countRules(t), 3)
 
 	must(t, n.Routes.Close())
 	kerneltest.Equal(t, countRules(t), 0)
@@ -65,4 +67,24 @@ func FuzzParseRule(f *testing.F) {
 			t.Errorf("%+v became %+v", found.rule, again.rule)
 		}
 	})
+}
+
+func TestAMarkedIPv6PacketTakesItsSlotUnlessTheMeshHasARoute(t *testing.T) {
+	n := newNode6(t)
+	exit := n.route6("::/0")
+	exit.Via = addr("fe80::77")
+	must(t, n.Routes.Set(n.route6("::/0")))
+	must(t, n.Routes.Set(n.route6("2001:db8:1::/48")))
+	must(t, n.Routes.SetExits(route.IPv6, map[Slot]Entry{3: exit}))
+	must(t, n.Routes.Set(n.route6("2001:db8:2::/48")))
+	must(t, n.Routes.Set(n.route6("fd00:1::/64")))
+	repairs(t, 0)(kernel.Reconcile(n.Routes.Inspect))
+	for to, via := range map[string]netip.Addr{"2001:db8:1::1": neighbor6, "2001:db8:2::1": neighbor6, "fd00:1::1": neighbor6, "2001:db8:3::1": exit.Via} {
+		found, err := netlink.RouteGetWithOptions(addr(to).AsSlice(), &netlink.RouteGetOptions{Mark: Slot(3).Mark()})
+		must(t, err)
+		kerneltest.Equal(t, inet.FromIP(found[0].Gw), via)
+	}
+	must(t, n.Routes.SetExits(route.IPv6, nil))
+	kerneltest.Equal(t, countRules(t), 0)
+	kerneltest.Equal(t, len(n.Routes.wanted), 4)
 }

@@ -74,3 +74,9 @@ func SetIPv6(device string, on bool) error {
 	_, err := conf6(device, "disable_ipv6").write(disabled)
 	return err
 }
+
+// AcceptAnySource turns rp_filter off on a device of meshd's own.
+func AcceptAnySource(device string) error {
+	_, err := conf(device, "rp_filter").write(0)
+	return err
+}

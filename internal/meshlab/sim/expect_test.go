@@ -72,7 +72,7 @@ func (s *story) ask(question string, args []string) string {
 		return strconv.Itoa(int(s.beat(args[0]).Period.Seconds()))
 	case "shift":
 		return strconv.Itoa(int((s.beat(args[1]).Elapsed - s.beat(args[0]).Elapsed).Round(time.Second).Seconds()))
-	case "gateway", "why", "last-change", "users", "expired":
+	case "gateway", "why", "last-change", "exit", "users", "expired":
 		return s.askOfNetworks(question, args)
 	case "lost":
 		return strconv.Itoa(s.flow.Lost())

@@ -62,6 +62,8 @@ func (s *story) doToNetworks(n *sim.Node, verb string, args []string) {
 		n.Settings.Routes.Filter.Deny = s.prefixes(args)
 	case "pin":
 		n.Settings.Balance.Pin = s.node(args[0]).Addr
+	case "tunnels":
+		n.Tunnels = true
 	case "backup":
 		n.Settings.Backup = true
 	case "hold":
@@ -114,7 +116,7 @@ func (s *story) uplink(n *sim.Node, mbit float64) {
 		}
 		var offered uint64
 		for _, flow := range s.senders {
-			if path, _ := flow.from.Path(flow.to); flow.to == outside && path[len(path)-1] == n {
+			if flow.to == outside && leavesAt(flow.from) == n {
 				offered += uint64(flow.perSecond) * 8 * sim.DataSize
 			}
 		}
@@ -124,6 +126,16 @@ func (s *story) uplink(n *sim.Node, mbit float64) {
 		n.SetUplink(state)
 		return true
 	})
+}
+
+// leavesAt is where a node's own packets for the outside end.
+func leavesAt(n *sim.Node) *sim.Node {
+	to := outside
+	if exit, _ := n.Exit(outside); exit.Tunneled {
+		to = exit.Gateway
+	}
+	path, _ := n.Path(to)
+	return path[len(path)-1]
 }
 
 func chosenGateway(n *sim.Node) (proto.Gateway, bool) {
@@ -146,6 +158,10 @@ func (s *story) askOfNetworks(question string, args []string) string {
 			}
 		}
 		return strconv.Itoa(users)
+	}
+	if question == "exit" {
+		exit, _ := n.Exit(outside)
+		return s.name(leavesAt(n).Addr) + map[bool]string{true: " by tunnel"}[exit.Tunneled]
 	}
 	if question == "last-change" {
 		for _, notice := range slices.Backward(n.Notices) {

@@ -20,6 +20,10 @@ var anycast = netip.MustParsePrefix("fd77:5::/64")
 func originChaos(t *testing.T, network maker, seed uint64) (c *chaos, longest time.Duration) {
 	c = network(seed, nil, allPolicies...)
 	c.Loops = nil
+	for _, n := range c.Nodes {
+		n.Tunnels = n.Index%4 != 0 && seed%2 == 0
+		n.SetUplink(offering(false))
+	}
 	for end := c.Now() + 90*time.Second; c.Now() < end; {
 		n := c.node()
 		switch c.Random.IntN(8) {
@@ -82,6 +86,11 @@ func TestSeveralOriginsLoopOnlyBrieflyAndReachEveryNode(t *testing.T) {
 					path, arrives := b.Path(to)
 					return connected[b] && arrives && len(path) == 1
 				})
+				if exit, chosen := a.Exit(to); chosen && !slices.ContainsFunc(c.Nodes, func(b *sim.Node) bool {
+					return b.Addr == exit.Gateway && connected[b] && b.Accepts(to)
+				}) {
+					t.Fatalf("%v has the exit %+v", a, exit)
+				}
 				if path, arrives := a.Path(to); arrives != offered || !arrives && len(path) > 1 {
 					t.Fatalf("%v to %v: on offer is %v, but the path is %v", a, to, offered, path)
 				}
@@ -140,5 +149,31 @@ func TestNetworksRefusedByAFullTableComeOnceThereIsRoom(t *testing.T) {
 	net.Run(route.Memory + time.Minute)
 	if path, arrives := net.Nodes[0].Path(late.Addr()); !arrives {
 		t.Errorf("the path is %v", path)
+	}
+}
+
+func TestFiveGatewaysAddLittleAtRest(t *testing.T) {
+	t.Parallel()
+	var bytes [2]int
+	for i, gateways := range [][]int{nil, {0, 6, 24, 42, 48}} {
+		net := grid(7, 7)
+		for _, n := range net.Nodes {
+			n.Tunnels = true
+			n.SetUplink(offering(slices.Contains(gateways, n.Index)))
+		}
+		net.Start()
+		net.Run(2 * time.Minute)
+		if seen := net.Nodes[1].Engine.Gateways(route.IPv4); len(seen) != len(gateways) {
+			t.Errorf("a node sees the gateways %v", seen)
+		}
+		for _, sent := range sentDuring(net, 3*time.Minute) {
+			for _, volume := range sent {
+				bytes[i] += volume.Bytes
+			}
+		}
+	}
+	t.Logf("at rest %d bytes with the gateways, and %d without", bytes[1], bytes[0])
+	if bytes[1] > bytes[0]*110/100 {
+		t.Error("that is over a tenth more")
 	}
 }

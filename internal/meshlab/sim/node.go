@@ -27,6 +27,7 @@ type Node struct {
 	Interfaces []*Interface
 	// These take effect at the next Start.
 	Addr6    netip.Addr // optional
+	Tunnels  bool       // it can reach a gateway through a tunnel, and be reached as one
 	NoIPv6   bool
 	Settings proto.Settings
 
@@ -49,7 +50,9 @@ type Node struct {
 	spins     int
 	polledAt  time.Duration
 	uplink    proto.Uplink
+	uplinked  bool // it has been a gateway
 	routes    routes
+	exits     [route.Families][]proto.Exit
 	senders   map[route.LinkID]sender // who was last heard from each address
 	metered   map[netip.Addr]Volume
 	meterNext time.Duration
@@ -91,6 +94,8 @@ func (n *Node) startEngine(first ...proto.Event) {
 	}
 	n.Readdress()
 	n.Engine.Handle(0, proto.UplinkChanged{Uplink: n.uplink})
+	n.exits = [route.Families][]proto.Exit{}
+	n.Engine.Handle(0, proto.TunnelChanged{Accepts: n.Tunnels, Sends: n.tunnelsOut()})
 	n.startGroups()
 	n.SetBattery(n.battery)
 }
@@ -139,8 +144,9 @@ func (n *Node) SetUplink(uplink proto.Uplink) {
 	if uplink.Offered != n.uplink.Offered {
 		n.net.Changes++
 	}
-	n.uplink = uplink
+	n.uplink, n.uplinked = uplink, n.uplinked || uplink.Offered != [route.Families]bool{}
 	if n.Engine != nil {
+		n.Engine.Handle(n.Uptime(), proto.TunnelChanged{Accepts: n.Tunnels, Sends: n.tunnelsOut()})
 		n.Engine.Handle(n.Uptime(), proto.UplinkChanged{Uplink: uplink})
 		n.advance()
 	}
@@ -190,6 +196,9 @@ func (net *Network) countReceived(size int, before, after tally.Counts) {
 func (n *Node) advance() {
 	next := n.pollRadio()
 	effects := n.Engine.Advance(n.Uptime())
+	for _, change := range effects.Exits {
+		n.exits[change.Family] = change.Exits
+	}
 	for _, change := range effects.Routes {
 		n.changeRoute(change)
 	}

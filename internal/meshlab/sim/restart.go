@@ -39,7 +39,13 @@ func (n *Node) resume(age time.Duration) {
 	clear(n.metered)
 	// The first Advance sets every route that is still wanted, and the daemon sweeps away the rest.
 	n.routes.to = map[netip.Prefix]nextHop{}
-	n.startEngine(proto.HandedOver{Handover: handover, Age: age})
+	event := proto.HandedOver{Handover: handover, Age: age}
+	for family, exits := range n.exits {
+		for _, exit := range exits {
+			event.Exits[family] = append(event.Exits[family], exit.Gateway)
+		}
+	}
+	n.startEngine(event)
 	if !n.Engine.Resumed() {
 		n.boots++
 	}

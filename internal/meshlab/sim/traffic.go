@@ -34,7 +34,7 @@ func (s *Stream) Send(from *Node, to netip.Addr, stamp uint64) { s.SendThen(from
 
 // SendThen is Send, with something more to be done if this packet arrives.
 func (s *Stream) SendThen(from *Node, to netip.Addr, stamp uint64, then func()) {
-	from.forward(&Datagram{From: from.Addr, To: to, stream: s, stamp: stamp, ttl: startTTL, then: then})
+	from.originate(&Datagram{From: from.Addr, To: to, stream: s, stamp: stamp, ttl: startTTL, then: then})
 }
 
 // Datagram is a unicast data packet.
@@ -43,6 +43,7 @@ type Datagram struct {
 	Previous Hop // the last that it was sent over; zero at its source
 
 	stream *Stream
+	inner  netip.Addr // where it is going, while To is the far end of a tunnel
 	stamp  uint64
 	ttl    uint8
 	then   func()
@@ -71,6 +72,8 @@ func (n *Node) forward(d *Datagram) {
 	case d.ttl == 0:
 		n.net.Expired++
 		d.Lose(HopLimit)
+	case ends && d.inner.IsValid() && !n.Accepts(d.inner):
+		d.Lose(NoRoute)
 	case ends:
 		d.stream.arrive(n, d.stamp, startTTL-int(d.ttl))
 		if d.then != nil {

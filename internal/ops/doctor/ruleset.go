@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/groups"
+	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/meter"
 	"meshd/internal/kernel/nftrules"
 )
@@ -36,7 +37,7 @@ func readRuleset() ([]*table, error) {
 	for _, source := range listed {
 		flags := binary.BigEndian.Uint32(binary.NativeEndian.AppendUint32(nil, source.Flags)) // the library does not swap them
 		// meshd's own tables have rules that the trace cannot follow, and stop none of the traffic that it asks about.
-		own := source.Name == meter.TableName || source.Name == groups.TableName
+		own := source.Name == meter.TableName || source.Name == groups.TableName || source.Name == links.TunnelName
 		if families[source.Family] == "" || own || flags&unix.NFT_TABLE_F_DORMANT != 0 {
 			continue
 		}

@@ -6,13 +6,14 @@ import (
 	"strings"
 )
 
-// Gateway is an origin of one family's default route: this node, or one to which a neighbor leads.
+// Gateway is an origin of one family's default route: this node, or one that it can reach.
 type Gateway struct {
 	Node         netip.Addr `json:"node"`
 	Family       string     `json:"family"` // ipv4 or ipv6
 	Chosen       bool       `json:"chosen"`
-	Reason       string     `json:"reason,omitempty"` // why it is chosen
-	Via          netip.Addr `json:"via,omitzero"`     // the neighbor
+	Reason       string     `json:"reason,omitempty"`   // why it is chosen
+	Tunneled     bool       `json:"tunneled,omitempty"` // it is chosen, and the default route leads elsewhere
+	Via          netip.Addr `json:"via,omitzero"`       // the neighbor
 	Cost         int        `json:"cost"`
 	Hops         int        `json:"hops"`
 	CapacityMbit *float64   `json:"capacity_mbit"`
@@ -34,6 +35,9 @@ func (g Gateway) describe() string {
 	}
 	if g.CapacityMbit != nil {
 		line += optional(", %.0f%%", g.LoadRatio, 100) + optional(" of %g Mbit/s in use", g.CapacityMbit, 1)
+	}
+	if g.Tunneled {
+		line += ", by tunnel"
 	}
 	if g.Chosen {
 		line += " (chosen: " + g.Reason + ")"

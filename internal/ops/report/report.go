@@ -161,11 +161,12 @@ const (
 	PartTUN
 	PartMeter
 	PartGroups
+	PartTunnel
 	Parts // how many there are
 )
 
 func (p Part) String() string {
-	return [Parts]string{"routes", "neighbors", "interfaces", "sysctls", "socket", "tun", "nftables", "groups"}[p]
+	return [Parts]string{"routes", "neighbors", "interfaces", "sysctls", "socket", "tun", "nftables", "groups", "tunnel"}[p]
 }
 
 // Totals only ever grow.

@@ -54,6 +54,7 @@ type Balancer struct {
 	choices  map[netip.Prefix]*choice
 	switchAt pace.Agenda
 	gateways [route.Families]gatewayUse
+	exits    [route.Families]exits
 
 	loads     loads
 	reviewAt  time.Duration
@@ -79,6 +80,9 @@ func (b *Balancer) SetFlows(now time.Duration, flows []Flow) {
 			b.RouteChanged(now, flow.Entry)
 		}
 	}
+	for f := range route.Families {
+		b.setExitFlows(now, f, flows)
+	}
 	if b.Paths && now >= b.reviewAt {
 		b.reviewAt = now + pace.Between(b.random, reviewGap, 2*reviewGap)
 		b.reviewPaths(now, flows)
@@ -90,6 +94,7 @@ func (b *Balancer) Step(now time.Duration) {
 	for _, prefix := range b.switchAt.Take(now) {
 		b.requestSwitch(now, b.table.Find(prefix))
 	}
+	b.stepExits(now)
 	b.advertiseLoad(now)
 }
 
@@ -97,7 +102,7 @@ func (b *Balancer) Step(now time.Duration) {
 func (b *Balancer) Publish(time.Duration, bool) {}
 
 // Next is when Step has something to do. Loads are advertised only when the node is awake for another reason.
-func (b *Balancer) Next() time.Duration { return b.switchAt.Next() }
+func (b *Balancer) Next() time.Duration { return min(b.switchAt.Next(), b.nextExitMove()) }
 
 // damper counts a destination's recent changes.
 type damper struct {

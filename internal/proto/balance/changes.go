@@ -7,6 +7,13 @@ import (
 	"meshd/internal/proto/tally"
 )
 
+// These reasons for a change appear only in the log.
+const (
+	firstGateway       = "first on offer"
+	gatewayWithdrawn   = "withdrawn"
+	gatewayUnreachable = "unreachable"
+)
+
 // gatewayUse is the gateway that the node used last, in one family.
 type gatewayUse struct {
 	origin netip.Addr
@@ -25,10 +32,13 @@ func (b *Balancer) noteGateway(e *route.Entry) {
 	if origin == was.origin {
 		return
 	}
-	b.counters.Post(tally.Notice{
-		Event: tally.GatewayChanged, Node: origin, Detail: family.String(), Former: was.origin, Reason: b.whyChanged(e, was),
-	})
-	if was.origin.IsValid() {
+	b.logChange(tally.Notice{Node: origin, Detail: family.String(), Former: was.origin, Reason: b.whyChanged(e, was)})
+}
+
+func (b *Balancer) logChange(notice tally.Notice) {
+	notice.Event = tally.GatewayChanged
+	b.counters.Post(notice)
+	if notice.Former.IsValid() {
 		b.counters.GatewayChanges++
 	}
 }
@@ -39,13 +49,13 @@ func (b *Balancer) whyChanged(e *route.Entry, was gatewayUse) string {
 	case e.Own:
 		return OwnUplink.String()
 	case !was.origin.IsValid():
-		return "first on offer"
+		return firstGateway
 	case was.origin == b.table.Self.ID:
 		return "own uplink withdrawn"
 	case was.lost && e.GatewayWithdrawn():
-		return "withdrawn"
+		return gatewayWithdrawn
 	case was.lost:
-		return "unreachable"
+		return gatewayUnreachable
 	case c != nil && c.tries > 0 && c.target.origin == e.Selected.Origin:
 		return c.target.reason.String()
 	}

@@ -31,6 +31,9 @@ func (r Reason) String() string {
 	return [Reasons]string{"kept", "own uplink", "only one", "nearest", "less loaded", "pinned", "internal", "larger", "not a backup", "draining"}[r]
 }
 
+// needsAdmission reports whether a node that moves for this reason could stay where it is, and so may be turned away.
+func (r Reason) needsAdmission() bool { return r == Nearest || r == Larger || r == LessLoaded }
+
 const (
 	// An uplink loaded to this percentage is left for one that will have at least loadGain points less.
 	overloadedUplink = 85
@@ -70,8 +73,15 @@ type target struct {
 
 // RouteChanged looks for a better origin of a network, and waits to see whether that lasts.
 func (b *Balancer) RouteChanged(now time.Duration, e *route.Entry) {
-	if e.Prefix.Bits() == 0 {
-		b.noteGateway(e)
+	if route.IsExit(e.Prefix) {
+		b.exitChanged(now, e)
+		return
+	}
+	if f := route.FamilyOf(e.Prefix.Addr()); e.Prefix.Bits() == 0 {
+		if !b.exits[f].active {
+			b.noteGateway(e)
+		}
+		b.reviewExit(now, f)
 	}
 	c := b.choices[e.Prefix]
 	if !e.Network || len(e.Offers) == 0 { // a network may have turned into a node's address
@@ -120,9 +130,40 @@ func (b *Balancer) switchDelay(now time.Duration, c *choice) time.Duration {
 	return b.wait(now, &c.damper, unusedWait)
 }
 
+// options are the origins of a network, or the gateways that a node could take as its exit.
+type options struct {
+	current *route.Offer
+	rivals  []*route.Offer // best first
+	backup  func(*route.Offer) bool
+	pick    func(lighter []*route.Offer) *route.Offer
+	// share is our traffic in bit/s. Return traffic cannot be told from other traffic, so all that we receive counts.
+	share uint64
+	// costly says that a move would break connections.
+	costly bool
+	// untunneled is the gateway, if any, that a tie goes to since it needs no tunnel.
+	untunneled netip.Addr
+}
+
+func (b *Balancer) origins(e *route.Entry) options {
+	return options{current: e.Selected, rivals: b.table.Rivals(e), backup: func(offer *route.Offer) bool { return e.Backup(offer.Origin) }}
+}
+
 // better returns the offer of an origin that is worth moving to, or nil.
 func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.Offer, Reason) {
-	current, rivals := e.Selected, b.table.Rivals(e)
+	o := b.origins(e)
+	o.pick, o.costly = func(lighter []*route.Offer) *route.Offer { return b.fittest(now, e, lighter) }, now < c.usedUntil
+	if e.Busy {
+		o.share = max(c.rate, b.Inflow)
+	}
+	if offer, reason := b.compare(o); offer != nil && (reason == Draining || reason == NotBackup || !b.leavesToTunnel(e, offer)) {
+		return offer, reason
+	}
+	return nil, Kept
+}
+
+// compare returns the rival that is worth moving to, or nil.
+func (b *Balancer) compare(o options) (*route.Offer, Reason) {
+	current, rivals := o.current, o.rivals
 	if current == nil || len(rivals) == 0 || b.pinned(current) {
 		return nil, Kept
 	}
@@ -136,38 +177,35 @@ func (b *Balancer) better(now time.Duration, e *route.Entry, c *choice) (*route.
 	if current.Drained() {
 		return rivals[0], Draining
 	}
-	if e.Backup(current.Origin) && !e.Backup(rivals[0].Origin) {
-		return rivals[0], NotBackup
+	if i := slices.IndexFunc(rivals, func(offer *route.Offer) bool { return !o.backup(offer) }); i >= 0 && o.backup(current) {
+		return rivals[i], NotBackup
 	}
-	rivals = slices.DeleteFunc(rivals, func(offer *route.Offer) bool { return e.Backup(offer.Origin) && !e.Backup(current.Origin) })
+	rivals = slices.DeleteFunc(rivals, func(offer *route.Offer) bool { return o.backup(offer) != o.backup(current) })
 	if i := slices.IndexFunc(rivals, func(offer *route.Offer) bool { return !offer.External }); i >= 0 && current.External {
 		return rivals[i], Internal
 	}
 	rivals = slices.DeleteFunc(rivals, func(offer *route.Offer) bool { return offer.External != current.External })
-	// Return traffic cannot be told from other traffic, so all that we receive counts as our share of the uplink.
-	var share uint64
-	if e.Busy {
-		share = max(c.rate, b.Inflow)
-	}
 	loadWithUs := func(offer *route.Offer) int {
-		return int(offer.Uplink.Load) + offer.Uplink.Capacity.Percent(share)
+		return int(offer.Uplink.Load) + offer.Uplink.Capacity.Percent(o.share)
 	}
 	measured := func(offer *route.Offer) bool { return b.Gateways && offer.Uplink.Capacity != 0 }
 
-	// A node with almost no traffic stays: a switch would break its connections and relieve nothing.
-	if load := int(current.Uplink.Load); measured(current) && load >= overloadedUplink && current.Uplink.Capacity.Percent(share) > 0 {
+	// A node with almost no traffic stays: a move would relieve nothing.
+	if load := int(current.Uplink.Load); measured(current) && load >= overloadedUplink && current.Uplink.Capacity.Percent(o.share) > 0 {
 		lighter := slices.DeleteFunc(slices.Clone(rivals), func(offer *route.Offer) bool {
 			return !measured(offer) || offer.Via.Fading || loadWithUs(offer)+loadGain > load
 		})
-		if offer := b.fittest(now, e, lighter); offer != nil {
-			return offer, LessLoaded
+		if len(lighter) > 0 {
+			return o.pick(lighter), LessLoaded
 		}
 	}
 	for _, offer := range rivals {
-		theirs, ours := weigh(offer, current)
-		limit := ours - ours/4
-		if now < c.usedUntil {
-			limit = ours / 2
+		theirs, limit := weigh(offer, current)
+		switch {
+		case o.costly:
+			limit /= 2
+		case offer.Origin != o.untunneled:
+			limit -= limit / 4
 		}
 		if theirs <= limit && (!measured(offer) || loadWithUs(offer) < maxLoadAfterSwitch) {
 			return offer, merit(offer, current)
@@ -192,7 +230,7 @@ func merit(lighter, heavier *route.Offer) Reason {
 }
 
 func (b *Balancer) pinned(offer *route.Offer) bool {
-	return offer.Prefix.Bits() == 0 && offer.Origin == b.Pin && !offer.Drained()
+	return route.ToGateway(offer.Prefix) && offer.Origin == b.Pin && !offer.Drained()
 }
 
 // requestSwitch asks for the origin switch once the gain has lasted, and schedules a retry in case it is not granted.
@@ -204,7 +242,7 @@ func (b *Balancer) requestSwitch(now time.Duration, e *route.Entry) {
 		b.RouteChanged(now, e)
 		return
 	}
-	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason != NotBackup && reason != Pinned && reason != Internal && reason != Draining && offer.Uplink.Capacity != 0)
+	b.exchange.RequestOriginSwitch(now, e, offer, e.Busy && reason.needsAdmission() && offer.Uplink.Capacity != 0)
 	retry := pace.Backoff(firstRetry, c.tries, lastRetry)
 	c.tries++
 	b.switchAt.By(e.Prefix, now+pace.Between(b.random, retry/2, retry))
@@ -212,23 +250,28 @@ func (b *Balancer) requestSwitch(now time.Duration, e *route.Entry) {
 
 // Why gives the reason for the origin of a network that can be reached.
 func (b *Balancer) Why(e *route.Entry) Reason {
-	rivals, c := b.table.Rivals(e), b.choices[e.Prefix]
-	switch {
-	case e.Own:
+	if e.Own {
 		return OwnUplink
-	case b.pinned(e.Selected):
+	}
+	return b.why(b.origins(e), b.choices[e.Prefix])
+}
+
+func (b *Balancer) why(o options, c *choice) Reason {
+	current, rivals := o.current, o.rivals
+	switch {
+	case b.pinned(current):
 		return Pinned
 	case len(rivals) == 0:
 		return Only
-	case e.Backup(rivals[0].Origin) && !e.Backup(e.Selected.Origin):
+	case o.backup(rivals[0]) && !o.backup(current):
 		return NotBackup
 	}
-	switch ours, theirs := weigh(e.Selected, rivals[0]); {
-	case ours <= theirs && merit(e.Selected, rivals[0]) == Nearest:
+	switch ours, theirs := weigh(current, rivals[0]); {
+	case ours <= theirs && merit(current, rivals[0]) == Nearest:
 		return Nearest
-	case !e.Selected.External && rivals[0].External:
+	case !current.External && rivals[0].External:
 		return Internal
-	case c != nil && c.granted == target{e.Selected.Origin, LessLoaded}:
+	case c != nil && c.granted == target{current.Origin, LessLoaded}:
 		return LessLoaded
 	case ours <= theirs:
 		return Larger

@@ -29,7 +29,7 @@ func (p *Plane) RouteChanged(now time.Duration, e *route.Entry) {
 	}
 	current := p.table.Preview(e)
 	listable, listed := p.listable(e, current), previous != nil && previous.advert.Zoned
-	coarse, costDivisor, growth := e.Network && e.Prefix.Bits() > 0, route.Cost(majorCostDivisor), 0
+	coarse, costDivisor, growth := e.Network && !route.ToGateway(e.Prefix), route.Cost(majorCostDivisor), 0
 	if coarse {
 		costDivisor = networkCostDivisor
 	}

@@ -53,6 +53,7 @@ type Exchange struct {
 	number          uint16
 	switches        map[netip.Prefix][]pendingSwitch
 	relayedSwitches map[netip.Prefix][]relayedSwitch
+	admitted        netip.Prefix
 	admissions      pace.Bucket // of nodes that switch to this origin and bring traffic
 }
 

@@ -12,6 +12,8 @@ import (
 const (
 	// An origin admits one node that brings traffic in this time, so that its adverts show the added load before the next.
 	admissionGap = 8 * time.Second
+	// After so many tries, the switch for a lost network counts as a repair. Other repairs could otherwise use up its budget for good.
+	patientTries = 8
 	maxSwitches  = 4 // of our own that await an answer, for each network
 )
 
@@ -36,11 +38,12 @@ type relayedSwitch struct {
 // own. The origin replies with a new sequence number. That makes every older offer infeasible, including any whose
 // origin has changed without our hearing of it.
 func (x *Exchange) RequestOriginSwitch(now time.Duration, e *route.Entry, offer *route.Offer, hasTraffic bool) {
-	if !x.spendBudget(now, offer.Via, e.Busy || e.Prefix.Bits() == 0) {
+	if !x.spendBudget(now, offer.Via, e.Busy || e.Prefix.Bits() == 0 || x.asks[e.Prefix].tries > patientTries) {
 		return
 	}
 	x.number++
 	x.extendPending(now, e.Prefix)
+	x.admitted = netip.Prefix{}
 	earlier := x.switches[e.Prefix]
 	x.switches[e.Prefix] = append(earlier[max(len(earlier)+1-maxSwitches, 0):], pendingSwitch{x.number, offer.Via, e.Selected == nil, now + replyTimeout})
 	m := x.ifaces.To(offer.Via)
@@ -103,8 +106,12 @@ func (x *Exchange) handleSwitchReply(now time.Duration, from *route.Link, reply 
 	if offer := e.From(from); ours && offer != nil && offer.Origin == reply.Origin && offer.Seq.AtLeast(reply.Seq) {
 		delete(x.switches, e.Prefix)
 		x.table.SwitchOrigin(e, offer)
+		x.admitted = e.Prefix
 	}
 }
+
+// Admitted reports whether the latest origin switch of ours was for this network, and has been answered.
+func (x *Exchange) Admitted(prefix netip.Prefix) bool { return x.admitted == prefix }
 
 // answerSwitch sends the reply to an origin switch one hop back toward its source.
 func (x *Exchange) answerSwitch(now time.Duration, e *route.Entry, p relayedSwitch, origin netip.Addr, seq route.Seq) {

@@ -56,7 +56,7 @@ func (t *Table) Preview(e *Entry) Advert {
 	}
 	offer := e.Selected
 	if offer == nil || offer.Total() == Infinite {
-		return Advert{Prefix: e.Prefix, Cost: Infinite, Transient: e.AwaitsGateway() || offer != nil && e.Prefix.Bits() == 0}
+		return Advert{Prefix: e.Prefix, Cost: Infinite, Transient: e.AwaitsGateway() || offer != nil && ToGateway(e.Prefix)}
 	}
 	return Advert{
 		Prefix: e.Prefix,

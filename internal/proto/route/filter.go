@@ -99,6 +99,9 @@ func (t *Table) Routable(prefix netip.Prefix) bool {
 // decides, and the host's subnets and the mesh's range count as entries that deny.
 func (t *Table) imports(prefix netip.Prefix) bool {
 	family := FamilyOf(prefix.Addr())
+	if IsExit(prefix) {
+		return !t.Filter.NoDefault
+	}
 	if prefix.Bits() == 0 {
 		return !t.Filter.NoDefault && !t.host.Preempted[family]
 	}
@@ -120,6 +123,8 @@ func (t *Table) refuses(now time.Duration, e *Entry, advert Advert, first, direc
 	case advert.Seq == 0, e != nil && e.Network != network && (e.Own || len(e.Offers) > 0):
 		return tally.BadRoute, true
 	case network && (!advert.Origin.Is4() || !advert.Origin.IsGlobalUnicast()):
+		return tally.BadRoute, true
+	case IsExit(advert.Prefix) && advert.Prefix != ExitPrefix(advert.Origin, IPv4) && advert.Prefix != ExitPrefix(advert.Origin, IPv6):
 		return tally.BadRoute, true
 	case !first:
 		return 0, false

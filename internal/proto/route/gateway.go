@@ -29,7 +29,7 @@ func (e *Entry) Backup(origin netip.Addr) bool {
 // gatewayRank is what an offer's gateway adds to the rank of its path.
 func (e *Entry) gatewayRank(offer *Offer) int {
 	switch {
-	case e.Prefix.Bits() > 0:
+	case !ToGateway(e.Prefix):
 		return 0
 	case e.Backup(offer.Origin):
 		return backupPenalty + int(offer.Uplink.Cost())
@@ -37,7 +37,7 @@ func (e *Entry) gatewayRank(offer *Offer) int {
 	return int(offer.Uplink.Cost())
 }
 
-// gatewayLoss is how a default route was last lost.
+// gatewayLoss is how a default route or an exit route was last lost.
 type gatewayLoss struct {
 	via       *Link
 	withdrawn bool          // the gateway has no uplink, or the next hop will not wait for it
@@ -48,20 +48,23 @@ type gatewayLoss struct {
 // gateway breaks every connection through NAT, while a short gap only delays them.
 func (e *Entry) AwaitsGateway() bool { return !e.Reachable() && e.loss.holdUntil != 0 }
 
+// Awaits reports whether this gateway is the one awaited.
+func (e *Entry) Awaits(gateway netip.Addr) bool { return e.AwaitsGateway() && e.fd.origin == gateway }
+
 // GatewayWithdrawn reports whether the default route's last loss was a withdrawal, as opposed to a failure of the path.
 func (e *Entry) GatewayWithdrawn() bool { return e.loss.withdrawn }
 
 // holdGateway is called as the selected offer is lost.
 func (t *Table) holdGateway(now time.Duration, e *Entry) {
 	e.loss = gatewayLoss{via: e.Selected.Via}
-	if e.Prefix.Bits() == 0 && t.GatewayHold > 0 && e.Selected.Origin == e.fd.origin {
+	if ToGateway(e.Prefix) && t.GatewayHold > 0 && e.Selected.Origin == e.fd.origin {
 		e.loss.holdUntil = now + t.GatewayHold
 	}
 }
 
 // releaseGateway takes a withdrawal that is not transient. From the last next hop or the gateway itself, it ends the wait.
 func (t *Table) releaseGateway(e *Entry, via *Link) {
-	if e.Prefix.Bits() == 0 && !e.Reachable() && (via == e.loss.via || via.Node == e.fd.origin) {
+	if ToGateway(e.Prefix) && !e.Reachable() && (via == e.loss.via || via.Node == e.fd.origin) {
 		e.loss = gatewayLoss{withdrawn: true}
 		t.touch(e)
 	}

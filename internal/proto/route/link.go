@@ -33,7 +33,7 @@ func (l *Link) Usable() bool { return l.Cost != Infinite }
 
 // NextHop is the neighbor's address in the destination's family. It is invalid if the link cannot carry that.
 func (l *Link) NextHop(to netip.Addr) netip.Addr {
-	if to.Is4() {
+	if to.Is4() || exitRange.Contains(to) { // tunnels run over IPv4
 		return l.Address
 	}
 	return l.LinkLocal

@@ -101,7 +101,7 @@ func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
 // Held reports whether the entry is a network that was lost within holdTime, or a default route whose gateway is
 // awaited. Neighbors may still send us its packets.
 func (t *Table) Held(now time.Duration, e *Entry) bool {
-	if e.Prefix.Bits() == 0 {
+	if ToGateway(e.Prefix) {
 		return e.AwaitsGateway() && t.imports(e.Prefix)
 	}
 	return e.Network && !e.Reachable() && e.fd.seq != 0 && now < e.lostAt+holdTime && t.imports(e.Prefix)

@@ -107,12 +107,13 @@ func (t *Table) SetUplink(uplink Uplink) {
 	t.Self.uplink = uplink
 	for family := range Families {
 		t.touchPrefix(family.Default())
+		t.touchPrefix(ExitPrefix(t.Self.ID, family))
 	}
 }
 
 func (t *Table) ownNetwork(e *Entry) Advert {
 	advert := Advert{Prefix: e.Prefix, Origin: t.Self.ID, Seq: t.Self.Seq, Cost: t.Self.withDrain(0), Zoned: true, External: e.external}
-	if e.Prefix.Bits() == 0 && !e.external {
+	if ToGateway(e.Prefix) && !e.external {
 		advert.Uplink = t.Self.uplink
 	}
 	return advert

@@ -96,7 +96,7 @@ func (t *Table) review(now time.Duration, e *Entry) {
 		e.Selected = t.choose(e, promptGain)
 	}
 	t.reviewHold(now, e)
-	if e.Prefix.Bits() > 0 && t.Held(now, e) {
+	if !ToGateway(e.Prefix) && t.Held(now, e) {
 		t.reviews.By(e.Prefix, e.lostAt+holdTime)
 	}
 	if t.external[e.Prefix] && now < e.echoesUntil {

@@ -172,7 +172,7 @@ func (r *reader) updates(stream Stream) Updates {
 	u := Updates{Stream: stream, After: Version(r.u32()), Through: Version(r.u32())}
 	r.require(u.After <= u.Through)
 	for r.more() {
-		if t, body := r.record(); t == typeAdvert {
+		if t, body := r.record(); t == typeAdvert || t == typeExit {
 			if advert := body.advert(); !body.foreign {
 				u.Adverts = append(u.Adverts, advert)
 			}

@@ -55,7 +55,7 @@ func (p *packer) message(m *Message) {
 	for _, u := range m.Updates {
 		body := w.u32(uint32(u.After)).u32(uint32(u.Through))
 		for _, advert := range u.Adverts {
-			body = body.record(typeAdvert, w.advert(advert))
+			body = body.record(advertType(advert), w.advert(advert))
 		}
 		p.add([Streams]recordType{typeUpdates, typeNetworks}[u.Stream], body)
 	}
@@ -132,6 +132,13 @@ func (p *packer) addPadded(size int, records writer) {
 // PadForSeal makes a packet as long as a seal would.
 func PadForSeal(packet []byte) []byte {
 	return writer(packet).record(typePadding, make(writer, SealSize-2))
+}
+
+func advertType(a route.Advert) recordType {
+	if route.IsExit(a.Prefix) {
+		return typeExit
+	}
+	return typeAdvert
 }
 
 func (w writer) advert(a route.Advert) writer {

@@ -96,6 +96,9 @@ const (
 	typeCopy
 )
 
+// typeExit is an advert of an exit route, only inside typeNetworks. Released nodes would install a plain one.
+const typeExit recordType = 47
+
 // Types 20 to 39 are for group traffic.
 const (
 	typeData recordType = iota + 20 // only in frames

@@ -42,7 +42,7 @@ func everything() []byte {
 	return sealed(append(encoded(a, wire.Message{
 		Updates: []wire.Updates{
 			{After: 7, Through: 8, Adverts: append(slices.Repeat([]route.Advert{offer}, 7), route.Withdrawal(route.Host(c)))},
-			{Stream: wire.Networks, After: 31, Through: 32, Adverts: []route.Advert{gateway}},
+			{Stream: wire.Networks, After: 31, Through: 32, Adverts: []route.Advert{gateway, route.Withdrawal(route.ExitPrefix(a, route.IPv4))}},
 		},
 		Hello: &wire.Hello{
 			Interval: 4 * time.Second, Seq: 5, Heads: [wire.Streams]wire.Version{6, 0xf1020304}, RelayPenalty: 30, Mode: 3, Originates: true, Willing: true,

@@ -66,12 +66,7 @@ func Remove(name string) error { return replace(name, Ruleset{}, new(atomic.Uint
 
 // replace stores its socket's port id before it changes anything.
 func replace(name string, s Ruleset, port *atomic.Uint32) error {
-	batch, err := nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
-		port.Store(c.PID())
-		// All of a batch's answers wait in the socket at once, and a usual one overflows at about 170.
-		// A failed transaction can leave the library waiting.
-		return errors.Join(c.SetReadBuffer(1<<20), c.SetDeadline(time.Now().Add(10*time.Second)))
-	}))
+	batch, err := connect(port)
 	var tables []*nftables.Table
 	if err == nil {
 		// Closing waits until the kernel has freed the old rules, which takes longer than all the rest.
@@ -110,4 +105,14 @@ func firstCause(err error) error {
 		return cause
 	}
 	return err
+}
+
+// connect opens a socket for one transaction, and stores its port id.
+func connect(port *atomic.Uint32) (*nftables.Conn, error) {
+	return nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
+		port.Store(c.PID())
+		// All of a batch's answers wait in the socket at once, and a usual one overflows at about 170.
+		// A failed transaction can leave the library waiting.
+		return errors.Join(c.SetReadBuffer(1<<20), c.SetDeadline(time.Now().Add(10*time.Second)))
+	}))
 }
