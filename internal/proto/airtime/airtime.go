@@ -71,8 +71,17 @@ func (b *Budget) ReadyAt(class Class) time.Duration { return b.paidAt[class] - s
 // Charge spends airtime on a channel that so many nodes contend for. Some packets
 // must go whatever they cost, so a debt beyond the savings is forgiven after maxDebt.
 func (b *Budget) Charge(now, airtime time.Duration, contenders int) {
-	for class, percent := range percents {
-		earning := b.Stretch(airtime) * time.Duration(contenders) * 100 / percent
-		b.paidAt[class] = min(max(b.paidAt[class], now)+earning, now+savings+maxDebt)
+	for class := range classes {
+		b.paidAt[class] = min(max(b.paidAt[class], now)+b.earning(airtime, contenders, class), now+savings+maxDebt)
 	}
+}
+
+// Forgiven is how much of the wait for so much background airtime a full budget would forgive. What
+// can be put off must wait that long by itself, or in a crowd every node would send it once in each maxDebt.
+func (b *Budget) Forgiven(airtime time.Duration, contenders int) time.Duration {
+	return max(b.earning(airtime, contenders, Background)-savings-maxDebt, 0)
+}
+
+func (b *Budget) earning(airtime time.Duration, contenders int, class Class) time.Duration {
+	return b.Stretch(airtime) * time.Duration(contenders) * 100 / percents[class]
 }

@@ -69,3 +69,11 @@ func TestLoadCountsAtOnceAndFadesSlowly(t *testing.T) {
 		t.Errorf("%d%% after a minute", b.Busy())
 	}
 }
+
+func TestOnlyACrowdIsForgivenPartOfALargePacket(t *testing.T) {
+	var b airtime.Budget
+	const pair = 25 * time.Millisecond
+	if few, crowd := b.Forgiven(pair, 10), b.Forgiven(pair, 100); few != 0 || crowd != 25*time.Second {
+		t.Errorf("%v among 10 contenders, and %v among 100", few, crowd)
+	}
+}

@@ -97,7 +97,8 @@ func (s *Set) charge(now time.Duration, i *Interface, packets []Packet) {
 		spent += airtime
 	}
 	if spent > 0 {
-		i.medium.Budget.Charge(now, spent, i.Contenders())
+		i.medium.Contenders = i.Contenders()
+		i.medium.Budget.Charge(now, spent, i.medium.Contenders)
 	}
 }
 

@@ -76,7 +76,11 @@ func (n *Neighbor) sizeAt() (time.Duration, purpose) {
 	if n.sizing.MTU() == 0 && (n.InUse() || n.sizing.Failing()) { // large packets may be getting lost meanwhile
 		class = airtime.Repair
 	}
-	return max(n.sizing.Next(), n.medium.Budget.ReadyAt(class)), forSize
+	at := max(n.sizing.Next(), n.medium.Budget.ReadyAt(class))
+	if !n.InUse() {
+		at = max(at, n.medium.paddingAt)
+	}
+	return at, forSize
 }
 
 // pad has the probe sent in a packet of the given size.

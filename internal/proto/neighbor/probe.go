@@ -176,8 +176,10 @@ func (n *Neighbor) Step(now time.Duration) *wire.Probe {
 	case forRate:
 		probe.Pair = true
 		n.sizing.pad(probe, n.largest())
+		n.medium.spacePadding(now)
 	case forSize:
 		n.sizing.pad(probe, n.sizing.Try(now))
+		n.medium.spacePadding(now)
 	}
 	return probe
 }

@@ -12,14 +12,16 @@ import (
 // Medium is what the links of one interface have in common. The interface keeps it, and its neighbors only read it.
 type Medium struct {
 	Terms
-	MTU    int
-	Budget airtime.Budget
-	Radio  linkest.Radio
+	MTU        int
+	Budget     airtime.Budget
+	Contenders int // as of the last charge
+	Radio      linkest.Radio
 	// Typical is the median of the links' known rates. It stands in for those that are not known.
 	Typical linkest.Rate
 	// measuredAt is when the last round of measurement began. Rounds take turns, or they would delay each other.
 	measuredAt time.Duration
 	rounds     int
+	paddingAt  time.Duration // before which no idle link gets a padded probe
 	// AdHoc says that several neighbors share the interface and multicast is lost on it, as among radios. Rate
 	// control does not adapt to a few probes there, so a measured rate would say nothing of what data would get.
 	AdHoc bool
@@ -105,7 +107,12 @@ func (n *Neighbor) measureAt() time.Duration {
 	if m.Typical == 0 { // all is charged at the basic rate until one is known, so this is urgent, but must not starve routing if it fails
 		turn = min(turn, max(m.measuredAt+pace.Backoff(roundTime, max(m.rounds-urgentRounds, 0), time.Minute), m.Budget.ReadyAt(airtime.Upkeep)))
 	}
-	return max(n.pair.Next(), n.metAt+settleTime, turn)
+	return max(n.pair.Next(), n.metAt+settleTime, turn, m.paddingAt)
+}
+
+// spacePadding follows a probe that is padded to full frames. In a crowd, those of idle links must be rare.
+func (m *Medium) spacePadding(now time.Duration) {
+	m.paddingAt = now + m.Budget.Forgiven(2*linkest.Basic.Airtime(m.MTU), m.Contenders)
 }
 
 const (
