@@ -81,6 +81,7 @@ func (f *forwarding) takeOver(old *handover.Document) {
 	}
 	if f.sysctls != nil {
 		f.health.failed(report.PartSysctls, f.sysctls.TakeOver(old.Sysctls, old.StateDir))
+		f.tuned = f.sysctls.Tuned() // some may have left the configuration
 		return
 	}
 	leftover, _ := sysctls.Open(old.StateDir) // the handover has all that the file would

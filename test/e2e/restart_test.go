@@ -202,3 +202,19 @@ func TestDrainMovesClientsOffAGatewayWithNoLoss(t *testing.T) {
 	lossless(t, flows[0])
 	lossless(t, flows[1])
 }
+
+func TestAnInterfaceThatARestartDropsGetsItsSysctlsBack(t *testing.T) {
+	_, n := chain(t, 2, 16)
+	patch(t, "wg0", end{n[0], "10.77.9.1/30"}, end{n[1], "10.77.9.2/30"})
+	acceptsLocal := func(want string) {
+		t.Helper()
+		labtest.Eventually(t, func() error {
+			value := n[0].Sysctl("net/ipv4/conf/wg0/accept_local")
+			return unless(value == want, "accept_local = "+want, value)
+		})
+	}
+	n[0].Start(`interfaces = ["wlan0", "wg0"]`)
+	acceptsLocal("1")
+	must(t, n[0].Restart(`interfaces = ["wlan0"]`))
+	acceptsLocal("0")
+}

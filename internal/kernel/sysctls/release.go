@@ -1,6 +1,20 @@
 package sysctls
 
-import "meshd/internal/kernel/internal/outcome"
+import (
+	"path"
+
+	"meshd/internal/kernel/internal/outcome"
+)
+
+// Tuned names the interfaces that have been given the mesh's settings, by this run or by one whose originals it took over.
+func (m *Manager) Tuned() (devices []string) {
+	for name := range m.originals {
+		if device := path.Base(path.Dir(string(name))); name == conf(device, "accept_local") {
+			devices = append(devices, device)
+		}
+	}
+	return devices
+}
 
 // Release puts back the settings of an interface that has left the mesh, if it still exists.
 // It goes on forwarding, as the host's other interfaces do while meshd runs.

@@ -46,6 +46,8 @@ var remedies = []struct {
 	{"cannot serve metrics", "daemon", Warning, "free the port, or change metrics.listen"},
 	{"other users can read a key", "keys", Warning, "meshd reload, once the file is private"},
 	{"reload refused", "config", Warning, "correct the file and run meshd reload, or restart meshd"},
+	{"restart refused", "config", Warning, "correct the binary or the file, and run meshd restart"},
+	{"gateway.pin is not met", "uplink", Warning, "look at meshd status on that gateway, or change gateway.pin"},
 	{"nothing reads the log", "daemon", Warning, "restart the program that takes meshd's standard error, or resume its terminal"},
 	{"", "daemon", Warning, "see meshd's log"},
 }
