@@ -20,7 +20,7 @@ func sharing(nodes int, pairs ...[2]int) *Network {
 		net.Join(net.Nodes[pair[0]], net.Nodes[pair[1]], 0)
 	}
 	net.Start()
-	net.Run(5 * time.Second)
+	net.Run(30 * time.Second) // until the links have been measured
 	return net
 }
 
