@@ -133,6 +133,8 @@ func (x *exits) poll(catches bool) time.Duration {
 	for f := range route.Families {
 		can.Sends[f] = usable && catches && x.config.Kernel.Table == unix.RT_TABLE_MAIN && !x.gateway.uplinked[f] && x.config.Gateway.Uplink == ""
 	}
+	// The device has no address, so with none on the mesh the kernel would send from ::1.
+	can.Sends[route.IPv6] = can.Sends[route.IPv6] && x.interfaces.address6().IsValid()
 	if can != x.told {
 		x.told = can
 		x.emit(can)
