@@ -5,6 +5,7 @@ package wireguard_test
 
 import (
 	"fmt"
+	"net"
 	"os/exec"
 	"strings"
 	"testing"
@@ -49,10 +50,15 @@ func startWireGuard(t *testing.T, n *lab.Node) string {
 	}
 	t.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
 	run(t, n, "umask 077; wg genkey > private")
+	// wg removes a socket that is not listening yet, and wireguard-go then exits.
 	labtest.Eventually(t, func() error {
-		_, err := shell(n, "wg set "+device(n)+" listen-port 51820 private-key private")
-		return err
+		conn, err := net.Dial("unix", "/run/wireguard/"+device(n)+".sock")
+		if err != nil {
+			return err
+		}
+		return conn.Close()
 	})
+	run(t, n, "wg set %s listen-port 51820 private-key private", device(n))
 	run(t, n, "ip address add 10.9.0.%d/24 dev %s; ip link set %[2]s up", n.Index+1, device(n))
 	return run(t, n, "wg pubkey < private")
 }
