@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"sync"
+	"time"
 
 	"meshd/internal/daemon/handover"
 	"meshd/internal/ops/control"
@@ -31,7 +32,8 @@ type operator struct {
 	claims  handover.Document
 	hangups chan os.Signal
 
-	reloadOrder sync.Mutex // so that what is read last is applied last
+	reloadOrder sync.Mutex    // so that what is read last is applied last
+	reconciled  chan struct{} // of the last reload, until it is closed
 }
 
 func newOperator(e *env) *operator {
@@ -73,15 +75,26 @@ func (o *operator) ask(ctx context.Context) (report.Report, error) {
 	}
 }
 
+// A reload returns after this long, even if other programs keep the reconcile busy.
+const reconcileWait = 2 * time.Second
+
 // reload reads the files away from the loop, and has the loop apply them. It is for other goroutines.
 func (o *operator) reload(ctx context.Context, read func() (Settings, error)) error {
 	o.reloadOrder.Lock()
 	defer o.reloadOrder.Unlock()
-	r := reloadRequest{done: make(chan error, 1)}
+	r := reloadRequest{done: make(chan error, 1), reconciled: make(chan struct{})}
 	r.Settings, r.err = read()
 	select {
 	case o.reloads <- r:
-		return <-r.done
+		if err := <-r.done; err != nil {
+			return err
+		}
+		select {
+		case <-r.reconciled:
+		case <-time.After(reconcileWait):
+		case <-o.stopped:
+		}
+		return nil
 	case <-o.stopped:
 		return errStopping
 	case <-ctx.Done():

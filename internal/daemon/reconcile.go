@@ -51,6 +51,10 @@ func (d *daemon) pollKernel() time.Duration {
 	if d.inspector.busy {
 		return pace.Never // others' routes wait too, since they are judged by the interfaces
 	}
+	if d.operator.reconciled != nil && !d.others.stale() {
+		close(d.operator.reconciled)
+		d.operator.reconciled = nil
+	}
 	return min(d.schedule.next(), d.others.poll())
 }
 

@@ -27,6 +27,8 @@ type reloadRequest struct {
 	Settings
 	err  error
 	done chan error
+	// reconciled is closed once the kernel and the status have followed the new settings.
+	reconciled chan struct{}
 }
 
 var reloadTopic = topic{summary: "reload refused, so the old settings still apply"}
@@ -49,6 +51,7 @@ func (d *daemon) reload(r reloadRequest) error {
 	d.exits.retry()
 	d.schedule.everythingNow()
 	d.others.listSoon()
+	d.operator.reconciled = r.reconciled
 	d.log.Info("reloaded")
 	return nil
 }
