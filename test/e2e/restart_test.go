@@ -186,6 +186,13 @@ func TestDrainMovesClientsOffAGatewayWithNoLoss(t *testing.T) {
 	n[2].Start()
 	n[3].Start(far.Settings()...)
 	converged(t, n...)
+	// Routes between the nodes come first, and the way out may settle a moment later.
+	early := flowsTo(n[1], server, 100)
+	bothDeliver(t, early)
+	for _, flow := range early {
+		flow.WaitSent(100)
+		flow.Stop()
+	}
 	flows := flowsTo(n[1], server, 100)
 	bothDeliver(t, flows)
 	_, err := n[0].Ask("drain")
