@@ -81,7 +81,7 @@ func (c call) talk(length time.Duration) (stall time.Duration, err error) {
 	block := make([]byte, 4000)
 	for end := time.Now().Add(length); time.Now().Before(end); time.Sleep(20 * time.Millisecond) {
 		began := time.Now()
-		_ = c.SetDeadline(began.Add(20 * time.Second))
+		_ = c.SetDeadline(began.Add(labtest.Patience))
 		if _, err := c.Write(block); err != nil {
 			return stall, err
 		}
