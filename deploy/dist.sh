@@ -28,8 +28,9 @@ fail() {
 }
 
 # build COMMAND leaves the program in $bin, unless another package has already needed it.
+# Go speaks HTTP/2 only over TLS, which neither program serves.
 build() {
-	[ -f "$bin/$1" ] || env CGO_ENABLED=0 GOOS=linux GOARCH="$goarch" "$variant" "${GO:-go}" build -trimpath \
+	[ -f "$bin/$1" ] || env CGO_ENABLED=0 GOOS=linux GOARCH="$goarch" "$variant" "${GO:-go}" build -trimpath -tags nethttpomithttp2 \
 		-gcflags "$gcflags" -ldflags "-s -w -X meshd/internal/ops/report.version=$described" -o "$bin/$1" "./cmd/$1"
 }
 

@@ -47,7 +47,7 @@ define Build/Prepare
 endef
 
 define Build/Compile
-	cd $(PKG_BUILD_DIR) && $(GO_TARGET) go build -trimpath -buildvcs=false \
+	cd $(PKG_BUILD_DIR) && $(GO_TARGET) go build -trimpath -buildvcs=false -tags nethttpomithttp2 \
 		-ldflags '-s -w -X meshd/internal/ops/report.version=$(DESCRIBED)' -o meshd ./cmd/meshd
 	cd $(PKG_BUILD_DIR) && $(GO_TARGET) $(CHECKOUT)/deploy/notices.sh ./cmd/meshd >NOTICES
 endef
