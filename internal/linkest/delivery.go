@@ -2,6 +2,12 @@
 // what it should cost, and whether it is about to fail.
 //
 // It is pure, and a moment is the time.Duration since some start.
+//
+// # Departures from "Etude de la QoS dans les réseaux MANET et WMN"
+//
+//   - Ilyas Bambrik's predictor takes two signal readings for a fall. Noise of 2 to 4 dB is usual, so here a line is
+//     fitted.
+//   - Its warning is a message to the source. Here it is a step in cost, so the nearest node with a choice can act.
 package linkest
 
 import "math/bits"

@@ -11,6 +11,18 @@
 //   - Only the target replies, or the border of its area, so a reply's metrics describe the whole path.
 //   - A relay sends each reply to a search back over a different link, so the source's paths share no link.
 //   - Held packets, searches and reverse paths are all limited in number.
+//
+// # Departures from the thesis
+//
+//   - Its requests set up reverse routes, which would put a route and a feasibility distance into every table.
+//   - A node there advertises the worst of its paths. Here it advertises the one in use, so that costs stay true in the
+//     proactive plane.
+//   - A weak relay there never passes on a search, which cuts off the nodes behind it. Here it does from the second
+//     ring.
+//   - Its target waits before it answers. Here the first packet is waiting, so the target answers at once, and then
+//     better.
+//   - Its source keeps the path that the target chose. Here energy and bandwidth are added to the cost, since a full
+//     battery is no reason for a lossy path.
 package aomdv
 
 import (

@@ -6,6 +6,13 @@
 //     loop.
 //   - A gain must last for a random time before it is taken, so nodes that see the same gain do not all act at once.
 //   - Each change doubles that time for its destination, which damps oscillation.
+//
+// # Departures from the thesis
+//
+//   - Its router sends the client a whole path. Here only the first hop is chosen, since each relay makes its own
+//     choice.
+//   - Its load is buffer use, in every hello. Drivers do not report that, so here it is channel use, sent only when it
+//     is high and near traffic.
 package balance
 
 import (

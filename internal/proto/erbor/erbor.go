@@ -16,6 +16,16 @@
 // that stream and follows all of its neighbors.
 //
 // The protocol constants that this plane relies on are in package route. Those here are local tuning.
+//
+// # Departures from the thesis
+//
+//   - It drops a neighbor as soon as a relay reaches it. Here two-hop nodes are covered at least cost, and every
+//     neighbor has a direct route, so paths stay shortest.
+//   - A lost update there drops the relay, and whole tables are resent. Real links lose too much multicast for that.
+//   - Every change there waits for the period, so news would take half a minute to cross a dozen hops. Here a gained or
+//     lost destination goes at once.
+//   - Its delayed updates only make loops rarer. Here the feasibility condition prevents them.
+//   - Its cost is hops, but one hop at 1 Mbit/s takes as long as 25 at 54.
 package erbor
 
 import (

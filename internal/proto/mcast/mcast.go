@@ -11,6 +11,20 @@
 //     packet can loop, even while branches are wrong.
 //   - A parent must offer a newer round, or the same round at a lower cost, so branches have no cycles.
 //   - Zone memberships only make rounds cheaper. No delivery depends on them.
+//
+// # Departures from the thesis
+//
+//   - It floods no query once a member is in the zone, which starves members outside. Here every third round is
+//     flooded.
+//   - Its zone updates, queries and group hellos are periodic. Here a join or a leave is told when it happens, and
+//     rounds back off while no packets flow, so a silent group costs almost nothing.
+//   - ODMRP broadcasts its replies, and only a timeout removes a forwarder. Here joins are unicast and answered, since
+//     multicast is lost, and a prune ends the traffic.
+//   - A break in its mesh waits for the next query. Here the node below the break repairs it, since voice cannot wait.
+//   - Any node on its tree answers a request. Here only the root begins a round, so one rule keeps both kinds free of
+//     cycles.
+//   - It keeps the structure at any speed. Here an overrun group is flooded, since repairs would crowd the data off a
+//     slow channel.
 package mcast
 
 import "net/netip"

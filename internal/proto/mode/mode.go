@@ -7,6 +7,14 @@
 //   - A node that cannot meter its own traffic stays proactive.
 //
 // Only the modes' numbers are part of the protocol. The thresholds are local tuning.
+//
+// # Departures from the thesis
+//
+//   - A node with power to spare is always proactive there. Here it falls back where the table costs too much: among
+//     moving nodes, most routes go stale unused.
+//   - Speed picks its mode. Most nodes have no GPS, so lost links stand in for it.
+//   - Its zone entries expire unless updates repeat them. Here hellos confirm them, so a wide zone costs nothing at
+//     rest.
 package mode
 
 import (

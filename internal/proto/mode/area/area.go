@@ -6,6 +6,12 @@
 //   - An area is named after its founder, and lasts while the founder is in it.
 //   - When an area is too large, the members with the highest addresses leave. The founder always stays.
 //   - When two areas merge, the one with the lower founder remains, so they never chase each other.
+//
+// # Departures from the paper
+//
+//   - Its areas run OLSR, and the rest AODV. Here ERBOR and AOMDV share one table, and so one feasibility condition.
+//   - Its borders keep sequence numbers for members. An invented number can make a loop, so here they repeat the
+//     members' own.
 package area
 
 import (

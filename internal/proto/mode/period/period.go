@@ -4,6 +4,13 @@
 // The period grows while what the node knows of its surroundings stays valid, and shrinks when it does not. It always
 // lies between Shortest and Longest, and has one hello. Neighbors begin their periods together, which they learn from
 // each other's hellos and not from a shared clock.
+//
+// # Departures from the paper
+//
+//   - Every node there floods its position in each period, so bytes at rest grow with the mesh. Here positions go one
+//     hop, when they change.
+//   - Its whole mesh has one period, so one vehicle would keep every roof awake. Here each neighborhood has its own.
+//   - Its period falls by 1 s at a time, which takes three minutes from 20 s. Here it can also halve.
 package period
 
 import (
