@@ -10,6 +10,7 @@ type commands struct {
 	Neighbors neighborsCommand `cmd:"" help:"Show each link's state, delivery in both directions, and signal."`
 	Routes    routesCommand    `cmd:"" help:"Show each route, how it was learned, and its spares."`
 	Groups    groupsCommand    `cmd:"" help:"Show each multicast group, its members, and this node's role."`
+	Events    eventsCommand    `cmd:"" help:"Show how links, routes, gateways and the mode have changed, and why."`
 	Doctor    doctorCommand    `cmd:"" help:"Find what keeps this node from routing, and say how to cure it."`
 	Reload    reloadCommand    `cmd:"" help:"Have the running daemon read its configuration and keys again."`
 	Restart   restartCommand   `cmd:"" help:"Replace the running daemon with the binary on disk, and lose no packet."`

@@ -44,6 +44,7 @@ type daemon struct {
 	battery    *battery
 	radios     *radios
 	gps        *gps
+	journal    *journal
 	operator   *operator
 	supervisor supervisor
 	airtime    []recentAirtime // for each mesh interface
@@ -149,6 +150,7 @@ func (d *daemon) advance() {
 	d.socket.send(effects.Packets)
 	d.multicast.apply(effects.Groups)
 	d.catcher.release(effects.Released, effects.Refused)
+	d.journal.record(&effects)
 	for _, notice := range effects.Notices {
 		d.logNotice(notice)
 	}

@@ -9,6 +9,7 @@ import (
 
 	"meshd/internal/daemon/handover"
 	"meshd/internal/ops/control"
+	"meshd/internal/ops/events"
 	"meshd/internal/ops/metrics"
 	"meshd/internal/ops/report"
 )
@@ -23,6 +24,7 @@ var (
 type operator struct {
 	*env
 	metrics  *metrics.Server // nil while there is none
+	history  *events.History
 	queries  chan chan report.Report
 	reloads  chan reloadRequest
 	restarts chan restartRequest
@@ -36,9 +38,9 @@ type operator struct {
 	reconciled  chan struct{} // of the last reload, until it is closed
 }
 
-func newOperator(e *env) *operator {
+func newOperator(e *env, history *events.History) *operator {
 	return &operator{
-		env: e, queries: make(chan chan report.Report), reloads: make(chan reloadRequest),
+		env: e, history: history, queries: make(chan chan report.Report), reloads: make(chan reloadRequest),
 		restarts: make(chan restartRequest), drains: make(chan bool), program: handover.FindProgram(), claims: claims(e.config),
 	}
 }
@@ -48,7 +50,7 @@ func (o *operator) listen(server *control.Server, reloader Reloader) {
 	o.hangups = reloader.Signals
 	reload := func(ctx context.Context) error { return o.reload(ctx, reloader.Read) }
 	o.readers.Go(func() {
-		server.Serve(control.Daemon{Report: o.ask, Reload: reload, Restart: o.restart, Drain: o.drain})
+		server.Serve(control.Daemon{Report: o.ask, Reload: reload, Restart: o.restart, Drain: o.drain, Events: o.history})
 	})
 	o.readers.Go(func() {
 		for {

@@ -92,7 +92,8 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.gateway = &gateway{env: e, interfaces: d.interfaces, forwarding: d.forwarding, bystanders: d.bystanders}
 	d.exits = &exits{env: e, interfaces: d.interfaces, forwarding: d.forwarding, gateway: d.gateway}
 	d.battery, d.radios, d.gps = newBattery(e), newRadios(e, d.interfaces), newGPS(e)
-	d.operator = newOperator(e)
+	d.journal = newJournal(e)
+	d.operator = newOperator(e, d.journal.history)
 	return d
 }
 

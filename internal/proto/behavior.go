@@ -84,7 +84,9 @@ func (e *Engine) govern(now time.Duration) {
 	e.ifaces.Announce(now)
 	if was.Periods != 0 && was.Name != e.decision.Name {
 		e.counters.ModeChanges++
-		e.counters.Note(tally.ModeChanged, e.table.Self.ID, e.decision.Name.String())
+		e.counters.Post(tally.Notice{
+			Event: tally.ModeChanged, Node: e.table.Self.ID, Was: was.Name.String(), Detail: e.decision.Name.String(), Reason: e.decision.Reason,
+		})
 	}
 }
 

@@ -34,6 +34,27 @@ type RouteChange struct {
 	// External says that the route came from another routing protocol, and must not be handed to one.
 	External bool
 	Rate     int // of the data that it carries, in packets a second
+	Move     Move
+}
+
+// Move accounts for a RouteChange. From and To are equal if the next hop has stayed.
+type Move struct {
+	From, To Hop
+	Cost     route.Cost // of the new route, if there is one
+	Cause    route.MoveCause
+}
+
+// Hop is a neighbor on an interface. The zero Hop is no route.
+type Hop struct {
+	Node      netip.Addr
+	Interface int
+}
+
+func hopOver(link *route.Link) Hop {
+	if link == nil {
+		return Hop{}
+	}
+	return Hop{link.Node, link.Interface}
 }
 
 // Packet is a control packet to send.
@@ -68,14 +89,15 @@ func (e *Engine) effects(now time.Duration) Effects {
 }
 
 func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
-	for _, prefix := range e.touched {
+	for _, touched := range e.touched { // some have been forgotten since
+		prefix, move := touched.Prefix, Move{Cause: touched.TakeCause()}
 		if route.IsExit(prefix) {
 			continue
 		}
 		var is installed
 		if entry := e.table.Find(prefix); entry != nil && entry.Selected != nil {
 			is = installed{link: entry.Selected.Via, nextHop: entry.Selected.Via.NextHop(prefix.Addr()), mtu: entry.Selected.Via.MTU}
-			is.external = entry.Selected.External
+			is.external, move.Cost = entry.Selected.External, entry.Cost()
 		} else if entry != nil {
 			is.held = e.table.Held(now, entry)
 		}
@@ -88,6 +110,8 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 			delete(e.installed, prefix)
 		}
 		change := RouteChange{Prefix: prefix, NextHop: is.nextHop, MTU: is.mtu, Held: is.held, External: is.external, Rate: e.rates[prefix]}
+		move.From, move.To = hopOver(was.link), hopOver(is.link)
+		change.Move = move
 		if is.link != nil {
 			change.Via = is.link.LinkID
 			if was.link != nil && was.link.Fading && change.Rate > 0 {
@@ -97,6 +121,7 @@ func (e *Engine) routeChanges(now time.Duration) (changes []RouteChange) {
 		changes = append(changes, change)
 		e.counters.RouteChanges++
 	}
+	clear(e.touched)
 	e.touched = e.touched[:0]
 	return changes
 }

@@ -100,7 +100,7 @@ type Engine struct {
 	flows     map[netip.Prefix]flow
 	ratesAt   time.Duration
 	installed map[netip.Prefix]installed
-	touched   []netip.Prefix // since the last Advance
+	touched   []*route.Entry // since the last Advance
 }
 
 // New returns an engine with no interfaces. Each start needs a new seed.

@@ -44,7 +44,7 @@ func (p *planes) all() iter.Seq[plane] {
 // settle has the table choose anew, and shows each plane what changed.
 func (e *Engine) settle(now time.Duration) {
 	for _, entry := range e.table.Settle(now) {
-		e.touched = append(e.touched, entry.Prefix)
+		e.touched = append(e.touched, entry)
 		for plane := range e.planes.all() {
 			plane.RouteChanged(now, entry)
 		}

@@ -19,9 +19,5 @@ func (e *Engine) noteTime(now time.Duration) {
 		return
 	}
 	e.drainedAt = now + drainTime
-	var configs []Interface
-	for _, i := range e.ifaces.Interfaces {
-		configs = append(configs, i.Config)
-	}
-	e.ifaces.Configure(now, configs, true)
+	e.ifaces.Wake(now)
 }

@@ -74,6 +74,8 @@ func (s *story) ask(question string, args []string) string {
 		return strconv.Itoa(int((s.beat(args[1]).Elapsed - s.beat(args[0]).Elapsed).Round(time.Second).Seconds()))
 	case "gateway", "why", "last-change", "exit", "users", "expired":
 		return s.askOfNetworks(question, args)
+	case "link-event", "route-event", "gateway-event", "mode-event":
+		return s.askOfEvents(question, args)
 	case "lost":
 		return strconv.Itoa(s.flow.Lost())
 	case "refused":

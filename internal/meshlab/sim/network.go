@@ -41,7 +41,7 @@ type Network struct {
 	Loops []Loop
 	// Expired counts the data packets whose TTL ran out.
 	Expired int
-	// Forgetful keeps no Loops and no Notices, which would grow throughout a long run.
+	// Forgetful keeps no Loops, Notices or RouteChanges, which would grow throughout a long run.
 	Forgetful bool
 	Counts    Counts
 	// Changes grows whenever a link changes, or a node or an uplink is switched.

@@ -31,11 +31,12 @@ type Node struct {
 	NoIPv6   bool
 	Settings proto.Settings
 
-	Engine  *proto.Engine // nil while the node is off or asleep, or has a Router
-	Sent    [wire.Kinds]Volume
-	Heard   int64   // bytes of control and data, from the IP header
-	Joules  float64 // spent on frames
-	Notices []tally.Notice
+	Engine       *proto.Engine // nil while the node is off or asleep, or has a Router
+	Sent         [wire.Kinds]Volume
+	Heard        int64   // bytes of control and data, from the IP header
+	Joules       float64 // spent on frames
+	Notices      []tally.Notice
+	RouteChanges []proto.RouteChange
 
 	net     *Network
 	router  Router
@@ -209,6 +210,7 @@ func (n *Node) advance() {
 	n.carryGroups(effects.Groups)
 	if !n.net.Forgetful {
 		n.Notices = append(n.Notices, effects.Notices...)
+		n.RouteChanges = append(n.RouteChanges, effects.Routes...)
 	}
 
 	if n.spins++; effects.Next > n.Uptime() {

@@ -1,5 +1,5 @@
 // Package control owns the Unix socket over which operator commands reach the
-// daemon. A client sends one line, and gets one JSON document.
+// daemon. A client sends one line, and gets one JSON document, or a line of JSON for each event.
 package control
 
 import (
@@ -17,6 +17,7 @@ import (
 	"syscall"
 	"time"
 
+	"meshd/internal/ops/events"
 	"meshd/internal/ops/report"
 )
 
@@ -39,6 +40,7 @@ type Daemon struct {
 	// Restart returns only with an error. Otherwise the next daemon answers the client.
 	Restart func(ctx context.Context, client *os.File) error
 	Drain   func(ctx context.Context, draining bool) error
+	Events  *events.History
 }
 
 type outcome struct {
@@ -83,7 +85,7 @@ func (s *Server) Serve(daemon Daemon) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer cancel()
-	seats := make(chan struct{}, maxClients)
+	seats, readers := make(chan struct{}, maxClients), make(chan struct{}, maxReaders)
 	for {
 		conn, err := s.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -96,7 +98,7 @@ func (s *Server) Serve(daemon Daemon) {
 		select {
 		case seats <- struct{}{}:
 			clients.Go(func() {
-				answer(ctx, conn, daemon)
+				answer(ctx, conn, daemon, readers)
 				<-seats
 			})
 		default:
@@ -105,7 +107,7 @@ func (s *Server) Serve(daemon Daemon) {
 	}
 }
 
-func answer(serving context.Context, conn net.Conn, daemon Daemon) {
+func answer(serving context.Context, conn net.Conn, daemon Daemon, readers chan struct{}) {
 	ctx, cancel := context.WithTimeout(serving, timeout)
 	defer cancel()
 	keepOpen := context.AfterFunc(ctx, func() { _ = conn.Close() })
@@ -119,6 +121,10 @@ func answer(serving context.Context, conn net.Conn, daemon Daemon) {
 		_ = json.NewEncoder(conn).Encode(outcomeOf(daemon.Reload(ctx)))
 	case askDrain, askUndrain:
 		_ = json.NewEncoder(conn).Encode(outcomeOf(daemon.Drain(ctx, line == askDrain)))
+	case askEvents, askFollow:
+		if keepOpen() {
+			answerEvents(serving, conn, daemon.Events, line == askFollow, readers)
+		}
 	case askRestart:
 		if keepOpen() {
 			answerRestart(serving, conn, daemon)
@@ -148,14 +154,20 @@ func Reload(path string) error {
 	return err
 }
 
-func exchange[Answer report.Report | outcome | Restarted](path, request string) (r Answer, err error) {
+func connect(path string) (net.Conn, error) {
 	conn, err := net.DialTimeout("unix", path, timeout)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return r, fmt.Errorf("%w on %s; start it, or name its socket with --socket or --config", ErrNoDaemon, path)
+		return nil, fmt.Errorf("%w on %s; start it, or name its socket with --socket or --config", ErrNoDaemon, path)
 	case errors.Is(err, fs.ErrPermission):
-		return r, fmt.Errorf("no permission to use %s; run this as root", path)
-	case err != nil:
+		return nil, fmt.Errorf("no permission to use %s; run this as root", path)
+	}
+	return conn, err
+}
+
+func exchange[Answer report.Report | outcome | Restarted](path, request string) (r Answer, err error) {
+	conn, err := connect(path)
+	if err != nil {
 		return r, err
 	}
 	defer conn.Close()

@@ -19,7 +19,7 @@ func (t table) write(w io.Writer) error {
 	aligned := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, row := range t {
 		for i, cell := range row {
-			row[i] = strings.Map(printable, cell)
+			row[i] = Printable(cell)
 		}
 		if _, err := fmt.Fprintln(aligned, strings.Join(row, "\t")); err != nil {
 			return err
@@ -28,12 +28,14 @@ func (t table) write(w io.Writer) error {
 	return aligned.Flush()
 }
 
-// printable keeps text from outside from steering the terminal.
-func printable(r rune) rune {
-	if unicode.IsPrint(r) {
-		return r
-	}
-	return '?'
+// Printable keeps text from outside from steering the terminal, or breaking a line.
+func Printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return '?'
+	}, text)
 }
 
 // optional formats a figure, scaled, or a dash if it is unknown.

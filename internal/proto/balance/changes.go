@@ -7,7 +7,7 @@ import (
 	"meshd/internal/proto/tally"
 )
 
-// These reasons for a change appear only in the log.
+// These reasons for a change appear only in the log and in events.
 const (
 	firstGateway       = "first on offer"
 	gatewayWithdrawn   = "withdrawn"
@@ -16,8 +16,9 @@ const (
 
 // gatewayUse is the gateway that the node used last, in one family.
 type gatewayUse struct {
-	origin netip.Addr
-	lost   bool // there has been no default route since
+	origin  netip.Addr
+	lost    bool // there has been no default route since
+	givenUp bool // and it is no longer awaited
 }
 
 // noteGateway logs and counts a change of gateway. Losing a gateway and regaining the same one is not a change.
@@ -26,20 +27,34 @@ func (b *Balancer) noteGateway(e *route.Entry) {
 	was := b.gateways[family]
 	if !origin.IsValid() {
 		b.gateways[family].lost = true
+		if !e.AwaitsGateway() {
+			b.giveUpGateway(family, b.whyChanged(e, b.gateways[family]))
+		}
 		return
 	}
-	b.gateways[family] = gatewayUse{origin: origin}
-	if origin == was.origin {
-		return
-	}
-	b.logChange(tally.Notice{Node: origin, Detail: family.String(), Former: was.origin, Reason: b.whyChanged(e, was)})
+	b.useGateway(family, origin, b.whyChanged(e, was))
 }
 
-func (b *Balancer) logChange(notice tally.Notice) {
-	notice.Event = tally.GatewayChanged
-	b.counters.Post(notice)
-	if notice.Former.IsValid() {
-		b.counters.GatewayChanges++
+// useGateway notes the gateway in use, and the reason if that is a change.
+func (b *Balancer) useGateway(f route.Family, gateway netip.Addr, reason string) {
+	was := b.gateways[f]
+	b.gateways[f] = gatewayUse{origin: gateway}
+	switch {
+	case gateway != was.origin:
+		b.counters.Post(tally.Notice{Event: tally.GatewayChanged, Node: gateway, Detail: f.String(), Former: was.origin, Reason: reason})
+		if was.origin.IsValid() {
+			b.counters.GatewayChanges++
+		}
+	case was.givenUp:
+		b.counters.Post(tally.Notice{Event: tally.GatewayRegained, Node: gateway, Detail: f.String(), Reason: "on offer again"})
+	}
+}
+
+// giveUpGateway notes that the node is left with none.
+func (b *Balancer) giveUpGateway(f route.Family, reason string) {
+	if use := &b.gateways[f]; use.origin.IsValid() && !use.givenUp {
+		use.givenUp = true
+		b.counters.Post(tally.Notice{Event: tally.GatewayLost, Detail: f.String(), Former: use.origin, Reason: reason})
 	}
 }
 

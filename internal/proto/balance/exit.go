@@ -8,7 +8,6 @@ import (
 
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
-	"meshd/internal/proto/tally"
 )
 
 // A node's exit is the gateway that its own new connections take, and those of its LANs. Where that is not the origin of
@@ -174,6 +173,7 @@ func (b *Balancer) reviewExit(now time.Duration, f route.Family) {
 		b.takeExit(f, cmp.Or(offerOf(offers, b.Pin), b.defaultOffer(f), offers[0]).Origin, b.whyLeft(f, was))
 	default:
 		x.used = nil
+		b.giveUpGateway(f, b.whyLeft(f, was))
 	}
 
 	var wanted target
@@ -203,10 +203,7 @@ func (b *Balancer) takeExit(f route.Family, gateway netip.Addr, reason string) {
 	x := &b.exits[f]
 	others := slices.DeleteFunc(x.used, func(used netip.Addr) bool { return used == gateway })
 	x.used = slices.Insert(others[:min(len(others), MaxUsedExits-1)], 0, gateway)
-	if was := b.gateways[f].origin; was != gateway {
-		b.logChange(tally.Notice{Node: gateway, Detail: f.String(), Former: was, Reason: reason})
-	}
-	b.gateways[f] = gatewayUse{origin: gateway}
+	b.useGateway(f, gateway, reason)
 }
 
 // betterExit returns the offer of a gateway that is worth moving to, or nil.

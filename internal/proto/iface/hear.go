@@ -64,7 +64,7 @@ func (s *Set) Hear(now time.Duration, link route.LinkID, multicast bool, h wire.
 func (s *Set) hearGoodbye(now time.Duration, link route.LinkID, h wire.Header) {
 	if n := s.byLink[link]; n != nil && n.Boot == h.Boot && !n.Departed() {
 		n.Depart()
-		s.lose(now, n)
+		s.lose(now, n, neighbor.SaidGoodbye)
 	}
 }
 
@@ -116,10 +116,12 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *nei
 	}
 
 	n := neighbor.Meet(now, link, node, h.Boot, &s.Interfaces[link.Interface].medium)
+	why := neighbor.Readdressed
 	if old != nil && old.Boot != h.Boot {
+		why = neighbor.Restarted
 		s.succeed(old, n)
 	}
-	s.remove(now, n.Replaces)
+	s.remove(now, why, n.Replaces)
 	if len(s.Neighbors) >= neighbor.Max && !s.evict(now) {
 		s.counters.Drop(tally.NeighborsFull)
 		return nil
@@ -139,7 +141,7 @@ func (s *Set) identify(now time.Duration, link route.LinkID, h wire.Header) *nei
 func (s *Set) succeed(old, n *neighbor.Neighbor) {
 	switch restarted, duplicate := n.Succeed(old); {
 	case restarted:
-		s.counters.NoteLink(tally.NeighborRestarted, n.Node, n.Interface, "")
+		s.counters.Post(tally.Notice{Event: tally.NeighborRestarted, Node: n.Node, Interface: n.Interface})
 	case duplicate:
 		o := &s.Of(&n.Link).outbox
 		o.conflicts = append(o.conflicts, n.Node)
@@ -152,7 +154,7 @@ func (s *Set) evict(now time.Duration) bool {
 	i := slices.IndexFunc(s.Neighbors, func(n *neighbor.Neighbor) bool { return !n.TwoWay() })
 	if i >= 0 {
 		oldest := s.Neighbors[i]
-		s.remove(now, func(n *neighbor.Neighbor) bool { return n == oldest })
+		s.remove(now, neighbor.Evicted, func(n *neighbor.Neighbor) bool { return n == oldest })
 	}
 	return i >= 0
 }

@@ -91,7 +91,7 @@ func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
 			s.takeLeave(now, i)
 		}
 		if renamed || !config.sameLink(was) {
-			s.remove(now, func(n *neighbor.Neighbor) bool { return n.Interface == place })
+			s.remove(now, whyReset(config, renamed), func(n *neighbor.Neighbor) bool { return n.Interface == place })
 			i.medium = neighbor.Medium{MTU: min(config.MTU, maxMTU), Terms: config.Terms}
 			i.hellos.introduce(now)
 		}
@@ -109,4 +109,24 @@ func (s *Set) Configure(now time.Duration, configs []Config, renamed bool) {
 			}
 		}
 	}
+}
+
+func whyReset(config Config, renamed bool) neighbor.Cause {
+	switch {
+	case !config.Active():
+		return neighbor.InterfaceGone
+	case renamed:
+		return neighbor.SelfReaddressed
+	}
+	return neighbor.InterfaceChanged
+}
+
+// Wake starts every link afresh, after a sleep.
+func (s *Set) Wake(now time.Duration) {
+	s.remove(now, neighbor.Slept, func(*neighbor.Neighbor) bool { return true })
+	var configs []Config
+	for _, i := range s.Interfaces {
+		configs = append(configs, i.Config)
+	}
+	s.Configure(now, configs, true)
 }

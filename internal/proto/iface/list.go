@@ -82,7 +82,7 @@ func (s *Set) hearOfRestarts(now time.Duration, teller *neighbor.Neighbor, lines
 			continue
 		}
 		if before, wasListed := neighbor.Line(teller.Links, n.Node); !wasListed || before.BootTag != line.BootTag {
-			s.lose(now, n)
+			s.lose(now, n, neighbor.Restarted)
 		}
 	}
 }

@@ -67,12 +67,12 @@ func (s *Set) add(n *neighbor.Neighbor) {
 }
 
 // remove forgets the neighbors that match, and all that they offered.
-func (s *Set) remove(now time.Duration, doomed func(*neighbor.Neighbor) bool) {
+func (s *Set) remove(now time.Duration, why neighbor.Cause, doomed func(*neighbor.Neighbor) bool) {
 	s.Neighbors = slices.DeleteFunc(s.Neighbors, func(n *neighbor.Neighbor) bool {
 		if !doomed(n) {
 			return false
 		}
-		s.lose(now, n)
+		s.lose(now, n, why)
 		i := s.Of(&n.Link)
 		i.Neighbors = slices.DeleteFunc(i.Neighbors, func(other *neighbor.Neighbor) bool { return other == n })
 		delete(s.byLink, n.LinkID)
@@ -82,8 +82,8 @@ func (s *Set) remove(now time.Duration, doomed func(*neighbor.Neighbor) bool) {
 }
 
 // lose takes a link out of use, and its offers out of the table. The neighbor itself is remembered.
-func (s *Set) lose(now time.Duration, n *neighbor.Neighbor) {
-	n.Lose()
+func (s *Set) lose(now time.Duration, n *neighbor.Neighbor, why neighbor.Cause) {
+	n.Lose(why)
 	s.update(now, n)
 	s.table.Forget(now, &n.Link)
 }
@@ -119,7 +119,9 @@ func (s *Set) update(now time.Duration, n *neighbor.Neighbor) {
 func (s *Set) stateChanged(now time.Duration, n *neighbor.Neighbor, change neighbor.Change) {
 	was := change.Was
 	if n.Usable() || was.Usable() || was == neighbor.Dead {
-		s.counters.NoteLink(tally.LinkChanged, n.Node, n.Interface, n.State.String())
+		s.counters.Post(tally.Notice{
+			Event: tally.LinkChanged, Node: n.Node, Interface: n.Interface, Was: was.String(), Detail: n.State.String(), Reason: n.Why(was).String(),
+		})
 	}
 	switch {
 	case n.State == neighbor.Fading:

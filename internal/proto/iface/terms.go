@@ -20,7 +20,7 @@ func (s *Set) applyOverrides(now time.Duration, n *neighbor.Neighbor) {
 	wasRefused := n.Refused()
 	n.ApplyOverrides(s.settings.Overrides)
 	if n.Refused() && !wasRefused {
-		s.lose(now, n)
+		s.lose(now, n, neighbor.RefusedHere)
 	} else {
 		s.update(now, n)
 	}

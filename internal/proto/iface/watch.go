@@ -32,7 +32,7 @@ func (s *Set) Step(now time.Duration) {
 		return
 	}
 	s.deadline.known = false
-	s.remove(now, func(n *neighbor.Neighbor) bool { return now >= n.ForgetAt() })
+	s.remove(now, neighbor.Silent, func(n *neighbor.Neighbor) bool { return now >= n.ForgetAt() })
 	for _, n := range s.Neighbors {
 		if now < n.Next() {
 			continue
@@ -45,7 +45,7 @@ func (s *Set) Step(now time.Duration) {
 			n.Strand(s.table.Stranded(&n.Link))
 		}
 		if now >= n.LostAt() {
-			s.lose(now, n)
+			s.lose(now, n, neighbor.Silent)
 		}
 	}
 }

@@ -87,12 +87,14 @@ type Neighbor struct {
 	number    uint16        // of its latest packet
 	counting  bool          // so number is known
 	lost      bool
+	whyLost   Cause
 	in        linkest.Delivery
 	listedIn  linkest.Quality
 
 	// Its unicast.
 	anyHeardAt     time.Duration // of its last packet of any kind
 	liveness       linkest.Liveness
+	lastLoss       Cause // the latest evidence that it was given
 	probing        probing
 	unicast, tries linkest.Delivery // of whole frames, and of the radio's single transmissions
 	unicastAt      time.Duration
@@ -149,7 +151,7 @@ func (n *Neighbor) CostBoth() route.Cost {
 }
 
 // Lose gives the link up until the neighbor is heard again.
-func (n *Neighbor) Lose() { n.lost, n.Out, n.Links = true, 0, nil }
+func (n *Neighbor) Lose(why Cause) { n.lost, n.whyLost, n.Out, n.Links = true, why, 0, nil }
 
 // Urgency says how soon neighbors must hear of a change.
 type Urgency uint8

@@ -118,7 +118,7 @@ func TestALinkIsUsedOnlyOnceTheNeighborHasHeardOurPresentBoot(t *testing.T) {
 
 func TestStateChangesOnlyInUpdateWhichSaysSo(t *testing.T) {
 	l := meet(ourBoot)
-	l.Lose()
+	l.Lose(neighbor.Silent)
 	if l.State != neighbor.Up {
 		t.Fatalf("%v before the update", l.State)
 	}

@@ -147,6 +147,7 @@ func (n *Neighbor) Step(now time.Duration) *wire.Probe {
 		n.checkedAt, p.wanted = now, idleProbes
 		if n.vanished() {
 			n.liveness.HelloLost(now, linkest.NoSignal)
+			n.lastLoss = SignalVanished
 		}
 	}
 	if p.awaited != none && now >= p.SentAt()+p.Timeout() {
@@ -159,6 +160,7 @@ func (n *Neighbor) Step(now time.Duration) *wire.Probe {
 			p.Skip()
 		default:
 			n.liveness.ProbeLost(now, n.In(), n.Out, n.signalEvidence(now))
+			n.noteLoss(ProbesLost)
 			n.predictor.Failed(now)
 		}
 		p.awaited, p.answered = none, false

@@ -121,6 +121,7 @@ func (n *Neighbor) readCounters(now time.Duration, is Counters, level float64) {
 		n.prove(now, arrived, failed)
 	case failed > 0:
 		n.liveness.FramesLost(now, failed, n.Out, n.signalEvidence(now))
+		n.noteLoss(FramesLost)
 		n.predictor.Failed(now)
 	}
 	if packets > 0 {

@@ -100,6 +100,7 @@ type Entry struct {
 	linkFailed     bool // the route was lost to a failure of our own link
 	live           bool // as its quota has counted it
 	loss           gatewayLoss
+	cause          MoveCause
 	dirty          bool
 	externalState
 }

@@ -89,7 +89,7 @@ func (t *Table) settleKind(now time.Duration, e *Entry, advert Advert) (lost boo
 	case e.Network && !advert.Origin.IsValid() && (e.external || len(e.Offers) > 0) && !e.hasInternal() && t.Routable(e.Prefix):
 		e.displaced = true
 		t.disown(now, e.Prefix)
-		t.removeOffers(now, e, func(*Offer) bool { return true })
+		t.removeOffers(now, e, NowNode, func(*Offer) bool { return true })
 	}
 	return false
 }

@@ -111,7 +111,7 @@ func (t *Table) Answer(now time.Duration, e *Entry, origin netip.Addr, seq Seq, 
 		if offer == nil {
 			return Advert{}, false
 		}
-		e.Selected = offer
+		e.use(offer, Requested)
 		t.touch(e)
 	}
 	return t.Advertise(e), true

@@ -53,7 +53,7 @@ func (t *Table) refilter(now time.Duration) {
 	t.Reopened++
 	for _, e := range t.entries {
 		if e.Network && !t.imports(e.Prefix) || !e.Network && !t.Routable(e.Prefix) {
-			t.removeOffers(now, e, func(offer *Offer) bool { return !e.Network || !t.accepts(offer.Advert) })
+			t.removeOffers(now, e, Filtered, func(offer *Offer) bool { return !e.Network || !t.accepts(offer.Advert) })
 		}
 	}
 }

@@ -108,6 +108,6 @@ func (t *Table) restoreOffer(now, then time.Duration, e *Entry, via *Link, s Sav
 	offer.Listed, offer.LeaseEnd, offer.doubted = s.Listed, then+min(s.LeaseEnd, maxLease), s.Doubted
 	offer.minCost, offer.minHops = min(s.MinCost, offer.minCost), min(s.MinHops, offer.minHops)
 	if s.Selected && !e.Own {
-		e.Selected = offer
+		e.use(offer, HandedOver)
 	}
 }

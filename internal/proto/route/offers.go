@@ -21,7 +21,7 @@ func (t *Table) AddDirect(now time.Duration, via *Link, addr netip.Addr, seq Seq
 // RemoveDirect removes the offer of an address that the neighbor no longer has.
 func (t *Table) RemoveDirect(now time.Duration, via *Link, addr netip.Addr) {
 	if e := t.entries[Host(addr)]; e != nil {
-		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via })
+		t.removeOffers(now, e, Withdrawn, func(offer *Offer) bool { return offer.Via == via })
 	}
 }
 
@@ -100,7 +100,7 @@ func (t *Table) Doubt(via *Link) {
 func (t *Table) Forget(now time.Duration, via *Link) {
 	t.forgetRefusals(via)
 	for _, e := range t.entries {
-		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via })
+		t.removeOffers(now, e, LinkDown, func(offer *Offer) bool { return offer.Via == via })
 	}
 }
 
@@ -126,7 +126,7 @@ func (t *Table) storeRelayed(now time.Duration, via *Link, advert Advert) *Offer
 		return offer
 	}
 	if e != nil {
-		t.removeOffers(now, e, func(offer *Offer) bool { return offer.Via == via && !offer.Direct })
+		t.removeOffers(now, e, Withdrawn, func(offer *Offer) bool { return offer.Via == via && !offer.Direct })
 		if !advert.Transient {
 			t.releaseGateway(e, via)
 		}
@@ -178,9 +178,9 @@ func (t *Table) store(now time.Duration, via *Link, advert Advert, direct bool) 
 	return offer
 }
 
-func (t *Table) removeOffers(now time.Duration, e *Entry, match func(*Offer) bool) {
+func (t *Table) removeOffers(now time.Duration, e *Entry, why MoveCause, match func(*Offer) bool) {
 	if e.Selected != nil && match(e.Selected) {
-		t.lose(now, e)
+		t.lose(now, e, why)
 	}
 	before := len(e.Offers)
 	e.Offers = slices.DeleteFunc(e.Offers, match)

@@ -79,7 +79,7 @@ func (t *Table) Rivals(e *Entry) []*Offer {
 // have verified that its path does not lead back to this node.
 func (t *Table) SwitchOrigin(e *Entry, offer *Offer) {
 	if !e.Own && offer.Total() != Infinite && t.beatsFeasibilityDistance(e, offer) {
-		e.Selected = offer
+		e.use(offer, OriginSwitched)
 		t.touch(e)
 	}
 }
@@ -94,7 +94,7 @@ func (t *Table) keepOrigin(e *Entry, leaving *Offer) {
 		return offer != leaving && offer.Origin == leaving.Origin && t.Feasible(e, offer)
 	})
 	if spare != nil {
-		e.Selected = spare
+		e.use(spare, OriginKept)
 	}
 }
 

@@ -78,11 +78,12 @@ func (t *Table) SetNetworks(now time.Duration, networks []netip.Prefix) {
 
 func (t *Table) own(now time.Duration, prefix netip.Prefix, network bool) {
 	if e := t.entries[prefix]; e != nil && e.Network != network {
-		t.removeOffers(now, e, func(*Offer) bool { return true })
+		t.removeOffers(now, e, NowOwn, func(*Offer) bool { return true })
 		t.changeKind(e, network)
 	}
 	if e := t.entry(prefix, network); !e.Own || e.external {
-		e.Own, e.Selected, e.external = true, nil, false
+		e.Own, e.external = true, false
+		e.use(nil, NowOwn)
 		t.countLive(e)
 		t.touch(e)
 	}

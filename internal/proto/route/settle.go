@@ -49,7 +49,7 @@ func (t *Table) Settle(now time.Duration) []*Entry {
 		t.sweepAt = now + sweepEvery
 		for _, e := range t.entries {
 			if offer := t.choose(e, sweepGain); offer != nil && offer != e.Selected {
-				e.Selected = offer
+				t.useChosen(e, offer)
 				t.touch(e)
 			}
 		}
@@ -73,12 +73,12 @@ func (t *Table) Settle(now time.Duration) []*Entry {
 // review expires the entry's leases, selects its route, and schedules its next review.
 func (t *Table) review(now time.Duration, e *Entry) {
 	e.Carrying, e.Busy = now < e.dataUntil, now < e.busyUntil
-	t.removeOffers(now, e, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
+	t.removeOffers(now, e, LeaseEnded, func(offer *Offer) bool { return offer.OnDemand() && now >= offer.LeaseEnd })
 	t.reviewExternal(now, e)
 	if offer := t.choose(e, promptGain); offer != nil {
-		e.Selected = offer
-	} else {
-		t.lose(now, e)
+		t.useChosen(e, offer)
+	} else if e.Selected != nil {
+		t.lose(now, e, e.Selected.whyUnfit())
 	}
 
 	t.reviews.Cancel(e.Prefix)
@@ -93,7 +93,7 @@ func (t *Table) review(now time.Duration, e *Entry) {
 		return
 	default:
 		e.fd, e.formerFDs = feasibilityDistance{}, nil
-		e.Selected = t.choose(e, promptGain)
+		t.useChosen(e, t.choose(e, promptGain))
 	}
 	t.reviewHold(now, e)
 	if !ToGateway(e.Prefix) && t.Held(now, e) {
@@ -112,10 +112,10 @@ func (t *Table) review(now time.Duration, e *Entry) {
 	}
 }
 
-func (t *Table) lose(now time.Duration, e *Entry) {
-	if e.Selected != nil {
-		e.linkFailed = !e.Selected.Via.Usable() && len(e.Offers) > 1
-		t.holdGateway(now, e)
-		e.Selected, e.lostAt = nil, now
-	}
+// lose gives up the selected offer.
+func (t *Table) lose(now time.Duration, e *Entry, why MoveCause) {
+	e.linkFailed = !e.Selected.Via.Usable() && len(e.Offers) > 1
+	t.holdGateway(now, e)
+	e.use(nil, why)
+	e.lostAt = now
 }

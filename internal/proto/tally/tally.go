@@ -93,8 +93,10 @@ const (
 	ModeChanged // Detail is the new mode
 	DuplicateAddress
 	SearchFailed
-	GatewayChanged // Node is the new one; Detail is the family
-	MTUChanged     // of a link to Node, or such a link has come or gone
+	GatewayChanged  // Node is the new one; Detail is the family
+	GatewayLost     // Former is given up, and there is no other
+	GatewayRegained // Node is back after that
+	MTUChanged      // of a link to Node, or such a link has come or gone
 )
 
 // Notice is something that an operator may want to read about.
@@ -104,9 +106,9 @@ type Notice struct {
 	Detail string
 	// Interface is the place of the link's interface, for LinkChanged and NeighborRestarted.
 	Interface int
-	// These are for GatewayChanged.
-	Former netip.Addr // invalid for the first gateway
-	Reason string
+	Was       string     // the state or the mode before Detail
+	Former    netip.Addr // the gateway before Node; invalid for the first
+	Reason    string     // for a change of link, mode or gateway
 }
 
 // Counters gathers counts and notices.
@@ -121,11 +123,6 @@ func (c *Counters) Drop(reason Drop) { c.Dropped[reason]++ }
 // Note leaves a notice.
 func (c *Counters) Note(event Event, node netip.Addr, detail string) {
 	c.Post(Notice{Event: event, Node: node, Detail: detail})
-}
-
-// NoteLink leaves a notice about the link to a neighbor.
-func (c *Counters) NoteLink(event Event, node netip.Addr, iface int, detail string) {
-	c.Post(Notice{Event: event, Node: node, Detail: detail, Interface: iface})
 }
 
 // Post leaves a notice that has more to say.
