@@ -169,7 +169,8 @@ local path = all(
 
 local hello = all(
   flags({ "hello.originates", "Originates" }, { "hello.passes_on", "Passes on" }, { "hello.willing", "Willing" },
-    { "hello.located", "Knows where it is" }, { "hello.moved", "Has a position" }, { "hello.in_area", "Has an area" }),
+    { "hello.located", "Knows where it is" }, { "hello.moved", "Has a position" }, { "hello.in_area", "Has an area" },
+    { "hello.floods", "Passes floods on" }),
   scaled("hello.interval", "Interval (ms; 0 says goodbye)", 10), plain("uint32", "hello.sequence", "Sequence number"),
   change("hello.latest", "Latest change"), change("hello.latest_network", "Latest change in networks"),
   plain("uint8", "hello.battery_cost", "Battery cost"),
@@ -298,6 +299,40 @@ local stamp = all(plain("uint32", "envelope.index", "Low half of the index", bas
   plain("uint32", "envelope.control", "Control counter"), plain("uint32", "envelope.counter", "Frame counter"))
 local envelope_tag = plain("bytes", "envelope.tag", "Tag")
 
+local function counted_bytes(name, label, most)
+  local field = declare("bytes", name, label)
+  return function(c, tree)
+    local size = take(c, 1, label):uint()
+    check(size <= most, label .. " is over " .. most .. " bytes")
+    if size > 0 then tree:add(field, take(c, size, label)) end
+  end
+end
+
+local flood = all(address("flood.origin", "Origin"), plain("uint32", "flood.number", "Number"), plain("uint8", "flood.hops", "Hops"),
+  plain("uint8", "flood.topic", "Topic"), counted_bytes("flood.body", "Body", 160))
+
+local batch_head = all(flags({ "batch.listen", "Wants the cards too" }), plain("uint16", "batch.number", "Number"))
+local card_part = all(address("card.node", "Card of"), plain("uint16", "card.serial", "Serial"), plain("uint8", "card.part", "Part (from 0)"),
+  plain("uint8", "card.parts", "Parts"), counted_bytes("card.data", "Data", 180))
+local function batch(c, tree)
+  batch_head(c, tree)
+  for _ = 1, take(c, 1, "Count"):uint() do
+    card_part(c, tree)
+    check(c.values["card.part"] < c.values["card.parts"] and c.values["card.parts"] <= 16, "The part is past the last")
+  end
+end
+
+local trace = all(flags({ "trace.back", "The way back" }), address("trace.asker", "Asker"), plain("uint16", "trace.number", "Number"),
+  address("trace.target", "Target"), plain("uint8", "trace.hops", "Hops"))
+
+local waypoint = all(
+  flags({ "waypoint.back", "The way back" }, { "waypoint.returning", "Retracing the way out" }, { "waypoint.arrived", "Arrived" },
+    { "waypoint.opaque", "The next hop cannot be traced" }),
+  address("waypoint.asker", "Asker"), plain("uint16", "waypoint.number", "Number"), plain("uint8", "waypoint.hops", "Hops"),
+  address("waypoint.node", "Node"), address("waypoint.next", "Next hop", true), address("waypoint.spare", "Spare", true),
+  plain("uint16", "waypoint.cost", "Cost"), scaled("waypoint.rate", "Rate (kbit/s)", 100), plain("int8", "waypoint.signal", "Signal (dBm)"),
+  counted_bytes("waypoint.name", "Name", 63), counted_bytes("waypoint.interface", "Interface", 63))
+
 -- By type: the name, the reader, and a summary in which {name} stands for a value.
 local RECORDS = {
   { "Sender", address("sender", "Address"), " {sender}" },
@@ -330,6 +365,11 @@ local RECORDS = {
   [44] = { "Rival", all(prefix("rival.prefix"), address("rival.origin", "Origin"), address("rival.other", "Other origin"),
     plain("uint8", "rival.hop_limit", "Hop limit")), " {rival.other} for {rival.prefix}/{rival.prefix_length}" },
   [53] = { "Pause", scaled("pause.time", "Longest wait (ms)", 10), " for {pause.time} ms" },
+  [56] = { "Flood", flood, " of topic {flood.topic} from {flood.origin}" },
+  [57] = { "Batch", batch, " {batch.number}" },
+  [58] = { "Receipt", plain("uint16", "receipt.number", "Number"), " {receipt.number}" },
+  [59] = { "Trace", trace, " to {trace.target} for {trace.asker}" },
+  [60] = { "Waypoint", waypoint, " at {waypoint.node}" },
 }
 local NAMES = {}
 for number, known in pairs(RECORDS) do NAMES[number] = known[1] end

@@ -13,6 +13,7 @@ import (
 	"meshd/internal/proto/aomdv"
 	"meshd/internal/proto/balance"
 	"meshd/internal/proto/erbor"
+	"meshd/internal/proto/flood"
 	"meshd/internal/proto/iface"
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
@@ -68,6 +69,7 @@ type Engine struct {
 	networks *erbor.Plane // and that of networks
 	balancer *balance.Balancer
 	aomdv    *aomdv.Plane
+	floods   *flood.Plane
 	groups   *mcast.Plane // nil while no group is carried
 
 	clock  *period.Clock
@@ -122,6 +124,8 @@ func New(settings Settings, seed uint64) *Engine {
 	e.clock, e.member = period.New(random), area.New(random)
 	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
 	e.planes = planes{learning: []plane{e.erbor, e.networks}, acting: []plane{e.exchange, e.aomdv, e.balancer, rival.New(e.table, e.ifaces)}}
+	e.floods = flood.New(e.table, e.ifaces, &e.counters, random)
+	e.planes.acting = append(e.planes.acting, e.floods)
 	if len(settings.Groups.Ranges) > 0 {
 		e.groups = mcast.New(settings.Groups, e.table, e.ifaces, random)
 		e.planes.acting = append(e.planes.acting, e.groups)

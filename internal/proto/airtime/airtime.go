@@ -68,6 +68,10 @@ func (b *Budget) Stretch(d time.Duration) time.Duration {
 // ReadyAt is the first moment at which a packet of the class may be sent.
 func (b *Budget) ReadyAt(class Class) time.Duration { return b.paidAt[class] - savings }
 
+// SpareAt is the first moment at which a packet that routing does not need may be sent. It goes by Upkeep's account, which
+// routine background traffic never empties, and leaves so much of it that one burst cannot empty Background's either.
+func (b *Budget) SpareAt() time.Duration { return b.ReadyAt(Upkeep) + savings*3/5 }
+
 // Charge spends airtime on a channel that so many nodes contend for. Some packets
 // must go whatever they cost, so a debt beyond the savings is forgiven after maxDebt.
 func (b *Budget) Charge(now, airtime time.Duration, contenders int) {

@@ -119,3 +119,17 @@ func (s *Set) updateTypicalRate(now time.Duration, i *Interface) {
 		s.update(now, n)
 	}
 }
+
+// SpareAt is the first moment at which the interface has airtime for what routing does not need.
+func (i *Interface) SpareAt() time.Duration { return i.medium.Budget.SpareAt() }
+
+// MulticastSpareAt is the first moment at which some interface has.
+func (s *Set) MulticastSpareAt() time.Duration {
+	at := pace.Never
+	for _, i := range s.Interfaces {
+		if i.Active() {
+			at = min(at, i.SpareAt())
+		}
+	}
+	return at
+}

@@ -75,6 +75,9 @@ func (s *Set) Flush(now time.Duration, follows func(*neighbor.Neighbor) bool) (p
 		if now < i.ReadyAt(airtime.Repair) {
 			m.Searches = nil
 		}
+		if now < i.SpareAt() {
+			m.Floods = nil
+		}
 		if o.list {
 			m.Links = s.list(i, follows)
 			s.listSent(now, i, m.Links[0])

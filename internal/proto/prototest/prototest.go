@@ -148,6 +148,8 @@ func (n *Node) Run(d time.Duration) Sent {
 			all.Replies = append(all.Replies, m.Replies...)
 			all.OriginSwitches = append(all.OriginSwitches, m.OriginSwitches...)
 			all.Searches = append(all.Searches, m.Searches...)
+			all.Floods = append(all.Floods, m.Floods...)
+			all.Info.Batches = append(all.Info.Batches, m.Info.Batches...)
 			sent[to] = all
 		}
 	}

@@ -29,6 +29,7 @@ const (
 	NoRoute
 	Filtered
 	NetworksFull
+	FloodBudget
 	Drops // how many reasons there are
 )
 
@@ -36,7 +37,7 @@ func (d Drop) String() string {
 	return [Drops]string{
 		"malformed", "unknown_version", "bad_sender", "old_boot", "bad_route", "neighbors_full", "table_full",
 		"request_budget", "sync_budget", "search_budget", "relay_budget", "queue_full", "no_route",
-		"filtered", "networks_full",
+		"filtered", "networks_full", "flood_budget",
 	}[d]
 }
 

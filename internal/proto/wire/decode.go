@@ -78,6 +78,10 @@ func (m Message) with(t recordType, r *reader) Message {
 		r.flags(&m.Copy.Reciprocate)
 	case typeRival:
 		m.Rivals = append(m.Rivals, Rival{r.prefix(), r.addr(), r.addr(), r.u8()})
+	case typeFlood:
+		m.Floods = append(m.Floods, r.flood())
+	case typeBatch, typeReceipt, typeTrace, typeWaypoint:
+		m.Info = m.Info.with(t, r)
 	case typePause:
 		m.Pause = min(time.Duration(r.u16())*intervalUnit, MaxPause)
 	case typeConflict:
@@ -128,7 +132,7 @@ func (r *reader) path() route.Path {
 func (r *reader) hello() *Hello {
 	var h Hello
 	var moved, inArea bool
-	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Located, &moved, &inArea)
+	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Located, &moved, &inArea, &h.Floods)
 	h.Interval = time.Duration(r.u16()) * intervalUnit
 	h.Seq, h.Heads, h.RelayPenalty, h.Mode = route.Seq(r.u32()), [Streams]Version{r.version(), r.version()}, route.Cost(r.u8()), r.u8()
 	h.Beat = Beat{time.Duration(r.u8()) * time.Second, time.Duration(r.u8()) * elapsedUnit, r.u16()}

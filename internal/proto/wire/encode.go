@@ -97,6 +97,10 @@ func (p *packer) message(m *Message) {
 	for _, r := range m.Rivals {
 		p.add(typeRival, w.prefix(r.Prefix).addr(r.Origin).addr(r.Other).u8(r.HopLimit))
 	}
+	for _, f := range m.Floods {
+		p.add(typeFlood, w.flood(f))
+	}
+	p.info(&m.Info)
 	p.group(&m.Group)
 	if m.Pause != 0 { // after any hello, which would end it
 		p.add(typePause, w.u16(uint16(m.Pause/intervalUnit)))
@@ -173,7 +177,7 @@ func (w writer) path(p route.Path) writer {
 
 func (w writer) hello(h *Hello) writer {
 	moved, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
-	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Located, moved, inArea)).
+	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Located, moved, inArea, h.Floods)).
 		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).version(h.Heads[Nodes]).version(h.Heads[Networks]).
 		u8(uint8(h.RelayPenalty)).u8(h.Mode).
 		u8(uint8(h.Beat.Period / time.Second)).u8(uint8(h.Beat.Elapsed / elapsedUnit)).u16(h.Beat.Timebase)

@@ -14,10 +14,11 @@ const (
 	KindUpdate
 	KindSearch
 	KindGroup
+	KindNodes
 	KindHandshake
 	Kinds // how many there are
 )
 
 func (k Kind) String() string {
-	return [Kinds]string{"hello", "load", "probe", "sync", "request", "reply", "update", "search", "group", "handshake"}[k]
+	return [Kinds]string{"hello", "load", "probe", "sync", "request", "reply", "update", "search", "group", "nodes", "handshake"}[k]
 }

@@ -38,6 +38,7 @@ type Message struct {
 	Searches       []Search
 	Loads          []Load
 	Rivals         []Rival
+	Floods         []Flood
 	Probe          *Probe
 	Ack            *Ack
 	// Pause says that the sender is restarting. For up to this long it answers nothing, while its kernel still forwards.
@@ -45,6 +46,7 @@ type Message struct {
 	// Conflicts are addresses that two of the sender's neighbors both claim.
 	Conflicts []netip.Addr
 	Group     Group
+	Info      Info
 	Copy      *Copy
 }
 
@@ -66,6 +68,7 @@ type Hello struct {
 	Willing    bool // it would be proactive if a neighbor were
 
 	Located bool // it knows where it is, and so would tell if it moved
+	Floods  bool // it passes floods on
 
 	Beat     Beat
 	Position motion.Point // none, unless it has changed

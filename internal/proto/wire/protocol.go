@@ -112,6 +112,15 @@ const (
 
 const typePause recordType = 53
 
+// Types 56 to 63 are for floods, roll calls and traces.
+const (
+	typeFlood recordType = iota + 56
+	typeBatch
+	typeReceipt
+	typeTrace
+	typeWaypoint
+)
+
 const typeRival recordType = 44
 
 // externalMark stands in an external advert's uplink. A flag would be stripped by released nodes, but they pass an uplink
@@ -136,6 +145,8 @@ func (t recordType) kind() Kind {
 		return KindSearch
 	case typeRelays, typeMembership, typeQuery, typeGraft, typeSeek:
 		return KindGroup
+	case typeFlood, typeBatch, typeReceipt, typeTrace, typeWaypoint:
+		return KindNodes
 	}
 	return KindHello
 }

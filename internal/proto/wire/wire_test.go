@@ -101,6 +101,17 @@ var golden = []struct {
 	{"conflict", wire.KindHello, wire.Message{Conflicts: []netip.Addr{a}}, "0c 05 040a000001"},
 	{"copy", wire.KindHello, wire.Message{Copy: &wire.Copy{Reciprocate: true}}, "13 01 01"},
 	{"pause", wire.KindHello, wire.Message{Pause: 10 * time.Second}, "35 02 03e8"},
+	{"flood", wire.KindNodes, wire.Message{Floods: []wire.Flood{{ID: wire.FloodID{Origin: a, Number: 7}, Hops: 2, Topic: 9, Body: "ab"}}},
+		"38 0e 040a000001 00000007 02 09 026162"},
+	{"batch", wire.KindNodes, wire.Message{Info: wire.Info{Batches: []wire.Batch{{Number: 7, Listen: true, Parts: []wire.Part{
+		{PartID: wire.PartID{Node: a, Serial: 5, Index: 1}, Count: 2, Data: "ab"},
+	}}}}}, "39 10 01 0007 01 040a000001 0005 01 02 026162"},
+	{"receipt", wire.KindNodes, wire.Message{Info: wire.Info{Receipts: []uint16{7}}}, "3a 02 0007"},
+	{"trace", wire.KindNodes, wire.Message{Info: wire.Info{Traces: []wire.Trace{{ID: wire.TraceID{Asker: a, Number: 7, Back: true}, Target: b, Hops: 2}}}},
+		"3b 0e 01 040a000001 0007 040a000002 02"},
+	{"waypoint", wire.KindNodes, wire.Message{Info: wire.Info{Waypoints: []wire.Waypoint{{
+		ID: wire.TraceID{Asker: a, Number: 7}, Returning: true, Opaque: true, Hops: 2, Node: b, Next: a, Cost: 10, Rate: 540, Signal: -60, Name: "m", Interface: "w",
+	}}}}, "3c 1d 0a 040a000001 0007 02 040a000002 040a000001 00 000a 021c c4 016d 0177"},
 	{"IPv6 address", wire.KindHello, wire.Message{Conflicts: []netip.Addr{netip.MustParseAddr("fd00::1")}},
 		"0c 11 06 fd000000000000000000000000000001"},
 }

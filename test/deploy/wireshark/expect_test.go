@@ -96,6 +96,7 @@ func decoded(t *testing.T, packet []byte) fields {
 	for _, r := range m.Rivals {
 		f.add("rival.", "prefix prefix_length origin other hop_limit", r.Prefix.Addr(), r.Prefix.Bits(), r.Origin, r.Other, r.HopLimit)
 	}
+	f.nodes(&m)
 	if m.Pause != 0 {
 		f.add("pause.", "time", m.Pause.Milliseconds())
 	}
@@ -150,7 +151,7 @@ func (f fields) list(prefix, count, item string, addrs []netip.Addr) {
 func (f fields) movement(h *wire.Hello) {
 	moved, inArea := h.Position.Known(), h.Area.Founder.IsValid()
 	f.add("hello.", "period elapsed timebase", h.Beat.Period.Seconds(), h.Beat.Elapsed.Milliseconds()/100, h.Beat.Timebase)
-	if f.add("hello.", "moved in_area located", moved, inArea, h.Located); moved {
+	if f.add("hello.", "moved in_area located floods", moved, inArea, h.Located, h.Floods); moved {
 		f.add("hello.", "latitude longitude", h.Position.Latitude, h.Position.Longitude)
 	}
 	if inArea {

@@ -68,6 +68,7 @@ func everything() []byte {
 		Copy:   &wire.Copy{Reciprocate: true},
 		Rivals: []wire.Rival{{Prefix: netip.MustParsePrefix("192.168.1.0/24"), Origin: a, Other: b, HopLimit: 23}},
 		Pause:  10 * time.Second,
+		Floods: floods, Info: nodes,
 	}), padding...))
 }
 
