@@ -47,7 +47,7 @@ type Settings struct {
 	Baseline   Baseline
 }
 
-// Baseline turns features off, so that a simulation can show what they are worth. The daemon never sets it.
+// Baseline turns features off, so that an experiment can show what they are worth.
 type Baseline struct {
 	FullTables  bool          // every neighbor is followed, and each period repeats every route
 	FixedPeriod time.Duration // if set, the period does not follow movement; 3 to 20 s
@@ -136,6 +136,7 @@ func New(settings Settings, seed uint64) *Engine {
 func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 	e.settings, e.table.MinBandwidth = settings, settings.Routes.MinBandwidth
 	e.table.GatewayHold = settings.Routes.GatewayHold
+	e.table.SignalFloor, e.table.SparesBySignal = settings.Routes.SignalFloor, settings.Routes.SparesBySignal
 	e.balancer.Settings = settings.Balance
 	e.table.SetFilter(now, settings.Routes.Filter)
 	e.announce(now)

@@ -233,6 +233,8 @@ func (s *story) doTo(n *sim.Node, verb string, args []string) {
 		n.Settings.Mode.Radius = uint8(s.number(args[0]))
 	case "balance-paths":
 		n.Settings.Balance.Paths = true
+	case "spares-by-signal":
+		n.Settings.Routes.SparesBySignal = true
 	case "area-size":
 		n.Settings.Mode.AreaSize = int(s.number(args[0]))
 	case "speed":

@@ -47,5 +47,6 @@ type Settings struct {
 	Ranges        []netip.Prefix // none: off
 	Forwarding    Forwarding
 	Zones, Relays bool
-	MaxRate       int // frames a second
+	BorderSearch  bool // with Zones, a zone's borders narrow a flooded seek
+	MaxRate       int  // frames a second
 }

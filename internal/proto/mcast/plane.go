@@ -68,6 +68,7 @@ func New(settings Settings, table *route.Table, ifaces *iface.Set, random *rand.
 // Reconfigure changes the settings, other than the ranges and the kind of forwarding.
 func (p *Plane) Reconfigure(now time.Duration, settings Settings) {
 	p.settings.Zones, p.settings.Relays, p.flooder.relays = settings.Zones, settings.Relays, nil
+	p.settings.BorderSearch = settings.BorderSearch
 	p.limiter.setRate(settings.MaxRate)
 	p.wakeAll(now)
 }

@@ -66,7 +66,7 @@ func (p *Plane) seek(now time.Duration, g *group, s *seeker, wanted bool, wait t
 	seek := wire.Seek{Spread: wire.Spread{Scope: wire.ScopeAll, HopLimit: MaxHops}, Group: g.addr, Asker: p.self(), Number: p.number, Root: root}
 	if s.tries == 0 {
 		seek.Scope = wire.ScopeRelays
-		if target := p.nearest(now, g, root); p.settings.Zones && p.nextHop(target) != nil {
+		if target := p.nearest(now, g.addr, root); p.settings.Zones && p.nextHop(target) != nil {
 			seek.Scope, seek.Toward = wire.ScopeZone, target
 		}
 	}
@@ -78,11 +78,11 @@ func (p *Plane) seek(now time.Duration, g *group, s *seeker, wanted bool, wait t
 }
 
 // nearest is the node that can best bring a seek to its root. It is invalid if none is known.
-func (p *Plane) nearest(now time.Duration, g *group, root netip.Addr) (node netip.Addr) {
+func (p *Plane) nearest(now time.Duration, group, root netip.Addr) (node netip.Addr) {
 	if root.IsValid() || p.settings.Forwarding != Tree {
 		return root
 	}
-	for _, member := range p.zoneMembers(now, g.addr) {
+	for _, member := range p.zoneMembers(now, group) {
 		if !node.IsValid() || p.routeTo(member).Total() < p.routeTo(node).Total() {
 			node = member
 		}
@@ -166,7 +166,7 @@ func (p *Plane) sendSeek(now time.Duration, from *neighbor.Neighbor, seek wire.S
 		m.Seeks = append(m.Seeks, seek)
 	}
 	if seek.Scope == wire.ScopeZone {
-		if n := p.nextHop(seek.Toward); n != nil && p.spendBudget(now, 0) {
+		if n := p.seekHop(seek.Group, seek.Toward); n != nil && p.spendBudget(now, 0) {
 			add(p.to(n), true)
 		}
 		return
@@ -177,8 +177,14 @@ func (p *Plane) sendSeek(now time.Duration, from *neighbor.Neighbor, seek wire.S
 	if from != nil { // relays' gaps are not aligned, so long ones would block every seek somewhere
 		gap = min(gap, minSeekGap)
 	}
-	if now >= last.at+gap && p.spendBudget(now, 0) {
-		p.sought[key] = last.next(now)
-		p.floodSoon(now, from, add)
+	if now < last.at+gap || !p.spendBudget(now, 0) {
+		return
 	}
+	p.sought[key] = last.next(now)
+	if target, next := p.lookAsBorder(now, from, seek); next != nil {
+		seek.Scope, seek.Toward = wire.ScopeZone, target
+		add(p.to(next), true)
+		return
+	}
+	p.floodSoon(now, from, add)
 }

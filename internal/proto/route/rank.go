@@ -21,7 +21,7 @@ const (
 )
 
 func (t *Table) rank(e *Entry, offer *Offer) int {
-	rank := int(offer.Total()) + e.gatewayRank(offer)
+	rank := int(offer.Total()) + e.gatewayRank(offer) + t.signalRank(e, offer)
 	if !offer.OnDemand() {
 		return rank
 	}
@@ -39,7 +39,7 @@ func (t *Table) compare(e *Entry, a, b *Offer) int {
 	return cmp.Or(
 		cmp.Compare(t.rank(e, a), t.rank(e, b)),
 		cmp.Compare(b.Path.MeanBandwidth, a.Path.MeanBandwidth),
-		cmp.Compare(b.Path.Over(b.Via).Signal, a.Path.Over(a.Via).Signal),
+		cmp.Compare(t.headroom(b), t.headroom(a)),
 	)
 }
 

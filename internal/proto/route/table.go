@@ -28,11 +28,13 @@ import (
 
 // Settings say what a Table accepts and prefers.
 type Settings struct {
-	Mesh         [Families]netip.Prefix // if valid, no node outside it is accepted
-	Filter       Filter
-	MinBandwidth Bandwidth
-	GatewayHold  time.Duration // how long a lost gateway is waited for
-	Rule         Rule          // nil means feasibilityCondition; tests weaken it to show that they would notice
+	Mesh           [Families]netip.Prefix // if valid, no node outside it is accepted
+	Filter         Filter
+	MinBandwidth   Bandwidth
+	SignalFloor    int           // dBm at which links fail
+	SparesBySignal bool          // a spare with a weak link ranks lower
+	GatewayHold    time.Duration // how long a lost gateway is waited for
+	Rule           Rule          // nil means feasibilityCondition; tests weaken it to show that they would notice
 }
 
 // Table is the route table.
