@@ -40,6 +40,7 @@ contents:
   - {src: "${NOTICES}", dst: /usr/share/doc/meshd/NOTICES, expand: true, file_info: *text}
   - {src: docs/*.md, dst: /usr/share/doc/meshd/, file_info: *text}
   - {src: configs/*.toml, dst: /usr/share/doc/meshd/examples/, file_info: *text}
+  - {src: configs/papers/*.toml, dst: /usr/share/doc/meshd/examples/papers/, file_info: *text}
   - {src: deploy/systemd/examples/*, dst: /usr/share/doc/meshd/examples/, file_info: *text}
   - {src: deploy/nat/*, dst: /usr/share/doc/meshd/examples/, file_info: *text}
 

@@ -40,6 +40,7 @@ type Config struct {
 	Auth         Auth
 	Metrics      Metrics
 	Log          Log
+	Research     Research
 }
 
 // Control says where control packets go.

@@ -80,6 +80,7 @@ log = { level = "warn", format = "json" }`))
 		Auth:         Auth{[]string{"/k"}, false},
 		Metrics:      Metrics{":80"},
 		Log:          Log{LevelWarn, FormatJSON},
+		Research:     Default().Research,
 	}, got, err)
 }
 
@@ -209,6 +210,9 @@ multicast.port = 7
 radio.file = "/r"
 signal.file = "/f"
 position.gpsd = "localhost:2947"
+research.full_tables = true
+research.fixed_period_seconds = 5
+research.plain_aomdv = true
 `
 	next, err := Parse("next", []byte(wlan0+restart+"mode.radius = 2"))
 	if err != nil {
@@ -267,15 +271,16 @@ func TestExamples(t *testing.T) {
 }
 
 func TestEveryKeyIsDocumented(t *testing.T) {
-	for path, format := range map[string]string{
-		"../../configs/meshd.toml":    "\n%s = ",
-		"../../docs/configuration.md": "\n| `%s` |",
-	} {
-		data, err := os.ReadFile(path)
-		if err != nil {
-			t.Fatal(err)
+	for _, k := range new(Config).Keys() {
+		page := "docs/configuration.md"
+		if strings.HasPrefix(k.Name, "research.") {
+			page = "docs/experiments.md"
 		}
-		for _, k := range new(Config).Keys() {
+		for path, format := range map[string]string{"configs/meshd.toml": "\n%s = ", page: "\n| `%s` |"} {
+			data, err := os.ReadFile("../../" + path)
+			if err != nil {
+				t.Fatal(err)
+			}
 			if !strings.Contains(string(data), fmt.Sprintf(format, k.Name)) {
 				t.Errorf("%s lacks %s", path, k.Name)
 			}

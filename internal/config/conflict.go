@@ -11,6 +11,9 @@ func (c Config) Conflict() (keys [2]string, problem string) {
 	switch low, high := c.Mode.LoadLowPercent, c.Mode.LoadHighPercent; {
 	case low >= high:
 		return [2]string{keyLoadLow, keyLoadHigh}, fmt.Sprintf("%s = %d must be below %s = %d", keyLoadLow, low, keyLoadHigh, high)
+	case c.Research.Thresholds.PowerLow > c.Research.Thresholds.PowerHigh:
+		t := c.Research.Thresholds
+		return [2]string{keyPowerLow, keyPowerHigh}, fmt.Sprintf("%s = %d must not be above %s = %d", keyPowerLow, t.PowerLow, keyPowerHigh, t.PowerHigh)
 	case c.Position.GPSD.IsValid() && c.Position.Fixed.Known():
 		return [2]string{keyGPSD, keyFixed}, fmt.Sprintf("set %s or %s, not both", keyGPSD, keyFixed)
 	case c.Kernel.Table == localTable:

@@ -20,7 +20,8 @@ func (c Config) Engine() proto.Settings {
 			Mesh:         [route.Families]netip.Prefix{c.MeshPrefix, c.MeshPrefix6},
 			Filter:       route.Filter{Allow: c.Import.Allow, Deny: c.Import.Deny, NoDefault: !c.Import.DefaultRoute},
 			MinBandwidth: bandwidth(c.Discovery.MinBandwidthMbit),
-			GatewayHold:  time.Duration(c.Gateway.HoldSeconds * float64(time.Second)),
+			SignalFloor:  c.Signal.FloorDBm, SparesBySignal: c.Research.SparesBySignal && c.Signal.Predict,
+			GatewayHold: time.Duration(c.Gateway.HoldSeconds * float64(time.Second)),
 		},
 		Balance:  balance.Settings{Gateways: c.Balance.Gateways, Paths: c.Balance.Paths, Pin: c.Gateway.Pin},
 		Announce: c.Announce, Capacity: bandwidth(c.Gateway.CapacityMbit), Backup: c.Gateway.Priority == PriorityBackup,
@@ -28,12 +29,15 @@ func (c Config) Engine() proto.Settings {
 		Mode: mode.Settings{
 			Policy: c.Mode.Policy, Radius: c.Mode.Radius,
 			LoadLow: int(c.Mode.LoadLowPercent), LoadHigh: int(c.Mode.LoadHighPercent), AreaSize: int(c.Mode.AreaSize),
+			Thresholds: c.Research.Thresholds,
 		},
 		Groups: mcast.Settings{
 			Ranges: c.Multicast.Groups, Forwarding: c.Multicast.Forwarding,
 			Zones: c.Multicast.Zones, Relays: c.Multicast.Relays, MaxRate: c.Multicast.MaxPacketsPerSecond,
+			BorderSearch: c.Research.BorderSearch,
 		},
 		MinBattery: int(c.Discovery.MinBatteryPercent),
+		Baseline:   c.Research.baseline(),
 	}
 }
 

@@ -2,6 +2,7 @@ package config
 
 import (
 	"net/netip"
+	"slices"
 
 	"meshd/internal/config/tomlkeys"
 	"meshd/internal/proto/mcast"
@@ -36,7 +37,7 @@ const (
 
 // Keys binds every key to its field of c, its default and its type.
 func (c *Config) Keys() []tomlkeys.Key {
-	return append([]tomlkeys.Key{
+	return slices.Concat([]tomlkeys.Key{
 		tomlkeys.Bind(keyInterfaces, &c.Interfaces, nil, tomlkeys.List(allowedInterfaces, checkPatterns)),
 		tomlkeys.Bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv4, 8, 30, "10.77.0.0/16"))),
 		tomlkeys.Bind("mesh_prefix6", &c.MeshPrefix6, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv6, 16, 126, "fd77::/64"))),
@@ -94,5 +95,5 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind("metrics.listen", &c.Metrics.Listen, "127.0.0.1:9977", tomlkeys.Optional(listenAddress())),
 		tomlkeys.Bind("log.level", &c.Log.Level, LevelInfo, tomlkeys.OneOf(LevelDebug, LevelInfo, LevelWarn, LevelError)),
 		tomlkeys.Bind("log.format", &c.Log.Format, FormatText, tomlkeys.OneOf(FormatText, FormatJSON)),
-	}, c.Join.keys()...)
+	}, c.Join.keys(), c.Research.keys())
 }

@@ -26,6 +26,9 @@ func (c Config) NeedsRestart(next Config) (keys []string) {
 		{"radio.file", c.Radio.File == next.Radio.File},
 		{"signal.file", c.Signal.File == next.Signal.File},
 		{keyGPSD, c.Position.GPSD == next.Position.GPSD},
+		{KeyFullTables, c.Research.FullTables == next.Research.FullTables},
+		{KeyFixedPeriod, c.Research.FixedPeriodSeconds == next.Research.FixedPeriodSeconds},
+		{KeyPlainAOMDV, c.Research.PlainAOMDV == next.Research.PlainAOMDV},
 	} {
 		if !key.same {
 			keys = append(keys, key.name)

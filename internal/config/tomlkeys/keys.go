@@ -13,6 +13,7 @@ type Key struct {
 	allowed string
 	reset   func()
 	set     func(*unstable.Node) error
+	value   func() any
 	field   any // the pointer that Bind was given
 	copy    func(from Key)
 	list    *list   // the list of tables that the key belongs in, if any
@@ -24,6 +25,7 @@ func Bind[T any](name string, field *T, byDefault T, k Kind[T]) Key {
 	return Key{
 		Name: name, allowed: k.allowed, field: field,
 		reset: func() { *field = byDefault },
+		value: func() any { return *field },
 		copy:  func(from Key) { *field = *from.field.(*T) },
 		set: func(n *unstable.Node) (err error) {
 			*field, err = k.parse(n)
@@ -31,6 +33,9 @@ func Bind[T any](name string, field *T, byDefault T, k Kind[T]) Key {
 		},
 	}
 }
+
+// Value is what the field of a key from Bind holds now.
+func (k Key) Value() any { return k.value() }
 
 // Under moves keys into a table.
 func Under(table string, keys []Key) []Key {

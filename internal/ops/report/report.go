@@ -25,26 +25,27 @@ type Report struct {
 
 // Status is the node as a whole.
 type Status struct {
-	Version       string      `json:"version"`
-	Address       netip.Addr  `json:"address,omitzero"`
-	UptimeSeconds float64     `json:"uptime_seconds"`
-	Policy        string      `json:"policy"`
-	Mode          string      `json:"mode"`
-	ModeReason    string      `json:"mode_reason"`
-	PeriodSeconds float64     `json:"update_period_seconds"`
-	Area          *Area       `json:"area"`
-	Position      *Position   `json:"position"`
-	Power         Power       `json:"power"`
-	Auth          Auth        `json:"auth"`
-	Interfaces    []Interface `json:"interfaces"`
-	Cells         []Cell      `json:"cells"`
-	Drain         *Drain      `json:"drain"`
-	Uplink        *Uplink     `json:"uplink"`
-	Gateways      []Gateway   `json:"gateways"`
-	Neighbors     int         `json:"neighbors"` // over links that work
-	Routes        int         `json:"routes"`
-	Problems      []string    `json:"problems"`
-	Intended      int         `json:"-"` // how many of them only say what an import filter refuses
+	Version       string         `json:"version"`
+	Address       netip.Addr     `json:"address,omitzero"`
+	UptimeSeconds float64        `json:"uptime_seconds"`
+	Policy        string         `json:"policy"`
+	Mode          string         `json:"mode"`
+	ModeReason    string         `json:"mode_reason"`
+	PeriodSeconds float64        `json:"update_period_seconds"`
+	Area          *Area          `json:"area"`
+	Position      *Position      `json:"position"`
+	Power         Power          `json:"power"`
+	Auth          Auth           `json:"auth"`
+	Interfaces    []Interface    `json:"interfaces"`
+	Cells         []Cell         `json:"cells"`
+	Drain         *Drain         `json:"drain"`
+	Uplink        *Uplink        `json:"uplink"`
+	Gateways      []Gateway      `json:"gateways"`
+	Neighbors     int            `json:"neighbors"` // over links that work
+	Routes        int            `json:"routes"`
+	Research      map[string]any `json:"research,omitempty"` // the research keys that are not at their defaults
+	Problems      []string       `json:"problems"`
+	Intended      int            `json:"-"` // how many of them only say what an import filter refuses
 }
 
 // Area is the proactive area that the node is in.

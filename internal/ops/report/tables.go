@@ -3,6 +3,8 @@ package report
 import (
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -53,6 +55,14 @@ func yesNo(b bool) string {
 	return "no"
 }
 
+// settingText writes a value as a config file would. A number has come through JSON, and is to have no exponent.
+func settingText(value any) string {
+	if number, ok := value.(float64); ok {
+		return strconv.FormatFloat(number, 'f', -1, 64)
+	}
+	return fmt.Sprint(value)
+}
+
 // WriteStatus prints the node's state, one fact to a line.
 func (r Report) WriteStatus(w io.Writer) error {
 	s := r.Status
@@ -74,6 +84,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 		{"keys", s.Auth.describe()},
 		{"neighbors", strconv.Itoa(s.Neighbors)},
 		{"routes", strconv.Itoa(s.Routes)},
+	}
+	for _, key := range slices.Sorted(maps.Keys(s.Research)) {
+		t.add("experiment", fmt.Sprintf("%s = %s", key, settingText(s.Research[key])))
 	}
 	if s.Drain != nil {
 		t.add("drain", s.Drain.String()+" (meshd drain --undo ends it)")

@@ -21,7 +21,7 @@ func TestANodeFallsBackOnlyIfMovementTakesItsWholeBudget(t *testing.T) {
 		"pinned":                  {mode.Proactive, mode.Conditions{OverBudget: true, Moving: true}, mode.PM1},
 		"unable to search":        {mode.Power, mode.Conditions{OverBudget: true, Moving: true, NoTrafficMeter: true}, mode.PM1},
 	} {
-		g := mode.Governor{Settings: mode.Settings{Policy: c.policy, LoadLow: 30, LoadHigh: 70}}
+		g := mode.Governor{Settings: settings(c.policy)}
 		if got := g.Step(0, c.Conditions, false); got.Name != c.want || g.Willing() != (c.want == mode.PM1) {
 			t.Errorf("%s: got %v, %s", name, got.Name, got.Reason)
 		}
@@ -29,7 +29,7 @@ func TestANodeFallsBackOnlyIfMovementTakesItsWholeBudget(t *testing.T) {
 }
 
 func TestAFallbackEndsAMinuteAfterItsCause(t *testing.T) {
-	g := mode.Governor{Settings: mode.Settings{Policy: mode.Power, LoadLow: 30, LoadHigh: 70}}
+	g := mode.Governor{Settings: settings(mode.Power)}
 	g.Step(0, mode.Conditions{OverBudget: true, Moving: true}, false)
 	g.Step(time.Minute, mode.Conditions{Moving: true}, false)
 	if got := g.Step(119*time.Second, mode.Conditions{}, false); got.Name != mode.RM || g.Next() != 2*time.Minute {

@@ -76,6 +76,21 @@ type Settings struct {
 	Radius            uint8
 	LoadLow, LoadHigh int // percent of the time that the channel is busy
 	AreaSize          int
+	Thresholds
+}
+
+// Thresholds are the marks at which the papers' policies change a node's mode.
+type Thresholds struct {
+	PowerHigh, PowerLow int     // percent of the battery: Chen Lei's P_TH1 and P_TH2
+	FastSpeed           float64 // m/s: M_TH
+	DenseNeighbors      int     // V_TH
+	AreaSpeed           float64 // m/s: Bhadana's X
+	AreaTrafficKbit     int     // Z
+}
+
+// PaperThresholds returns the papers' own figures.
+func PaperThresholds() Thresholds {
+	return Thresholds{PowerHigh: 85, PowerLow: 50, FastSpeed: 20, DenseNeighbors: 6, AreaSpeed: 3.5, AreaTrafficKbit: 300}
 }
 
 // Conditions are what a policy may look at.
@@ -97,16 +112,8 @@ type Conditions struct {
 	RelayBlocked   bool // the host does not forward
 }
 
-// The papers' thresholds, and ours for churn.
-const (
-	fullBattery    = 85
-	halfBattery    = 50
-	denseNeighbors = 6
-	fastSpeed      = 20 // m/s
-	areaSpeed      = 3.5
-	areaTraffic    = 300_000 // bit/s
-	fastChurn      = 4
-)
+// fastChurn is the Churn from which a node with no position counts as fast, whatever the threshold of speed.
+const fastChurn = 4
 
 // A node keeps its mode until a figure is this far past the threshold.
 const (
@@ -171,15 +178,15 @@ func (s Settings) byPower(c Conditions, present Name) Decision {
 	switch {
 	case !c.OnBattery:
 		return Decision{s.proactive(PM1, s.Radius, 1), "not running on a battery"}
-	case c.Battery > withHysteresis(fullBattery, batteryMargin, present == PM1):
+	case c.Battery > withHysteresis(s.PowerHigh, batteryMargin, present == PM1):
 		return Decision{s.proactive(PM1, s.Radius, 1), fmt.Sprintf("battery at %d%%", c.Battery)}
-	case c.Battery < withHysteresis(halfBattery, batteryMargin, between):
+	case c.Battery < withHysteresis(s.PowerLow, batteryMargin, between):
 		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%", c.Battery)}
-	case !c.faster(fastSpeed, between):
+	case !c.faster(s.FastSpeed, between):
 		return Decision{s.reactive(false), fmt.Sprintf("battery at %d%%, and not moving fast", c.Battery)}
 	}
 	reason := fmt.Sprintf("battery at %d%%, moving fast among %d neighbors", c.Battery, c.Neighbors)
-	if c.Neighbors < withHysteresis(denseNeighbors, neighborMargin, present == PRM) {
+	if c.Neighbors < withHysteresis(s.DenseNeighbors, neighborMargin, present == PRM) {
 		return Decision{s.proactive(PM2, s.Radius, 2), reason}
 	}
 	behavior := s.proactive(PRM, s.Radius, 2)
@@ -194,11 +201,11 @@ func (s Settings) byLoad(c Conditions, present Name) Decision {
 		return Decision{s.reactive(true), reason}
 	case c.Load < withHysteresis(s.LoadLow, min(loadMargin, s.LoadLow/2), present != PM1 && present != Names):
 		return Decision{s.proactive(PM1, s.Radius, 1), reason}
-	case c.faster(fastSpeed, present == PM2):
+	case c.faster(s.FastSpeed, present == PM2):
 		return Decision{s.proactive(PM2, s.Radius-1, 1), reason + ", and moving fast"}
 	}
 	reason += fmt.Sprintf(", with %d neighbors", c.Neighbors)
-	if c.Neighbors < withHysteresis(denseNeighbors, neighborMargin, present == PM3) {
+	if c.Neighbors < withHysteresis(s.DenseNeighbors, neighborMargin, present == PM3) {
 		return Decision{s.proactive(PM2, s.Radius-1, 1), reason}
 	}
 	return Decision{s.proactive(PM3, s.Radius-1, 2), reason}
@@ -207,10 +214,11 @@ func (s Settings) byLoad(c Conditions, present Name) Decision {
 // byArea only says whether the node wants an area. Package area does the rest.
 func (s Settings) byArea(c Conditions, present Name) Decision {
 	const wholeArea = 255 // the radius: members must all see each other, and AreaSize limits the area instead
+	traffic := 1000 * s.AreaTrafficKbit
 	switch {
-	case !c.faster(areaSpeed, present == R1):
+	case !c.faster(s.AreaSpeed, present == R1):
 		return Decision{s.proactive(R3, wholeArea, 1), "slow"}
-	case c.Traffic > withHysteresis(areaTraffic, trafficMargin, present == R3):
+	case c.Traffic > withHysteresis(traffic, min(trafficMargin, traffic/2), present == R3):
 		return Decision{s.proactive(R3, wholeArea, 1), "busy"}
 	}
 	return Decision{Behavior{Name: R1, Radius: s.Radius, Periods: 1}, "moving"}

@@ -12,7 +12,7 @@ const (
 )
 
 func settings(policy mode.Policy) mode.Settings {
-	return mode.Settings{Policy: policy, Radius: radius, LoadLow: 30, LoadHigh: 70}
+	return mode.Settings{Policy: policy, Radius: radius, LoadLow: 30, LoadHigh: 70, Thresholds: mode.PaperThresholds()}
 }
 
 func battery(percent, churn, neighbors int) mode.Conditions {

@@ -16,13 +16,20 @@ import (
 
 var wlan0 = list("interfaces", "wlan0")
 
-func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
-	_, table, _ := strings.Cut(readFile(t, checkout+"docs/configuration.md"), "\n## Keys\n")
+// documentedKeys returns the key and the default in each row of a page's table of keys.
+func documentedKeys(t *testing.T, page string) [][]string {
+	t.Helper()
+	_, table, _ := strings.Cut(readFile(t, checkout+page), "\n## Keys\n")
 	table, _, _ = strings.Cut(table, "\n## ")
 	rows := regexp.MustCompile("(?m)^\\| `([a-z0-9_.]+)` \\| `?\"?(.*?)\"?`? \\|").FindAllStringSubmatch(table, -1)
 	if want := strings.Count(table, "\n|") - 2; len(rows) != want || want <= 0 {
 		t.Fatalf("understood %d of the table's %d rows", len(rows), want)
 	}
+	return rows
+}
+
+func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
+	rows := append(documentedKeys(t, "docs/configuration.md"), documentedKeys(t, "docs/experiments.md")...)
 	// UCI cannot hold an empty value, so these keys need another.
 	examples := map[string]string{
 		"interfaces": "wlan0", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",

@@ -83,6 +83,7 @@ func (r relay) install() {
 		grep -q "^==== Go's runtime" NOTICES
 		grep -q '^==== github.com/vishvananda/netlink ' NOTICES
 		grep -q masquerade examples/mesh-nat.nft
+		meshd check examples/papers/zmaodv.toml
 		meshlab --help`)
 }
 

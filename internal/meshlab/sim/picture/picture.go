@@ -40,9 +40,7 @@ type flow struct {
 }
 
 func newShow(s *scenario.Scenario, seed uint64) *show {
-	twin := *s
-	twin.Baseline.FullTables = true
-	sh := &show{ours: s.Start(seed), full: twin.Start(seed)}
+	sh := &show{ours: s.Start(seed), full: s.WithFullTables().Start(seed)}
 	run := sh.ours
 	sh.about = about{Title: s.Title, Seed: seed, Placed: run.Placed, Flows: []flow{}}
 	if !run.Placed {

@@ -177,18 +177,25 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Bind("radio.queue_packets", &r.queue, 50, tomlkeys.Integer(1, 1000)),
 		tomlkeys.Bind("radio.queue_ms", &r.queueTime, 0, milliseconds(1)),
 		tomlkeys.Bind("radio.idle_watts", &d.idle, 0.8, tomlkeys.Number(0, 100)),
-
-		tomlkeys.Bind("baseline.full_tables", &d.Baseline.FullTables, false, tomlkeys.Boolean()),
-		tomlkeys.Bind("baseline.fixed_period_seconds", &d.Baseline.FixedPeriod, 0,
-			tomlkeys.Convert(tomlkeys.Integer(3, 20), func(n int) time.Duration { return time.Duration(n) * time.Second })),
-		tomlkeys.Bind("baseline.plain_aomdv", &d.Baseline.PlainAOMDV, false, tomlkeys.Boolean()),
 	},
 		tomlkeys.Under("config", d.config.Keys()),
+		d.baselineKeys(),
 		tomlkeys.Tables("node", 2*MaxNodes, &d.nodeTables, (*nodeTable).keys),
 		tomlkeys.Tables("traffic", 250, &d.trafficTables, (*trafficTable).keys),
 		tomlkeys.Tables("link", 2*MaxNodes, &d.linkTables, (*linkTable).keys),
 		tomlkeys.Tables("event", 10_000, &d.eventTables, (*eventTable).keys),
 	)
+}
+
+// baselineKeys are the older names of three keys under config.research.
+func (d *draft) baselineKeys() (keys []tomlkeys.Key) {
+	for _, key := range d.config.Keys() {
+		if slices.Contains([]string{config.KeyFullTables, config.KeyFixedPeriod, config.KeyPlainAOMDV}, key.Name) {
+			key.Name = strings.Replace(key.Name, "research.", "baseline.", 1)
+			keys = append(keys, key)
+		}
+	}
+	return keys
 }
 
 func (t *nodeTable) keys() []tomlkeys.Key {

@@ -35,7 +35,7 @@ func (r *Run) add(spec nodeSpec) *Node {
 	n := &Node{Node: r.net.Add(), Name: spec.name, spec: spec, wanted: true, flatAt: never}
 	r.fitRadios(n)
 	n.Settings = c.Engine()
-	n.Settings.Baseline, n.NoIPv6 = r.scenario.Baseline, !c.IPv6
+	n.NoIPv6 = !c.IPv6
 	if spec.pinned {
 		n.X, n.Y = spec.at.X, spec.at.Y
 		r.Width, r.Height = max(r.Width, n.X), max(r.Height, n.Y)

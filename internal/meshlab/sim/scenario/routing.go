@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"slices"
 
 	"meshd/internal/meshlab/sim"
 	"meshd/internal/meshlab/sim/aodv"
@@ -32,11 +33,20 @@ func (s *Scenario) WithRouting(routing Routing) (*Scenario, error) {
 
 // WithReadings returns the same scenario with these readings on every radio.
 func (s *Scenario) WithReadings(readings sim.Readings) *Scenario {
+	return s.withEveryNode(func(n *nodeSpec) { n.readings = readings })
+}
+
+// WithFullTables returns the same scenario with research.full_tables set on every node.
+func (s *Scenario) WithFullTables() *Scenario {
+	return s.withEveryNode(func(n *nodeSpec) { n.config.Research.FullTables = true })
+}
+
+func (s *Scenario) withEveryNode(change func(*nodeSpec)) *Scenario {
 	other := *s
-	other.template.readings, other.nodes = readings, nil
-	for _, n := range s.nodes {
-		n.readings = readings
-		other.nodes = append(other.nodes, n)
+	other.nodes = slices.Clone(s.nodes)
+	change(&other.template)
+	for i := range other.nodes {
+		change(&other.nodes[i])
 	}
 	return &other
 }

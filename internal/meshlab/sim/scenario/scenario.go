@@ -9,7 +9,6 @@ import (
 	"meshd/internal/config/textfile"
 	"meshd/internal/meshlab/sim/mobility"
 	"meshd/internal/meshlab/sim/topology"
-	"meshd/internal/proto"
 )
 
 // The limits.
@@ -36,7 +35,6 @@ type Scenario struct {
 	Seed             uint64
 	Duration, Warmup time.Duration
 	Nodes            int
-	Baseline         proto.Baseline
 
 	nodes    []nodeSpec
 	template nodeSpec // for nodes that are added during a run
