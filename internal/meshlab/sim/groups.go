@@ -18,6 +18,7 @@ type nodeGroups struct {
 
 type networkGroups struct {
 	listeners []GroupListener
+	onFrame   func(from, to *Node, packet []byte)
 	flows     int
 }
 
@@ -28,6 +29,9 @@ type GroupListener func(to *Node, group netip.Addr, payload []byte, hops int)
 func (net *Network) OnGroup(listener GroupListener) {
 	net.groups.listeners = append(net.groups.listeners, listener)
 }
+
+// OnGroupFrame sets a function that sees the start of each copy of a group's IP packet that a running node hears.
+func (net *Network) OnGroupFrame(see func(from, to *Node, packet []byte)) { net.groups.onFrame = see }
 
 // SendGroup has an application on the node send a datagram, if the node is on.
 // Nodes carry groups only if they have Settings.Groups.Ranges when they start.
@@ -90,6 +94,9 @@ func (i *Interface) sendGroupFrame(frame []byte) {
 	n.groups.frames.Bytes += bytes
 	n.net.broadcast(i, bytes, func(in *Interface) {
 		if to := in.Node; to.Engine != nil {
+			if see := n.net.groups.onFrame; see != nil && decoded.Part == 0 {
+				see(n, to, decoded.Payload)
+			}
 			to.groups.hops = mcast.MaxHops + 1 - int(decoded.HopLimit)
 			to.Engine.Handle(to.Uptime(), proto.GroupFrameReceived{From: in.linkFrom(i), Frame: frame})
 			to.advance()

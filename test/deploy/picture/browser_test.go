@@ -27,6 +27,7 @@ type browser struct {
 	lastID   int
 	session  string
 	home     string // the tab may ask only for what begins with this
+	refusals bool   // the server may answer with an error
 }
 
 type message struct {
@@ -39,6 +40,14 @@ type message struct {
 
 // open shows the page at a laptop's size. Any console message, exception or request elsewhere fails the test.
 func open(t *testing.T, url string) *browser {
+	t.Helper()
+	b := start(t, func(run func() error) error { return run() })
+	b.visit(url)
+	return b
+}
+
+// start starts the browser by way of within, which may put it in a node's network namespace.
+func start(t *testing.T, within func(func() error) error) *browser {
 	t.Helper()
 	theirIn, commands, err := os.Pipe()
 	check(t, err)
@@ -53,7 +62,7 @@ func open(t *testing.T, url string) *browser {
 		"--remote-debugging-pipe", "--user-data-dir="+profile, "about:blank")
 	cmd.Env = append(os.Environ(), "HOME="+profile)
 	cmd.ExtraFiles, cmd.SysProcAttr = []*os.File{theirIn, theirOut}, &syscall.SysProcAttr{Setpgid: true}
-	check(t, cmd.Start())
+	check(t, within(cmd.Start))
 	theirIn.Close()
 	theirOut.Close()
 	t.Cleanup(func() {
@@ -70,7 +79,6 @@ func open(t *testing.T, url string) *browser {
 		b.do(domain+".enable", object{})
 	}
 	b.resize(1366, 768, false)
-	b.visit(url)
 	return b
 }
 
@@ -125,7 +133,9 @@ func call[Result any](b *browser, method string, params object) (result Result) 
 func (b *browser) judge(event message) {
 	switch event.Method {
 	case "Runtime.exceptionThrown", "Runtime.consoleAPICalled", "Log.entryAdded", "Page.javascriptDialogOpening":
-		b.t.Fatalf("%s: %s", event.Method, event.Params)
+		if !b.refusals || !strings.Contains(string(event.Params), "the server responded with a status of") {
+			b.t.Fatalf("%s: %s", event.Method, event.Params)
+		}
 	case "Network.requestWillBeSent":
 		var params struct{ Request struct{ URL string } }
 		check(b.t, json.Unmarshal(event.Params, &params))

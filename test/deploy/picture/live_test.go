@@ -38,8 +38,20 @@ func TestLive(t *testing.T) {
 	b.click(node(west))
 	b.sees("#way", `^To far: no route`)
 	b.click("#add")
+	b.press("Escape")
+	if !read[bool](b, `$("#add").ariaPressed === "false" && !$("#detail").hidden`) {
+		t.Error("Escape did not cancel Add node, and only that")
+	}
+	b.click("#play")
+	b.sees("#play", "Play")
+	mean := b.text("#plot-sent li span")
+	b.click("#add")
 	b.clickAt(pixel{gap.X, gap.Y - 25}, 0)
 	b.sees("#summary", `^9 nodes`)
+	if now := b.text("#plot-sent li span"); now != mean {
+		t.Errorf("a new node changed the past from %q to %q", mean, now)
+	}
+	b.click("#play")
 	b.sees("#way", `→ 8 → far`)
 	b.screenshot("live")
 
@@ -70,6 +82,19 @@ func TestLive(t *testing.T) {
 	check(t, server.Process.Signal(os.Interrupt))
 	check(t, server.Wait())
 	b.sees("#notice", "has stopped")
+
+	// The old page leaves a new run at the same port alone.
+	serve(t, steadyDiamond(t), "--port", strings.Trim(url[strings.LastIndex(url, ":"):], ":/"))
+	b.click(node(east))
+	b.click("#switch")
+	b.drag(b.middle(node(east)), away)
+	b.press(" ")
+	b.visit(url)
+	b.sees("#summary", `^8 nodes`)
+	b.sees("#modes", `\(7\)`)
+	if at := b.middle(node(east)); math.Hypot(at.X-gap.X, at.Y-gap.Y) > 30 {
+		t.Errorf("the old page moved a node of the new run from %v to %v", gap, at)
+	}
 	forgets(b)
 }
 

@@ -1,6 +1,6 @@
 //go:build deploy
 
-// Package picture tests meshlab's page as a user meets it, in Debian's Chromium.
+// Package picture tests meshlab's page and meshd's map as a user meets them, in Debian's Chromium.
 package picture
 
 import (
@@ -23,25 +23,31 @@ var screenshots = flag.String("screenshots", "", "a directory in which to save s
 // TestMain moves into a sandbox, where the browser can reach nothing but loopback.
 func TestMain(m *testing.M) {
 	if sandbox.Outside() {
-		program, err := build()
-		if err != nil {
-			fmt.Fprintln(os.Stderr, err)
-			os.Exit(1)
+		var programs []*os.File
+		for _, name := range []string{"meshlab", "meshd"} {
+			program, err := build(name)
+			if err != nil {
+				fmt.Fprintln(os.Stderr, err)
+				os.Exit(1)
+			}
+			programs = append(programs, program)
 		}
-		sandbox.Enter(program)
+		sandbox.Enter(programs...)
 	}
 	sandbox.Main(m)
 }
 
-func build() (*os.File, error) {
-	dir, err := os.MkdirTemp("", "meshlab")
+func build(name string) (*os.File, error) {
+	dir, err := os.MkdirTemp("", name)
 	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
-	path := filepath.Join(dir, "meshlab")
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", path, "meshd/cmd/meshlab").CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("build meshlab: %w\n%s", err, output)
+	path := filepath.Join(dir, name)
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", path, "meshd/cmd/"+name)
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return nil, fmt.Errorf("build %s: %w\n%s", name, err, output)
 	}
 	return os.Open(path)
 }
@@ -64,9 +70,9 @@ func record(t *testing.T, scenario string) string {
 }
 
 // serve starts the scenario live, and returns the URL that it prints.
-func serve(t *testing.T, scenario string) (string, *exec.Cmd) {
+func serve(t *testing.T, scenario string, flags ...string) (string, *exec.Cmd) {
 	t.Helper()
-	cmd := exec.Command(meshlab, "sim", scenario, "--serve")
+	cmd := exec.Command(meshlab, append([]string{"sim", scenario, "--serve"}, flags...)...)
 	cmd.Stderr = os.Stderr
 	stdout, err := cmd.StdoutPipe()
 	check(t, err)

@@ -43,12 +43,18 @@ func TestRecording(t *testing.T) {
 	t.Parallel()
 	url := record(t, "testdata/diamond.toml")
 	b := open(t, url)
-	for _, step := range []func(*browser){plays, showsTables, showsPaths, plots, zooms, keepsNamesAsText, fitsAPhone} {
+	for _, step := range []func(*browser){
+		plays, showsTables, showsPaths, plots, zooms, keepsNamesAsText, showsScriptedEvents, showsAnOutageAtOnce,
+		marksSinglePointsOfFailure, keepsKeysAfterAClick, showsQualityOfLinksInUse, fitsAPhone,
+	} {
 		step(b)
 		b.press("Escape")
 	}
 	showsMovement(b)
+	showsFlowsGroupsAndDeadHops(b)
 	laysOutFixedLinks(b)
+	laysOutAGridAsOne(b)
+	findsEveryCutVertex(b)
 }
 
 func plays(b *browser) {
@@ -123,9 +129,9 @@ func plots(b *browser) {
 	if now := b.now(); now < 15 || now > 30 {
 		b.t.Errorf("a click in the middle of a plot led to %g s", now)
 	}
-	b.sees("#plot-delivery ul", `meshd\s+(100|9\d\.?\d?)%\s+full tables\s+(100|9\d\.?\d?)%`)
+	b.sees("#plot-delivery ul", `meshd\s+mean (100|9\d\.?\d?)%\s+100%\s+full tables\s+mean (100|9\d\.?\d?)%\s+100%`)
 	for _, name := range []string{"sent", "processed"} {
-		b.sees("#plot-"+name+" ul", `(?s)meshd\s+[1-9][\d.]* k?B/s.*full tables\s+[1-9][\d.]* k?B/s`)
+		b.sees("#plot-"+name+" ul", `(?s)meshd\s+mean( [1-9][\d.]* k?B/s)\s+[1-9].*full tables\s+mean [1-9][\d.]* k?B/s\s+[1-9]`)
 		curves := read[[]string](b, fmt.Sprintf(`[".ours", ".full"].map((kind) => $("#plot-%s > svg > " + kind).getAttribute("d"))`, name))
 		if curves[0] == curves[1] || strings.Count(curves[0], "L") < 100 {
 			b.t.Errorf("the curves of bytes %s are %.80q", name, curves)
@@ -151,10 +157,11 @@ func zooms(b *browser) {
 func keepsNamesAsText(b *browser) {
 	b.sees("h1", `^</title><script>alert\(1\)</script> & 'quotes'$`)
 	b.click(node(far))
-	b.sees(routeRow(markup), `^.?</script><img src=//exa…`)
+	b.sees(routeRow(markup), `^</script><img src=//example.invalid/x onerror=alert\(1\)><!--<script>\t`)
 	b.sees(routeRow(quotes), "\"'`\\$\\{alert\\(1\\)\\}&amp;")
 	b.sees(`#source [value="7"]`, `^\x{2068}\\u202etxet\\u2069\\u200f\\u2028שלום\x{2069}$`)
 	b.click(routeRow(quotes))
+	b.wantNothingCutOff()
 	b.screenshot("names")
 	if !read[bool](b, `$$("script").length === 2 && $$("img").length === 0`) {
 		b.t.Error("a name became markup")
@@ -163,14 +170,18 @@ func keepsNamesAsText(b *browser) {
 
 func fitsAPhone(b *browser) {
 	b.resize(360, 740, true)
-	at := b.middle(node(east))
-	b.do("Input.dispatchTouchEvent", object{"type": "touchStart", "touchPoints": []object{{"x": at.X, "y": at.Y}}})
-	b.do("Input.dispatchTouchEvent", object{"type": "touchEnd", "touchPoints": []object{}})
+	b.tap(b.middle(node(east)))
 	b.sees("#state", `^10.77.0.4`)
 	if width := read[int](b, `document.documentElement.scrollWidth`); width != 360 {
 		b.t.Errorf("on a screen of 360 pixels the page takes %d", width)
 	}
+	b.wantNothingCutOff()
 	b.screenshot("phone")
+
+	before, plot := b.now(), b.spot("#plot-sent > svg", 0.8, 0.5)
+	if b.swipe([2]pixel{plot, {plot.X, plot.Y - 150}}); b.now() != before {
+		b.t.Errorf("a scroll that began on a plot went from %g s to %g s", before, b.now())
+	}
 	b.resize(1366, 768, false)
 }
 
@@ -183,6 +194,7 @@ func showsMovement(b *browser) {
 		b.t.Errorf("a car went from %v only to %v", from, to)
 	}
 	b.click(`#flows [data-key="0"]`)
+	b.wantNothingCutOff()
 	b.screenshot("picture")
 }
 

@@ -99,6 +99,29 @@ func (b *browser) drag(from, to pixel) {
 	b.settle()
 }
 
+// swipe moves each finger from one place to another.
+func (b *browser) swipe(fingers ...[2]pixel) {
+	b.t.Helper()
+	touch := func(event string, share float64) {
+		var points []object
+		for i, f := range fingers {
+			points = append(points, object{"id": i, "x": f[0].X + share*(f[1].X-f[0].X), "y": f[0].Y + share*(f[1].Y-f[0].Y)})
+		}
+		b.do("Input.dispatchTouchEvent", object{"type": event, "touchPoints": points})
+	}
+	touch("touchStart", 0)
+	for _, share := range []float64{0.3, 0.6, 1} {
+		touch("touchMove", share)
+	}
+	b.do("Input.dispatchTouchEvent", object{"type": "touchEnd", "touchPoints": []object{}})
+	b.settle()
+}
+
+func (b *browser) tap(at pixel) {
+	b.t.Helper()
+	b.swipe([2]pixel{at, at})
+}
+
 func (b *browser) press(key string) {
 	b.t.Helper()
 	code := map[string]int{"Escape": 27, " ": 32, "End": 35, "Home": 36, "ArrowLeft": 37, "ArrowDown": 40}[key]

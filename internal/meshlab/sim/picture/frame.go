@@ -13,17 +13,20 @@ import (
 // Each layer is a list of rows, [node, key, values...]. A row replaces any with the same node
 // and key, and one with no values removes it. Nodes and networks are only ever added.
 type frame struct {
-	Time      float64         `json:"time"` // seconds
-	Nodes     []identity      `json:"nodes,omitempty"`
-	Networks  []netip.Prefix  `json:"networks,omitempty"`
-	Places    json.RawMessage `json:"places,omitempty"`
-	States    json.RawMessage `json:"states,omitempty"`
-	Links     json.RawMessage `json:"links,omitempty"`
-	Neighbors json.RawMessage `json:"neighbors,omitempty"`
-	Routes    json.RawMessage `json:"routes,omitempty"`
-	Ours      totals          `json:"ours"`
-	Full      totals          `json:"full"`
-	Pace      pace            `json:"pace,omitzero"`
+	Time        float64         `json:"time"` // seconds
+	Nodes       []identity      `json:"nodes,omitempty"`
+	Networks    []netip.Prefix  `json:"networks,omitempty"`
+	Places      json.RawMessage `json:"places,omitempty"`
+	States      json.RawMessage `json:"states,omitempty"`
+	Links       json.RawMessage `json:"links,omitempty"`
+	Neighbors   json.RawMessage `json:"neighbors,omitempty"`
+	Routes      json.RawMessage `json:"routes,omitempty"`
+	Flows       json.RawMessage `json:"flows,omitempty"`
+	Branches    json.RawMessage `json:"branches,omitempty"`
+	NodeSeconds float64         `json:"nodeSeconds"`
+	Ours        totals          `json:"ours"`
+	Full        totals          `json:"full"`
+	Pace        pace            `json:"pace,omitzero"`
 }
 
 func (s *scene) since(old *scene) frame {
@@ -31,7 +34,8 @@ func (s *scene) since(old *scene) frame {
 		Time: s.time.Seconds(), Nodes: s.nodes[len(old.nodes):], Networks: s.networks[len(old.networks):],
 		Places: s.places.since(old.places), States: s.states.since(old.states), Links: s.links.since(old.links),
 		Neighbors: s.neighbors.since(old.neighbors), Routes: s.routes.since(old.routes),
-		Ours: s.ours, Full: s.full, Pace: s.pace,
+		Flows: s.flows.since(old.flows), Branches: s.branches.since(old.branches),
+		NodeSeconds: s.nodeTime.Seconds(), Ours: s.ours, Full: s.full, Pace: s.pace,
 	}
 }
 
@@ -138,6 +142,19 @@ type peer struct {
 func (p peer) appendTo(row []byte) []byte {
 	return appendInts(appendText(row, p.state), p.cost, bit(p.essential), bit(p.inUse))
 }
+
+// ends are a flow's at present. Their row begins with the flow's number in the place of a node's.
+type ends struct {
+	from, to int
+	sending  bool
+}
+
+func (e ends) appendTo(row []byte) []byte { return appendInts(row, e.from, e.to, bit(e.sending)) }
+
+// upstream is the neighbor from which the node that is the key gets a group's packets. Its row also begins with a flow's number.
+type upstream int
+
+func (u upstream) appendTo(row []byte) []byte { return appendInts(row, int(u)) }
 
 // How a route was learned.
 const (

@@ -2,6 +2,7 @@ package picture
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,7 +42,7 @@ func newLive(s *scenario.Scenario, seed uint64) (*live, error) {
 		return nil, fmt.Errorf("a live page shows at most %d nodes, and the scenario has %d", maxLiveNodes, s.Nodes)
 	}
 	l := &live{show: newShow(s, seed), pace: pace{true, 1}, stale: make(chan struct{})}
-	l.show.about.Live, l.show.about.Speeds = true, liveSpeeds
+	l.show.about.Live, l.show.about.Speeds, l.show.about.Run = true, liveSpeeds, rand.Text()
 	l.publish()
 	return l, nil
 }
@@ -143,7 +144,7 @@ func (e moveEdit) apply(l *live) error {
 		return err
 	}
 	if !l.show.ours.Placed {
-		l.show.drawing[*e.Node] = point{*e.X, *e.Y}
+		l.show.dragged[*e.Node] = point{*e.X, *e.Y}
 		return nil
 	}
 	return l.show.onBoth(func(run *scenario.Run) error { return run.MoveTo(run.Nodes[*e.Node], *e.X, *e.Y) })

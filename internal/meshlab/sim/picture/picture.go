@@ -9,14 +9,15 @@ import (
 	"time"
 
 	"meshd/internal/meshlab/sim/scenario"
-	"meshd/internal/proto/route"
 )
 
 // show is a run, its twin that broadcasts full tables, and what the page needs beyond them.
 type show struct {
 	about      about
 	ours, full *scenario.Run
-	drawing    []point        // where nodes are drawn, if the run gives them no place
+	groups     *scenario.GroupWatch
+	dragged    map[int]point  // where the user has put nodes of a fixed topology; the page lays out the rest
+	nodeTime   time.Duration  // the sum of all nodes' time in the run, which means for each node are taken over
 	networks   []netip.Prefix // the destinations that are not nodes, as they were first seen
 }
 
@@ -30,40 +31,45 @@ type about struct {
 	Speeds  []float64 `json:"speeds"`
 	Placed  bool      `json:"placed"` // places are in meters
 	Flows   []flow    `json:"flows"`
+	Events  []event   `json:"events,omitempty"`
+	Links   [][2]int  `json:"links,omitempty"` // of a fixed topology
+	Run     string    `json:"run,omitempty"`   // tells a live run from any other at the same URL
 }
 
-// flow goes to a destination, or to a group with so many members.
+// flow is what never changes of one: its group's members, if it has a group.
 type flow struct {
-	From    int `json:"from"`
-	To      int `json:"to"`
-	Members int `json:"members,omitzero"`
+	Members []int `json:"members,omitempty"`
+}
+
+type event struct {
+	Time   float64 `json:"time"`
+	Action string  `json:"action"`
+	Nodes  []int   `json:"nodes"`
 }
 
 func newShow(s *scenario.Scenario, seed uint64) *show {
-	sh := &show{ours: s.Start(seed), full: s.WithFullTables().Start(seed)}
+	sh := &show{ours: s.Start(seed), full: s.WithFullTables().Start(seed), dragged: map[int]point{}}
 	run := sh.ours
 	sh.about = about{Title: s.Title, Seed: seed, Placed: run.Placed, Flows: []flow{}}
+	sh.groups = run.WatchGroups()
 	if !run.Placed {
-		links := make([][]int, len(run.Nodes))
 		for _, node := range run.Nodes {
 			for _, link := range node.Links() {
-				links[node.Index] = append(links[node.Index], link.To.Index)
-				links[link.To.Index] = append(links[link.To.Index], node.Index)
+				sh.about.Links = append(sh.about.Links, [2]int{node.Index, link.To.Index})
 			}
 		}
-		sh.drawing = layOut(links)
 	}
 	for _, f := range run.Flows {
-		described := flow{From: f.From.Index}
-		switch f.Kind {
-		case scenario.Unicast, scenario.TCP:
-			described.To = f.To[0].Index
-		case scenario.Gateway:
-			described.To = sh.network(route.IPv4.Default())
-		case scenario.Group:
-			described.Members = len(f.To)
+		var described flow
+		if f.Kind == scenario.Group {
+			for _, member := range f.To {
+				described.Members = append(described.Members, member.Index)
+			}
 		}
 		sh.about.Flows = append(sh.about.Flows, described)
+	}
+	for _, e := range s.Events() {
+		sh.about.Events = append(sh.about.Events, event{e.At.Seconds(), e.Action, e.Nodes})
 	}
 	return sh
 }
@@ -79,6 +85,7 @@ func (sh *show) network(prefix netip.Prefix) int {
 // runTo takes both runs to a moment, side by side. It stops short if the context ends.
 func (sh *show) runTo(ctx context.Context, end time.Duration) error {
 	const stride = 100 * time.Millisecond
+	began := sh.ours.Now()
 	var both sync.WaitGroup
 	for _, run := range []*scenario.Run{sh.ours, sh.full} {
 		both.Go(func() {
@@ -88,5 +95,6 @@ func (sh *show) runTo(ctx context.Context, end time.Duration) error {
 		})
 	}
 	both.Wait()
+	sh.nodeTime += time.Duration(len(sh.ours.Nodes)) * (sh.ours.Now() - began)
 	return context.Cause(ctx)
 }

@@ -2,6 +2,7 @@ package picture
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"net/netip"
 	"slices"
@@ -23,6 +24,9 @@ type scene struct {
 	links      layer[quality]
 	neighbors  layer[peer]
 	routes     layer[way]
+	flows      layer[ends]
+	branches   layer[upstream]
+	nodeTime   time.Duration
 	ours, full totals
 	pace       pace // of a live run
 }
@@ -48,7 +52,7 @@ func totalsOf(run *scenario.Run) totals {
 
 // take looks at the run. Places and qualities are rounded, so that changes too small to see are not recorded.
 func (sh *show) take() *scene {
-	s := &scene{time: sh.ours.Now(), ours: totalsOf(sh.ours), full: totalsOf(sh.full)}
+	s := &scene{time: sh.ours.Now(), nodeTime: sh.nodeTime, ours: totalsOf(sh.ours), full: totalsOf(sh.full)}
 	index := make(map[netip.Addr]int, len(sh.ours.Nodes))
 	for _, node := range sh.ours.Nodes {
 		for _, iface := range node.Interfaces {
@@ -57,11 +61,13 @@ func (sh *show) take() *scene {
 	}
 	for i, node := range sh.ours.Nodes {
 		s.nodes = append(s.nodes, identity{node.Name, node.Addr})
-		place := point{node.X, node.Y}
-		if !sh.ours.Placed {
-			place = sh.drawing[i]
+		place, placed := sh.dragged[i]
+		if sh.ours.Placed {
+			place, placed = point{node.X, node.Y}, true
 		}
-		s.places = append(s.places, row[point]{i, 0, point{math.Round(10*place.x) / 10, math.Round(10*place.y) / 10}})
+		if placed {
+			s.places = append(s.places, row[point]{i, 0, point{math.Round(10*place.x) / 10, math.Round(10*place.y) / 10}})
+		}
 		s.addLinks(node)
 		if node.Engine != nil {
 			s.states = append(s.states, row[state]{i, 0, stateOf(node)})
@@ -72,8 +78,27 @@ func (sh *show) take() *scene {
 	// Of several links between two nodes, the page shows the best.
 	s.links = s.links.keepFirst(func(a, b quality) int { return int(b - a) })
 	s.neighbors = s.neighbors.keepFirst(func(a, b peer) int { return cmp.Compare(cmp.Or(a.cost, math.MaxInt), cmp.Or(b.cost, math.MaxInt)) })
+	sh.addFlows(s)
 	s.networks = slices.Clone(sh.networks)
 	return s
+}
+
+func (sh *show) addFlows(s *scene) {
+	for i, f := range sh.ours.Flows {
+		e := ends{from: f.From.Index, sending: f.Due(s.time)}
+		switch f.Kind {
+		case scenario.Unicast, scenario.TCP:
+			e.to = f.To[0].Index
+		case scenario.Gateway:
+			e.to = sh.network(route.IPv4.Default())
+		case scenario.Group:
+			branches := sh.groups.Branches(f)
+			for _, to := range slices.Sorted(maps.Keys(branches)) {
+				s.branches = append(s.branches, row[upstream]{i, to, upstream(branches[to])})
+			}
+		}
+		s.flows = append(s.flows, row[ends]{i, 0, e})
+	}
 }
 
 func (s *scene) addLinks(node *scenario.Node) {

@@ -74,6 +74,11 @@ func (l *live) handler() http.Handler {
 			http.Error(w, err.Error(), http.StatusForbidden)
 			return
 		}
+		// A page names its run, since it may outlive the server and find another at the same port.
+		if run := r.URL.Query().Get("run"); run != "" && run != l.show.about.Run {
+			http.Error(w, "This page shows an earlier run. Reload it.", http.StatusConflict)
+			return
+		}
 		mux.ServeHTTP(w, r)
 	})
 }

@@ -56,6 +56,8 @@ func TestRefusals(t *testing.T) {
 		{"GET /frames", "", "Sec-Fetch-Site: cross-site", 403, "own page"},
 		{"GET /", "", "Host: localhost.example.com:8000", 403, "the host must be"},
 		{"POST /add", spot, "Content-Type: text/plain", 415, "application/json"},
+		{"POST /add?run=EARLIER", spot, "", 409, "an earlier run"},
+		{"GET /frames?run=EARLIER", "", "", 409, "an earlier run"},
 		{"GET /add", "", "", 405, "Method"},
 		{"GET /page.css", "", "", 404, "not found"},
 		{"POST /add", "", "", 400, "one JSON object"},
@@ -135,7 +137,7 @@ func TestAFixedTopologyCanOnlyBeRedrawn(t *testing.T) {
 	check(t, os.WriteFile(file, []byte(`{"links": [{"source": 0, "target": 1}]}`), 0o644))
 	l := startLive(t, fmt.Sprintf("topology.file = %q", file))
 	check(t, l.edit(moveEdit{new(1), new(5000.0), new(0.0)}))
-	if s := l.latest; s.places[1].values != (point{5000, 0}) || len(s.links) != 2 {
+	if s := l.latest; len(s.places) != 1 || s.places[0] != (row[point]{1, 0, point{5000, 0}}) || len(s.links) != 2 {
 		t.Errorf("the scene has places %v and links %v", s.places, s.links)
 	}
 	wantError(t, l.edit(addEdit{new(1.0), new(1.0)}), "fixed topology")

@@ -20,7 +20,11 @@ type Flow struct {
 	Kind TrafficKind
 	From *Node
 	To   []*Node // none for Gateway; a Group's may include the sender
+	plan *traffic
 }
+
+// Due reports whether the moment lies between the start and stop of the flow's table.
+func (f Flow) Due(now time.Duration) bool { return now >= f.plan.start && now < f.plan.stop }
 
 // sender is one [[traffic]] table at work.
 type sender struct {
@@ -91,7 +95,7 @@ func (s *sender) drawEnds() Flow {
 	if len(s.waiting) == 0 {
 		s.waiting = s.shuffled(s.plan.sources)
 	}
-	f := Flow{s.plan.kind, s.Nodes[s.waiting[0]], s.members}
+	f := Flow{s.plan.kind, s.Nodes[s.waiting[0]], s.members, &s.plan}
 	s.waiting = s.waiting[1:]
 	for f.Kind.paired() && (f.To == nil || f.To[0] == f.From) {
 		f.To = []*Node{s.Nodes[s.plan.targets[s.random.IntN(len(s.plan.targets))]]}

@@ -53,7 +53,6 @@ class Layer {
   }
 }
 
-const byName = new Intl.Collator("en", { numeric: true });
 const learnedFrom = ["neighbor", "proactive", "on-demand"];
 
 class Recording {
@@ -67,9 +66,11 @@ class Recording {
     links: new Layer((percent) => ({ percent })),
     neighbors: new Layer((state, cost, essential, inUse) => ({ state, cost, essential, inUse })),
     routes: new Layer((via, hops, cost, learned, ...spares) => ({ via, hops, cost, learned: learnedFrom[learned], spares })),
+    flows: new Layer((from, to, sending) => ({ from, to, sending })), // by flow, and not by node
+    branches: new Layer((from) => ({ from })), // by flow, and then by node
   };
-  modes = new Set();
   extent = { west: Infinity, east: -Infinity, south: Infinity, north: -Infinity }; // of all places so far
+  labels = []; // the nodes' short names
 
   constructor(about) {
     this.about = about;
@@ -77,19 +78,29 @@ class Recording {
 
   add(frame) {
     this.nodes.push(...(frame.nodes ?? []));
+    if (frame.nodes) this.labels = shortNames(this.nodes.map(({ name }) => name), 20);
+    if (frame.nodes && !this.about.placed) this.#layOut();
     this.networks.push(...(frame.networks ?? []));
     let rows = 1;
     for (const [name, layer] of Object.entries(this.layers)) {
       layer.add(frame.time, frame[name]);
       rows += frame[name]?.length ?? 0;
     }
-    frame.states?.forEach((row) => this.modes.add(row[2]));
-    for (const [, , x, y] of frame.places ?? []) {
-      const { west, east, south, north } = this.extent;
-      this.extent = { west: Math.min(west, x), east: Math.max(east, x), south: Math.min(south, y), north: Math.max(north, y) };
-    }
-    append(this.frames, { time: frame.time, rows, nodes: this.nodes.length, ours: frame.ours, full: frame.full });
+    frame.places?.forEach(([, , x, y]) => this.#cover({ x, y }));
+    const { time, ours, full, nodeSeconds } = frame;
+    append(this.frames, { time, rows, nodes: this.nodes.length, ours, full, nodeSeconds });
     this.revision++;
+  }
+
+  // The nodes of a fixed topology have a place in the frames only once they have been dragged.
+  #layOut() {
+    this.drawn = layOut(this.about.links ?? [], this.nodes.map(() => null));
+    this.drawn.forEach((place) => this.#cover(place));
+  }
+
+  #cover({ x, y }) {
+    const { west, east, south, north } = this.extent;
+    this.extent = { west: Math.min(west, x), east: Math.max(east, x), south: Math.min(south, y), north: Math.max(north, y) };
   }
 
   // Drops the oldest frames, until neither limit is passed.
@@ -111,7 +122,7 @@ class Recording {
     const [before, after = before] = this.frames.slice(index, index + 2);
     const share = after === before ? 0 : (time - before.time) / (after.time - before.time);
     return Array.from({ length: before.nodes }, (_, node) => {
-      const [a, b] = [before, after].map((frame) => this.layers.places.get(frame.time, node));
+      const [a, b] = [before, after].map((frame) => this.layers.places.get(frame.time, node) ?? this.drawn[node]);
       return { x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share };
     });
   }
@@ -122,7 +133,7 @@ class Recording {
   }
 
   // A destination is a node's index or, from -1 down, a network's.
-  name(destination, most = 24) {
-    return destination < 0 ? this.networks[-1 - destination] : harmless(this.nodes[destination].name, most);
+  name(destination) {
+    return destination < 0 ? this.networks[-1 - destination] : harmless(this.nodes[destination].name);
   }
 }

@@ -7,16 +7,18 @@ class LivePlayer {
   playing = false;
   speed = 1;
   time = 0;
+  stopped = false;
   #past = null; // the moment that the user has gone back to
   #sending = Promise.resolve();
 
   constructor(recording, changed) {
     Object.assign(this, { recording, changed });
-    const events = new EventSource("frames");
+    const events = new EventSource(`frames?run=${recording.about.run}`);
     events.addEventListener("message", ({ data }) => this.#take(JSON.parse(data)));
     events.addEventListener("error", () => {
       events.close(); // a new stream would begin a new recording
-      this.playing = false;
+      Object.assign(this, { playing: false, stopped: true });
+      for (const id of ["play", "speed", "add", "switch"]) byID(id).disabled = true;
       setText(byID("notice"), "The simulator has stopped, or has too many pages open. Reload to try again.");
       changed();
     });
@@ -33,8 +35,9 @@ class LivePlayer {
   // Requests go one at a time, so that they arrive in order. It resolves to whether this one was taken.
   send(path, body) {
     this.#sending = this.#sending.then(async () => {
+      if (this.stopped) return false;
       const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-      const response = await fetch(path, options).catch(() => null);
+      const response = await fetch(`${path}?run=${this.recording.about.run}`, options).catch(() => null);
       const refusal = response ? await response.text() : "The simulator does not answer.";
       setText(byID("notice"), refusal);
       return response?.ok;
@@ -74,6 +77,7 @@ class Editor {
 
   constructor(recording, player, choice) {
     this.player = player;
+    byID("map").classList.add("editable");
     byID("switch").hidden = false;
     byID("switch").addEventListener("click", () => {
       player.edit("switch", { node: choice.source, on: !recording.layers.states.get(player.time, choice.source) });
@@ -91,16 +95,23 @@ class Editor {
     byID("map").classList.toggle("adding", adding);
   }
 
+  // It reports whether there was anything to cancel.
+  cancel() {
+    const was = this.#adding;
+    this.#arm(false);
+    return was;
+  }
+
   // It reports whether it has used the click.
   click(place) {
-    if (!this.#adding) return false;
-    this.#arm(false);
+    if (!this.cancel()) return false;
     this.player.edit("add", place);
     return true;
   }
 
   // A slow server is told of the latest place, and not of each.
   async drag(node, place) {
+    if (this.player.stopped) return;
     this.dragged = { node, ...place };
     if (this.#busy) return;
     this.#busy = true;

@@ -41,11 +41,16 @@ function watchTransport(recording, player) {
   play.addEventListener("click", toggle);
   speed.addEventListener("change", () => player.pace(player.playing, Number(speed.value)));
   scrub.addEventListener("input", () => player.seek(Number(scrub.value)));
+  // A control that was reached with Tab keeps its own keys. One that was only clicked does not.
+  let tabbed = false;
+  document.addEventListener("pointerdown", () => (tabbed = false));
   document.addEventListener("keydown", (event) => {
-    if (event.target !== document.body && event.target !== scrub) return;
+    tabbed ||= event.key === "Tab";
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     if (event.altKey || event.metaKey || (!step && event.key !== " ")) return;
+    if (tabbed && event.target.matches(step ? "select" : "select, button, summary")) return;
     event.preventDefault();
+    if (!tabbed) event.target.blur();
     if (step) player.seek(recording.frames[lastAt(recording.frames, player.time) + step]?.time ?? player.time);
     else toggle();
   });

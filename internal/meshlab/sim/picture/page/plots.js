@@ -1,9 +1,9 @@
 // The plots. Each frame has running totals, so a curve is the difference between two frames.
 
 const nothing = { sent: 0, received: 0, processed: 0, offered: 0, delivered: 0 };
-const origin = { time: 0, ours: nothing, full: nothing };
+const origin = { time: 0, nodeSeconds: 0, ours: nothing, full: nothing };
 
-const rate = (run, total) => (a, b) => (b[run][total] - a[run][total]) / (b.time - a.time) / b.nodes;
+const rate = (run, total) => (a, b) => (b[run][total] - a[run][total]) / (b.nodeSeconds - a.nodeSeconds);
 // Packets that waited for a route can arrive in a later stretch than they were offered in.
 const share = (run) => (a, b) => {
   const offered = b[run].offered - a[run].offered;
@@ -32,13 +32,14 @@ const plotted = {
     text: rateText,
     scale: rateScale,
     series: [
-      ["ours", "meshd", rate("ours", "processed")], ["heard", "meshd received", rate("ours", "received")],
+      ["ours", "meshd", rate("ours", "processed")], ["heard", "received", rate("ours", "received")],
       ["full", "full tables", rate("full", "processed")],
     ],
   },
   delivery: {
     text: (percent) => `${Number(percent.toFixed(1))}%`,
     scale: percentScale,
+    prompt: true, // an outage must show at once
     series: [["ours", "meshd", share("ours")], ["full", "full tables", share("full")]],
   },
 };
@@ -52,22 +53,24 @@ class Plot {
     this.area = setAttributes(figure.lastElementChild, { "aria-label": figure.firstElementChild.textContent });
     this.cursor = svg("path", { class: "cursor" });
     this.figures = this.series.map(([kind, label]) => {
-      const value = html("b");
+      const [mean, recent] = [html("span"), html("b")];
       const sample = svg("svg", {}, svg("path", { class: `line ${kind}`, d: "M0 8h18" }));
-      figure.querySelector("ul").append(html("li", sample, label, value));
-      return value;
+      figure.querySelector("ul").append(html("li", sample, label, mean, recent));
+      return { mean, recent };
     });
-    const point = (event) => event.buttons === 1 && seek(this.#timeAt(event.clientX - this.area.getBoundingClientRect().left));
-    this.area.addEventListener("pointerdown", point);
-    this.area.addEventListener("pointermove", point);
+    const point = (event) => seek(this.#timeAt(event.clientX - this.area.getBoundingClientRect().left));
+    // A finger that moves is scrolling the page, and makes no click.
+    this.area.addEventListener("click", point);
+    this.area.addEventListener("pointermove", (event) => event.pointerType === "mouse" && event.buttons === 1 && point(event));
   }
 
   #x(time) { return Plot.#edge.left + ((time - this.start) / this.span) * this.width; }
   #timeAt(x) { return this.start + ((x - Plot.#edge.left) / this.width) * this.span; }
 
-  // Draws the axes and the curves, which are means over so many seconds.
-  draw(smoothing) {
+  // Draws the axes and the curves, which are means over one of two spans of seconds.
+  draw({ long, short }) {
     const { recording } = this;
+    const smoothing = (this.smoothing = this.prompt ? short : long);
     const edge = Plot.#edge;
     const box = this.area.getBoundingClientRect();
     this.width = box.width - edge.left - edge.right;
@@ -80,7 +83,7 @@ class Plot {
     const frames = recording.frames.filter((frame, i, all) => slot(frame) !== slot(all[i + 1]));
     const curves = this.series.map(([, , between]) => frames.map((frame) => between(recording.frameAt(frame.time - smoothing), frame)));
     // The first moments, when every table is new, would flatten all the rest.
-    const settled = lastAt(frames, Math.min(smoothing / 2 + 3, recording.end / 2));
+    const settled = this.prompt ? 0 : lastAt(frames, Math.min(long + 10, recording.end / 2));
     const levels = this.scale(curves.flatMap((curve) => curve.slice(Math.max(settled, 0))).filter(Number.isFinite));
     const y = (value) => this.bottom - ((value - levels[0]) / (levels.at(-1) - levels[0])) * (this.bottom - edge.top);
 
@@ -94,6 +97,9 @@ class Plot {
     for (let time = Math.ceil(this.start / tick) * tick; time <= this.start + this.span; time += tick) {
       parts.push(svg("text", { class: "moment", x: this.#x(time), y: box.height - 3 }, clockText(time)));
     }
+    for (const { time } of recording.about.events ?? []) {
+      if (time >= this.start && time <= this.start + this.span) parts.push(svg("path", { class: "event", d: `M${this.#x(time)} ${edge.top}V${this.bottom}` }));
+    }
     const stroke = (value, i, curve) => {
       if (!Number.isFinite(value)) return "";
       const [across, down] = [this.#x(frames[i].time), Math.min(y(value), this.bottom)];
@@ -105,9 +111,11 @@ class Plot {
 
   mark(time) {
     this.cursor.setAttribute("d", `M${this.#x(time)} ${Plot.#edge.top}V${this.bottom}`);
+    const frame = this.recording.frameAt(time);
+    const text = (value) => (Number.isFinite(value) ? this.text(value) : "–");
     this.series.forEach(([, , between], i) => {
-      const mean = between(origin, this.recording.frameAt(time));
-      setText(this.figures[i], Number.isFinite(mean) ? this.text(mean) : "–");
+      setText(this.figures[i].mean, `mean ${text(between(origin, frame))}`);
+      setText(this.figures[i].recent, text(between(this.recording.frameAt(frame.time - this.smoothing), frame)));
     });
   }
 }

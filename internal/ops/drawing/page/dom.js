@@ -1,4 +1,4 @@
-// Making elements and wording. Nothing here or elsewhere parses markup, so a name is only ever text.
+// Making elements. Nothing here or elsewhere parses markup, so a name is only ever text.
 
 const byID = (id) => document.getElementById(id);
 
@@ -42,24 +42,13 @@ function keepChildren(parent, items, make, update) {
   }
 }
 
-// Spells out the characters that could reorder or break the text around a name, and isolates the rest.
-function harmless(text, most) {
-  const spell = (c) => `\\u${c.codePointAt(0).toString(16).padStart(4, "0")}`;
-  const letters = [...text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, spell)];
-  const shown = letters.length > most ? letters.slice(0, most - 1).join("") + "…" : letters.join("");
-  return /^[ -~]*$/.test(shown) ? shown : `\u2068${shown}\u2069`;
-}
-
-const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
-
-function clockText(seconds) {
-  const whole = Math.floor(seconds);
-  return `${Math.floor(whole / 60)}:${String(whole % 60).padStart(2, "0")}`;
-}
-
-function rateText(bytes) {
-  const [unit, size] = bytes >= 1e6 ? ["MB", 1e6] : bytes >= 1e3 ? ["kB", 1e3] : ["B", 1];
-  return `${Number((bytes / size).toPrecision(3))} ${unit}/s`;
+// Each row has a key and cells, and may be chosen, and have a class and pick, which a click or Enter calls.
+function fillTable(id, rows) {
+  keepChildren(byID(id), rows, ({ cells }) => html("tr", ...cells.map(() => html("td"))), (row, { cells, chosen, kind = "", pick = null }) => {
+    cells.forEach((cell, i) => setText(row.cells[i], cell));
+    Object.assign(row, { className: chosen ? `${kind} chosen` : kind, onclick: pick, onkeydown: (event) => void (event.key === "Enter" && pick?.()) });
+    if (pick) row.tabIndex = 0;
+  });
 }
 
 // The least of 1, 2, 5, 10, 20 and so on that reaches the value.

@@ -17,7 +17,7 @@ class Camera {
 
   measure() {
     this.box = this.element.getBoundingClientRect();
-    const room = (pixels, length) => Math.max(0.86 * pixels - 24, 1) / Math.max(length, 10); // the rest is for names
+    const room = (pixels, length) => Math.max(0.88 * pixels - 44, 1) / Math.max(length, 10); // the rest is for names
     this.scale = this.zoom * Math.min(room(this.box.width, this.width), room(this.box.height, this.height));
     if (this.zoom === 1) this.center = { x: this.low.x + this.width / 2, y: this.low.y + this.height / 2 };
   }

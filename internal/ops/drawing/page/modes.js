@@ -21,6 +21,8 @@ const looks = {
   P1: { fill: "#0072b2", d: polygon(6, 6.8), means: "inside an area" },
   P2: { fill: "#56b4e9", d: "M-2.5-7h5v4.5H7v5H2.5V7h-5V2.5H-7v-5h4.5Z", means: "an area's border" },
   off: { fill: "none", d: "M-5-5L5 5M5-5L-5 5M-5-5H5V5H-5Z", means: "" },
+  gone: { fill: "none", d: "M-5-5L5 5M5-5L-5 5M-5-5H5V5H-5Z", means: "" },
+  silent: { fill: "var(--card)", d: polygon(24, 6), means: "gave no details" },
 };
 
 function dress(mark, mode) {
@@ -28,11 +30,13 @@ function dress(mark, mode) {
   return setAttributes(mark, { class: "mark", fill, d });
 }
 
-// Lists the modes that occur in the recording, and how many nodes are in each.
-function drawLegend(recording, modes) {
-  const shown = Object.keys(looks).filter((mode) => mode === "off" || recording.modes.has(mode));
-  keepChildren(byID("modes"), shown.map((key) => ({ key })),
-    ({ key }) => html("li", svg("svg", { viewBox: "-9 -9 18 18" }, dress(svg("path", {}), key)),
+const looksSeen = new Set(); // they stay in the legend, so that it does not jump
+
+// Lists the modes, and how many nodes are in each.
+function drawModes(modes) {
+  modes.forEach((mode) => looksSeen.add(mode));
+  keepChildren(byID("modes"), Object.keys(looks).filter((mode) => looksSeen.has(mode)).map((key) => ({ key })),
+    ({ key }) => html("li", svg("svg", { class: "badge", viewBox: "-9 -9 18 18" }, dress(svg("path", {}), key)),
       html("b", key), looks[key].means, html("span")),
     (item, { key }) => setText(item.lastChild, `(${modes.filter((mode) => mode === key).length})`));
 }
