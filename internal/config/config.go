@@ -89,6 +89,7 @@ type Balance struct{ Gateways, Paths bool }
 // Multicast says which groups cross the mesh, and how.
 type Multicast struct {
 	Groups              []netip.Prefix // none: off
+	LANs                []string       // names or patterns
 	Forwarding          mcast.Forwarding
 	Port                uint16
 	Zones, Relays       bool

@@ -46,7 +46,7 @@ import = { allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = false }
 redistribute = { protocols = ["babel", 200], tables = ["main", 7], interfaces = ["br-*"], allow = ["10.0.0.0/8"], deny = ["::/0"], default_route = true }
 gateway = { uplink = "eth0", capacity_mbit = 2.5, probe = ["192.0.2.1"], pin = "10.77.0.1", priority = "backup", hold_seconds = 1.5, tunnel_port = 0 }
 balance = { gateways = false, paths = true }
-multicast = { groups = ["239.0.0.0/8"], forwarding = "tree", port = 7, zones = false, relays = false, max_packets_per_second = 9 }
+multicast = { groups = ["239.0.0.0/8"], lans = ["br-lan"], forwarding = "tree", port = 7, zones = false, relays = false, max_packets_per_second = 9 }
 control = { group = "239.1.2.3", port = 1_000 }
 kernel = { protocol = 0x63, sysctls = false, table = 77, metric = 5 }
 mode = { policy = "load", radius = 255, load_low_percent = 80, load_high_percent = 90, area_size = 2 }
@@ -71,7 +71,7 @@ log = { level = "warn", format = "json" }`))
 		Redistribute: Redistribute{[]uint8{42, 200}, []uint32{254, 7}, []string{"br-*"}, networks("10.0.0.0/8"), networks("::/0"), true},
 		Gateway:      Gateway{"eth0", 2.5, []netip.Addr{netip.MustParseAddr("192.0.2.1")}, netip.MustParseAddr("10.77.0.1"), PriorityBackup, 1.5, 0},
 		Balance:      Balance{Paths: true},
-		Multicast:    Multicast{networks("239.0.0.0/8"), mcast.Tree, 7, false, false, 9},
+		Multicast:    Multicast{networks("239.0.0.0/8"), []string{"br-lan"}, mcast.Tree, 7, false, false, 9},
 		Mode:         Mode{mode.Load, 255, 80, 90, 2},
 		Discovery:    Discovery{0, 2},
 		Energy:       Energy{"/e", "/b"},

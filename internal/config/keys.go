@@ -70,6 +70,7 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind("balance.gateways", &c.Balance.Gateways, true, tomlkeys.Boolean()),
 		tomlkeys.Bind("balance.paths", &c.Balance.Paths, false, tomlkeys.Boolean()),
 		tomlkeys.Bind("multicast.groups", &c.Multicast.Groups, nil, groupRanges()),
+		tomlkeys.Bind("multicast.lans", &c.Multicast.LANs, nil, lans()),
 		tomlkeys.Bind("multicast.forwarding", &c.Multicast.Forwarding, mcast.Mesh, tomlkeys.OneOf(mcast.Mesh, mcast.Tree, mcast.Flood)),
 		tomlkeys.Bind(keyGroupPort, &c.Multicast.Port, 61078, tomlkeys.Integer[uint16](1, 65535)),
 		tomlkeys.Bind("multicast.zones", &c.Multicast.Zones, true, tomlkeys.Boolean()),

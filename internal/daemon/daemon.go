@@ -128,6 +128,7 @@ func (d *daemon) step() time.Duration {
 	d.traffic.poll()
 	gatewayAt := min(d.gateway.poll(), d.exits.poll(d.catcher.works()))
 	bystandersAt := d.bystanders.poll()
+	lansAt := d.multicast.poll(d.engine)
 	d.advance()
 	d.gateway.checkPin(d.engine)
 	for i := range d.airtime {
@@ -136,7 +137,7 @@ func (d *daemon) step() time.Duration {
 	d.battery.poll()
 	radiosAt := min(d.radios.poll(d.engine), d.cells.poll())
 	faultsAt := min(d.conflicts.poll(d.engine), d.socket.faults.poll(d.interfaces))
-	return min(d.engineAt, faultsAt, d.border.poll(), d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, radiosAt, d.supervisor.feed(d.now()))
+	return min(d.engineAt, faultsAt, d.border.poll(), d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, lansAt, radiosAt, d.supervisor.feed(d.now()))
 }
 
 // advance runs the engine and carries out its effects. A route is in the kernel before it is advertised.

@@ -68,6 +68,17 @@ func (h *health) setAnew(t topic, cause error) {
 	h.set(t, cause)
 }
 
+// replace ends those of a part's former problems that are not among its present ones, which it returns.
+func (h *health) replace(former, present map[topic]error) map[topic]error {
+	for about := range former {
+		h.set(about, present[about])
+	}
+	for about, cause := range present {
+		h.set(about, cause)
+	}
+	return present
+}
+
 func (h *health) has(t topic) bool {
 	_, known := h.problems[t]
 	return known

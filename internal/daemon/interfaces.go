@@ -101,14 +101,11 @@ func (s *interfaces) follow(settings config.Config, was, iface links.Interface) 
 }
 
 func (s *interfaces) setProblems(problems map[topic]error) {
-	for about := range s.problems {
-		s.health.set(about, problems[about])
-	}
-	for about, cause := range problems {
-		s.health.set(about, cause)
-	}
-	s.problems = problems
+	s.problems = s.health.replace(s.problems, problems)
 }
+
+// has reports whether that is a mesh interface.
+func (s *interfaces) has(name string) bool { return slices.Contains(s.roster.members(), name) }
 
 // members are the interfaces in the places that are taken.
 func (s *interfaces) members() (members []links.Interface) {

@@ -3,6 +3,8 @@ package daemon
 import (
 	"errors"
 	"fmt"
+	"net/netip"
+	"time"
 
 	"meshd/internal/kernel"
 	"meshd/internal/kernel/groups"
@@ -11,6 +13,8 @@ import (
 	"meshd/internal/ops/report"
 	"meshd/internal/proto"
 	"meshd/internal/proto/mcast"
+	"meshd/internal/proto/mcast/lan"
+	"meshd/internal/proto/pace"
 	"meshd/internal/transport"
 )
 
@@ -22,7 +26,7 @@ var (
 	hostTopic   = topic{summary: "cannot reach this host's sockets, so group traffic is only relayed"}
 )
 
-// multicast carries group traffic between the engine, the neighbors and this host's sockets.
+// multicast carries group traffic between the engine, the neighbors, this host's sockets and its LANs.
 // A node that has only frames still relays for others.
 type multicast struct {
 	*env
@@ -33,7 +37,9 @@ type multicast struct {
 	inputs chan groupInput   // nil if no groups are configured
 	frames *transport.Frames // nil while there is none, as is host
 	host   *groups.Host
-	swept  bool // an earlier run's ruleset has been removed
+	lans   lans         // none is served without a host
+	joined []netip.Addr // by this host's sockets
+	swept  bool         // an earlier run's ruleset has been removed
 
 	sent, received report.Volume
 	malformed      uint64 // packets that could not be given to the host
@@ -43,6 +49,8 @@ type multicast struct {
 type groupInput struct {
 	kind groupInputKind
 	datagram
+	lan     *servedLAN
+	arrival groups.Arrival
 }
 
 type groupInputKind uint8
@@ -51,10 +59,11 @@ const (
 	neighborFrame groupInputKind = iota
 	hostPacket
 	membershipChange
+	lanPacket
 )
 
 func newMulticast(e *env, interfaces *interfaces, auth *authenticator, table *routes.Table) *multicast {
-	return &multicast{env: e, interfaces: interfaces, auth: auth, routes: table}
+	return &multicast{env: e, interfaces: interfaces, auth: auth, routes: table, lans: lans{env: e, interfaces: interfaces}}
 }
 
 // dirty delivers when someone else has changed the ruleset.
@@ -66,8 +75,13 @@ func (m *multicast) dirty() <-chan struct{} {
 }
 
 // reconcile keeps trying, since a port may come free or a module be loaded late. The repair is nil if there was no host to inspect.
-func (m *multicast) reconcile(repair kernel.Repair) {
+func (m *multicast) reconcile(repair kernel.Repair, lans survey) {
 	settings := m.config.Multicast
+	var idle error
+	if len(settings.LANs) > 0 && len(settings.Groups) == 0 {
+		idle = errors.New("set multicast.groups to the groups to carry")
+	}
+	m.health.set(topic{summary: "multicast.lans has no effect"}, idle)
 	if m.inputs == nil && len(settings.Groups) > 0 {
 		m.inputs = make(chan groupInput, backlog)
 	}
@@ -79,8 +93,9 @@ func (m *multicast) reconcile(repair kernel.Repair) {
 		m.frames.SetInterfaces(m.interfaces.activeIndexes())
 	}
 	if m.host != nil {
+		m.lans.reconcile(lans, m.host, m.readLAN)
 		m.runRepair(report.PartGroups, hostTopic.summary, func() (int, error) {
-			if err := m.host.Configure(m.interfaces.members(), settings.MaxPacketsPerSecond); err != nil || repair == nil {
+			if err := m.host.Configure(m.interfaces.members(), m.lans.links(), settings.MaxPacketsPerSecond); err != nil || repair == nil {
 				return 0, err
 			}
 			return repair()
@@ -115,14 +130,23 @@ func (m *multicast) open() {
 
 func (m *multicast) readFrames() {
 	readDatagrams(m.frames.Read, m.log, "cannot receive group data", func(frame datagram) bool {
-		return post(m.env, m.inputs, groupInput{neighborFrame, frame})
+		return post(m.env, m.inputs, groupInput{kind: neighborFrame, datagram: frame})
 	})
 }
 
 func (m *multicast) readHost() {
 	for {
 		packet, err := m.host.Read()
-		if err != nil || !post(m.env, m.inputs, groupInput{hostPacket, datagram{data: packet}}) {
+		if err != nil || !post(m.env, m.inputs, groupInput{kind: hostPacket, datagram: datagram{data: packet}}) {
+			return
+		}
+	}
+}
+
+func (m *multicast) readLAN(l *servedLAN) {
+	for {
+		arrival, err := l.socket.Read()
+		if err != nil || !post(m.env, m.inputs, groupInput{kind: lanPacket, lan: l, arrival: arrival}) {
 			return
 		}
 	}
@@ -153,7 +177,16 @@ func (m *multicast) receiveOne(input groupInput) bool {
 	case neighborFrame:
 		return m.receiveFrame(input.datagram)
 	case hostPacket:
-		m.emit(proto.GroupPacketSent{Packet: input.data})
+		m.originate(input.data, nil)
+	case lanPacket:
+		sockets, mesh := m.lans.receive(input.lan, input.arrival)
+		if sockets {
+			m.deliver(input.arrival.Data)
+		}
+		if mesh {
+			m.originate(input.arrival.Data, input.lan)
+		}
+		return mesh || input.arrival.Control
 	case membershipChange:
 		m.readMemberships()
 	}
@@ -164,8 +197,36 @@ func (m *multicast) readMemberships() {
 	joined, err := m.host.Joined()
 	m.health.set(topic{summary: "cannot learn of joins and leaves"}, err)
 	if err == nil {
-		m.emit(proto.GroupsJoined{Groups: joined})
+		m.joined = joined
 	}
+	m.join()
+}
+
+func (m *multicast) join() { m.emit(proto.GroupsJoined{Groups: append(m.lans.joined(), m.joined...)}) }
+
+// originate takes a packet from a LAN, or with none from this host's sockets.
+func (m *multicast) originate(packet []byte, from *servedLAN) {
+	m.lans.sendOwn(packet, from)
+	m.emit(proto.GroupPacketSent{Packet: packet})
+}
+
+// poll does what is due on the LANs, and returns when it must be called again.
+func (m *multicast) poll(engine *proto.Engine) time.Duration {
+	if len(m.lans.served) == 0 {
+		return pace.Never
+	}
+	node := lan.Node{Address: engine.ID()}
+	for n := range engine.Neighbors(m.now()) {
+		if n.Usable() {
+			node.Connected = !engine.Draining()
+			break
+		}
+	}
+	next, changed := m.lans.advance(node)
+	if changed {
+		m.join()
+	}
+	return next
 }
 
 func (m *multicast) receiveFrame(packet datagram) bool {
@@ -194,16 +255,23 @@ func (m *multicast) apply(effects proto.GroupEffects) {
 			}
 		}
 	}
-	for _, packet := range effects.Delivered {
-		if err := m.host.Deliver(packet); errors.Is(err, groups.ErrUnfit) {
-			m.malformed++
-		} else {
-			m.health.failed(report.PartGroups, err)
+	for _, d := range effects.Delivered {
+		if heard := m.lans.deliver(d.Origin, d.Packet); !heard {
+			m.deliver(d.Packet)
 		}
 	}
 }
 
+func (m *multicast) deliver(packet []byte) {
+	if err := m.host.Deliver(packet); errors.Is(err, groups.ErrUnfit) {
+		m.malformed++
+	} else {
+		m.health.failed(report.PartGroups, err)
+	}
+}
+
 func (m *multicast) close() (err error) {
+	m.lans.close()
 	if m.frames != nil {
 		err = m.frames.Close()
 	}
@@ -230,7 +298,7 @@ func (m *multicast) addTotals(totals *report.Totals) {
 	if m.host != nil {
 		lost := m.host.Losses()
 		t.Dropped[mcast.OverRate] += lost.OverRate
-		t.TooBig, t.CaptureFull = lost.TooLong, lost.Overflow
+		t.TooBig, t.CaptureFull = lost.TooLong, lost.Overflow+m.lans.overflowed()
 	}
 	if m.frames != nil {
 		late, failed := m.frames.Losses()

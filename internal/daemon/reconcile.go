@@ -19,7 +19,7 @@ import (
 type findings struct {
 	due                                      parts
 	routes, neighbors, meter, groups, tunnel kernel.Repair
-	interfaces                               survey
+	interfaces, lans                         survey
 }
 
 // kernelChanged schedules the parts that others' changes can have touched.
@@ -81,6 +81,9 @@ func (d *daemon) inspect(due parts) func() findings {
 	settings := d.config
 	return func() findings {
 		f := findings{due: due, routes: routes(), neighbors: neighbors(), meter: meter(), groups: groups(), tunnel: tunnel()}
+		if due[report.PartGroups] {
+			f.lans = surveyLANs(settings)
+		}
 		if due[report.PartInterfaces] { // last, so that it explains what the others have found missing
 			f.interfaces = takeSurvey(settings)
 		}
@@ -115,7 +118,7 @@ func (d *daemon) repair(f findings) {
 	}
 	d.emit(proto.TrafficMeterChanged{Missing: !d.traffic.works() || !d.catcher.works()})
 	if f.due[report.PartGroups] {
-		d.multicast.reconcile(f.groups)
+		d.multicast.reconcile(f.groups, f.lans)
 	}
 	if len(d.config.Multicast.Groups) > 0 {
 		d.multicast.checkMismatches(d.engine.Groups(d.now()).Mismatches)

@@ -48,7 +48,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: describePosition(d.engine.Movement()),
 		Problems: d.health.describe(), Intended: d.health.intended(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
 		Uplink: d.gateway.describe(d.engine), Gateways: []report.Gateway{}, Interfaces: []report.Interface{}, Cells: d.cells.describe(),
-		Drain: d.describeDrain(now), Research: d.config.Research.Changed(),
+		Drain: d.describeDrain(now), LANs: d.multicast.lans.describe(), Research: d.config.Research.Changed(),
 	}
 	for family := range route.Families {
 		for _, g := range d.engine.Gateways(family) {

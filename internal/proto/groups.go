@@ -2,12 +2,14 @@ package proto
 
 import (
 	"time"
+
+	"meshd/internal/proto/mcast"
 )
 
 // GroupEffects is group data on its way.
 type GroupEffects struct {
-	Frames    [][]byte // UDP payloads, to multicast on every active interface
-	Delivered [][]byte // IPv4 packets for this host's own sockets
+	Frames    [][]byte         // UDP payloads, to multicast on every active interface
+	Delivered []mcast.Delivery // for this host's sockets and its LANs
 }
 
 func (e *Engine) handleGroups(now time.Duration, event Event) {

@@ -1,5 +1,5 @@
 // Package groups owns the routes and nftables tables that bring this host's multicast traffic and memberships to meshd,
-// and delivers what the mesh brings for its groups.
+// and delivers what the mesh brings for its groups. It also has the sockets on the node's LANs.
 package groups
 
 import (
@@ -23,6 +23,7 @@ import (
 // The ranges are routed to a mesh interface, so sockets join and send there whether or not they name it, and
 // their memberships outlast meshd. A ruleset copies what they send to meshd and keeps it off the air. What the
 // mesh brings is sent to the same interface with a TTL of 0, and so is only looped back.
+// A LAN gets the same rules and no route, so that meshd is the only way between it and the sockets.
 type Host struct {
 	ranges  []netip.Prefix
 	routes  *routes.Table
@@ -31,9 +32,9 @@ type Host struct {
 	reports *sock.Watcher
 	raw     int
 
-	interfaces []links.Interface
-	maxRate    int
-	joinedOn   map[netip.Addr]links.Interface
+	interfaces, lans []links.Interface
+	maxRate          int
+	joinedOn         map[netip.Addr]links.Interface
 }
 
 // Losses count the packets that this host sent and Read never returned.
@@ -71,11 +72,14 @@ func (h *Host) listen() (err error) {
 	return err
 }
 
-// Configure installs the ruleset and the routes for these interfaces, unless that is done. No group may send more than
+// Configure installs the ruleset and the routes for these mesh interfaces and LANs, unless that is done. No group may send more than
 // maxRate packets a second.
-func (h *Host) Configure(interfaces []links.Interface, maxRate int) error {
+func (h *Host) Configure(interfaces, lans []links.Interface, maxRate int) error {
 	h.interfaces, h.maxRate = interfaces, maxRate
-	err := h.rules.configure(interfaces, maxRate)
+	h.lans = slices.DeleteFunc(slices.Clone(lans), func(lan links.Interface) bool {
+		return slices.ContainsFunc(interfaces, func(i links.Interface) bool { return i.Name == lan.Name })
+	})
+	err := h.rules.configure(interfaces, h.lans, maxRate)
 	if err != nil { // with no ruleset the routes would only put datagrams on the air as they are
 		interfaces = nil
 	}
@@ -102,7 +106,7 @@ func (h *Host) reinstall(altered nft.Ruleset) (repaired int, err error) {
 		return 0, nil // Configure has replaced it since
 	}
 	h.rules.installed = nft.Ruleset{}
-	if err := h.Configure(h.interfaces, h.maxRate); err != nil {
+	if err := h.Configure(h.interfaces, h.lans, h.maxRate); err != nil {
 		return 0, err
 	}
 	return 1, nil
@@ -111,7 +115,7 @@ func (h *Host) reinstall(altered nft.Ruleset) (repaired int, err error) {
 // Changed delivers when the kernel has reported a join or a leave, and it is time to call Joined.
 func (h *Host) Changed() <-chan struct{} { return h.reports.Signal }
 
-// Joined returns, sorted, the groups in the ranges that have a member on a mesh interface.
+// Joined returns, sorted, the groups in the ranges that have a member among this host's sockets, on a mesh interface or a LAN.
 func (h *Host) Joined() ([]netip.Addr, error) {
 	memberships, err := links.Memberships()
 	if err != nil {
@@ -119,7 +123,7 @@ func (h *Host) Joined() ([]netip.Addr, error) {
 	}
 	var joined []netip.Addr
 	h.joinedOn = map[netip.Addr]links.Interface{}
-	for _, iface := range h.interfaces {
+	for _, iface := range slices.Concat(h.interfaces, h.lans) {
 		for _, group := range memberships[iface.Index] {
 			// A socket hears its group on any interface, unless it opts out, so a second delivery would be a duplicate.
 			if _, known := h.joinedOn[group]; !known && iface.State > links.Down && h.carries(group) {
@@ -155,9 +159,8 @@ var ErrUnfit = errors.New("the packet is not a whole IPv4 packet from a host to 
 
 // Deliver gives an IPv4 packet to the sockets that have joined its group. It never blocks.
 func (h *Host) Deliver(data []byte) error {
-	p, ok := inet.Parse4(data)
-	// A looped packet is spared the kernel's own test for impossible sources.
-	if !ok || !p.Destination.IsMulticast() || !inet.OneHost(p.Source, netip.Prefix{}) || p.Data[inet.OffsetProtocol] == unix.IPPROTO_IGMP {
+	p, ok := parseDatagram(data)
+	if !ok {
 		return ErrUnfit
 	}
 	iface, joined := h.joinedOn[p.Destination]

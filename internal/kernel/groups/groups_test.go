@@ -42,7 +42,7 @@ func openOn(n *kerneltest.Node, atEgress bool, maxRate int) *Host {
 	survey, err := links.Lookup([]string{"missing0", "wlan0"}, netip.Prefix{})
 	must(n.T, err)
 	for range 2 {
-		must(n.T, g.Configure(survey.Interfaces, maxRate))
+		must(n.T, g.Configure(survey.Interfaces, nil, maxRate))
 		repairs(n.T, 0)(kernel.Reconcile(g.Inspect))
 	}
 	return g
@@ -194,5 +194,5 @@ func TestTheLargestRulesetFitsTheSocket(t *testing.T) {
 	largest.tables, err = nft.Watch(TableName)
 	must(t, err)
 	defer largest.tables.Close()
-	must(t, largest.configure(survey.Interfaces, 100))
+	must(t, largest.configure(survey.Interfaces, nil, 100))
 }

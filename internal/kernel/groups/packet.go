@@ -3,6 +3,7 @@ package groups
 import (
 	"encoding/binary"
 	"iter"
+	"net/netip"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -10,13 +11,26 @@ import (
 	"meshd/internal/kernel/internal/inet"
 )
 
-// finishChecksum does for a UDP datagram what the kernel may have left to the device.
-func finishChecksum(p inet.Packet) {
+// Addresses returns an IPv4 packet's source and destination, or none if it is not whole.
+func Addresses(data []byte) (source, group netip.Addr) {
+	p, _ := inet.Parse4(data)
+	return p.Source, p.Destination
+}
+
+// parseDatagram accepts what a group's members may be given.
+func parseDatagram(data []byte) (inet.Packet, bool) {
+	p, ok := inet.Parse4(data)
+	// A looped packet is spared the kernel's own test for impossible sources.
+	return p, ok && p.Destination.IsMulticast() && inet.OneHost(p.Source, netip.Prefix{}) && p.Data[inet.OffsetProtocol] != unix.IPPROTO_IGMP
+}
+
+// finishChecksum does for a UDP datagram what the kernel may have left to the device, and reports whether that changed nothing.
+func finishChecksum(p inet.Packet) (wasRight bool) {
 	udp := p.Data[p.HeaderSize():]
-	whole := p.Fragment()&(inet.MoreFragments|inet.FragmentOffset) == 0
-	if p.Data[inet.OffsetProtocol] != unix.IPPROTO_UDP || !whole || len(udp) < 8 || udp[6]|udp[7] == 0 {
-		return
+	if p.Data[inet.OffsetProtocol] != unix.IPPROTO_UDP || p.IsFragment() || len(udp) < 8 || udp[6]|udp[7] == 0 {
+		return true
 	}
+	was := binary.BigEndian.Uint16(udp[6:])
 	pseudo := [12]byte{9: unix.IPPROTO_UDP, 10: udp[4], 11: udp[5]}
 	copy(pseudo[:8], p.Data[inet.OffsetSource:])
 	binary.BigEndian.PutUint16(udp[6:], ^inet.Checksum(pseudo[:]))
@@ -25,10 +39,11 @@ func finishChecksum(p inet.Packet) {
 		sum = 0xffff
 	}
 	binary.BigEndian.PutUint16(udp[6:], sum)
+	return sum == was
 }
 
 // fragments copies the packet, which may be a fragment itself, in pieces that fit the MTU.
-// They are for a raw socket, which fills in the header's checksum.
+// The header's checksum is left to the sender.
 func fragments(p inet.Packet, mtu int) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		head, body := p.Data[:p.HeaderSize()], p.Data[p.HeaderSize():]

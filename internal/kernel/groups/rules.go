@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/google/nftables"
@@ -50,8 +51,8 @@ type ruleState struct {
 	past, present uint64     // packets over the rate, under earlier rulesets and this one
 }
 
-func (r *ruleState) configure(interfaces []links.Interface, maxRate int) error {
-	wanted, capture := r.build(interfaces, maxRate)
+func (r *ruleState) configure(interfaces, lans []links.Interface, maxRate int) error {
+	wanted, capture := r.build(interfaces, lans, maxRate)
 	if wanted.Same(r.installed) {
 		return nil
 	}
@@ -59,7 +60,7 @@ func (r *ruleState) configure(interfaces []links.Interface, maxRate int) error {
 	err := r.tables.Install(wanted)
 	if errors.Is(err, os.ErrPermission) && !r.atEgress {
 		r.atEgress, r.capture = true, nil
-		return r.configure(interfaces, maxRate)
+		return r.configure(interfaces, lans, maxRate)
 	}
 	if err != nil {
 		r.installed, r.capture = nft.Ruleset{}, nil
@@ -91,7 +92,7 @@ func Sweep() error {
 	return nil
 }
 
-func (r *ruleState) build(interfaces []links.Interface, maxRate int) (s nft.Ruleset, capture *nft.Chain) {
+func (r *ruleState) build(interfaces, lans []links.Interface, maxRate int) (s nft.Ruleset, capture *nft.Chain) {
 	table := &nftables.Table{Family: nftables.TableFamilyIPv4, Name: TableName}
 	ranges := nft.Set{Set: &nftables.Set{Table: table, ID: 1, Name: "ranges", KeyType: nftables.TypeIPAddr, Interval: true, Constant: true}}
 	for _, p := range r.ranges {
@@ -124,12 +125,15 @@ func (r *ruleState) build(interfaces []links.Interface, maxRate int) (s nft.Rule
 
 	output := s.AddHook(table, "output", nftables.ChainTypeRoute, nftables.ChainHookOutput, lastPriority)
 	input := s.AddHook(table, "prerouting", nftables.ChainTypeFilter, nftables.ChainHookPrerouting, firstPriority)
-	for _, iface := range interfaces {
+	for i, iface := range slices.Concat(interfaces, lans) {
+		if i == len(interfaces) { // with br_netfilter, prerouting also sees what a bridge passes between its ports
+			input = s.AddHook(table, "input", nftables.ChainTypeFilter, nftables.ChainHookInput, firstPriority)
+		}
 		leaving, arriving := nft.OnInterface(expr.MetaKeyOIFNAME, iface.Name), nft.OnInterface(expr.MetaKeyIIFNAME, iface.Name)
 		output.Add("a join or a leave", nft.Header(inet.OffsetProtocol, 1), nft.Is(unix.IPPROTO_IGMP), leaving,
 			nft.LogTo(r.reportLog), nft.Verdict(expr.VerdictAccept, ""))
 		output.Add("sent to a group on "+iface.Name, leaving, destination, inRanges, nft.GoTo(capture))
-		input.Add("not by way of meshd", arriving, destination, inRanges,
+		input.Add("not by way of meshd on "+iface.Name, arriving, destination, inRanges,
 			priority, nft.Steps{&expr.Cmp{Op: expr.CmpOpNeq, Register: 1, Data: ownPriority}}, nft.Verdict(expr.VerdictDrop, ""))
 		if r.atEgress && iface.State != links.Missing {
 			s.AddChain(nftables.Chain{

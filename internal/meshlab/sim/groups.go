@@ -80,7 +80,8 @@ func (n *Node) carryGroups(effects proto.GroupEffects) {
 			out.sendGroupFrame(frame)
 		}
 	}
-	for _, packet := range effects.Delivered {
+	for _, delivery := range effects.Delivered {
+		packet := delivery.Packet
 		for _, listener := range n.net.groups.listeners {
 			listener(n, netip.AddrFrom4([4]byte(packet[16:])), packet[wire.IPAndUDP:], n.groups.hops)
 		}

@@ -38,6 +38,7 @@ type Status struct {
 	Auth          Auth           `json:"auth"`
 	Interfaces    []Interface    `json:"interfaces"`
 	Cells         []Cell         `json:"cells"`
+	LANs          []LAN          `json:"lans"`
 	Drain         *Drain         `json:"drain"`
 	Uplink        *Uplink        `json:"uplink"`
 	Gateways      []Gateway      `json:"gateways"`

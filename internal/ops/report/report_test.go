@@ -103,6 +103,10 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 	r := example()
 	r.Status.Interfaces, r.Neighbors, r.Routes, r.Groups = r.Status.Interfaces[:1], r.Neighbors[:1], r.Routes[:1], r.Groups[:1]
 	r.Status.Area, r.Status.Drain = &Area{Size: 2}, &Drain{Seconds: 3, Rate: 1500}
+	r.Status.LANs = []LAN{{Interface: "br-lan", State: LANStandby, Forwarder: netip.MustParseAddr("192.168.1.2"), Querier: netip.MustParseAddr("192.168.1.1")}}
+	if text := printed(t, r.WriteStatus); !strings.Contains(text, "br-lan: standby for 192.168.1.2, querier 192.168.1.1") {
+		t.Error(text)
+	}
 	if text := printed(t, r.WriteStatus); !strings.Contains(text, "with 2 members") || !strings.Contains(text, "3s ago; 2 kbit/s left") {
 		t.Error(text)
 	}
@@ -121,7 +125,9 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 		status version address uptime_seconds policy mode mode_reason update_period_seconds
 			area founder size position latitude longitude speed_meters_per_second power source battery_ratio
 			auth keys required strangers address interface reason interfaces name kind active state address busy_ratio control_airtime_ratio
-			cells interface name mode channel bssid multicast_mbit joined drain seconds settled bits_per_second
+			cells interface name mode channel bssid multicast_mbit joined
+			lans interface state forwarder querier groups packets_received packets_sent dropped foreign_source malformed groups_full unsent
+			drain seconds settled bits_per_second
 			uplink interface offered gateways node family chosen reason via cost hops capacity_mbit load_ratio neighbors routes problems
 		neighbors node address interface mac state mode delivery_in delivery_out cost
 			cost_parts airtime configured loss delay flaps fading suspect narrow extra essential in_use silent_seconds

@@ -116,6 +116,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 	for _, c := range s.Cells {
 		t.add("cell", c.describe())
 	}
+	for _, l := range s.LANs {
+		t.add("lan", l.describe())
+	}
 	if s.Uplink != nil {
 		t.add("uplink", s.Uplink.describe())
 	}

@@ -109,7 +109,7 @@ func (p *Plane) ReceiveFrame(now time.Duration, from *neighbor.Neighbor, data []
 		p.noteData(now, g, false)
 	}
 	if g != nil && g.joined {
-		p.delivered = append(p.delivered, packet)
+		p.delivered = append(p.delivered, Delivery{f.Origin.Node, packet})
 		p.Delivered++
 	}
 	if !p.forwards(now, g) {

@@ -50,7 +50,9 @@ type Plane struct {
 	limiter  limiter
 	sweepAt  time.Duration
 
-	frames, delivered [][]byte // until they are taken
+	// These wait to be taken.
+	frames    [][]byte
+	delivered []Delivery
 }
 
 // New returns a plane that knows of no group.
@@ -105,8 +107,14 @@ func (p *Plane) Behave(now time.Duration, behavior mode.Behavior) {
 	p.wakeAll(now)
 }
 
-// TakeData hands over the frames to multicast, and the packets for this host's own sockets.
-func (p *Plane) TakeData() (frames, delivered [][]byte) {
+// Delivery is an IPv4 packet for a group that this node has joined.
+type Delivery struct {
+	Origin netip.Addr // the node that sent it into the mesh
+	Packet []byte
+}
+
+// TakeData hands over the frames to multicast, and the packets for this node's members.
+func (p *Plane) TakeData() (frames [][]byte, delivered []Delivery) {
 	frames, delivered = p.frames, p.delivered
 	p.frames, p.delivered = nil, nil
 	return frames, delivered

@@ -38,7 +38,7 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 		"position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4",
 		"mesh_prefix6": "fd77::/64", "announce": "192.168.5.0/24", "import.allow": "192.168.0.0/16", "import.deny": "192.168.99.0/24",
 		"redistribute.protocols": "static", "redistribute.tables": "100", "redistribute.interfaces": "br-lan",
-		"redistribute.allow": "192.168.0.0/16", "redistribute.deny": "192.168.99.0/24",
+		"redistribute.allow": "192.168.0.0/16", "redistribute.deny": "192.168.99.0/24", "multicast.lans": "br-lan",
 		"gateway.uplink": "wan", "gateway.probe": "192.0.2.1", "gateway.pin": "10.77.0.1", "multicast.groups": "239.1.0.0/16",
 	}
 	var lines []string

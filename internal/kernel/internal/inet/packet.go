@@ -78,6 +78,9 @@ func (p Packet) ID() uint16 { return binary.BigEndian.Uint16(p.Data[OffsetID:]) 
 // Fragment is an IPv4 packet's flags and fragment offset.
 func (p Packet) Fragment() uint16 { return binary.BigEndian.Uint16(p.Data[OffsetFragment:]) }
 
+// IsFragment reports whether an IPv4 packet is only a part of its datagram.
+func (p Packet) IsFragment() bool { return p.Fragment()&(MoreFragments|FragmentOffset) != 0 }
+
 // Checksum is the Internet checksum (RFC 1071).
 func Checksum(data []byte) uint16 {
 	var sum uint32

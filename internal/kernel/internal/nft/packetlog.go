@@ -38,9 +38,7 @@ func OpenPacketLog() (*PacketLog, uint16, error) {
 	}
 	// Otherwise one overflow loses every packet until the socket is empty.
 	_ = unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_NO_ENOBUFS, 1)
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20)
-	}
+	sock.GrowReceiveBuffer(fd)
 	return &PacketLog{file: os.NewFile(uintptr(fd), "nflog"), buffer: make([]byte, math.MaxUint16+1024)}, group, nil
 }
 

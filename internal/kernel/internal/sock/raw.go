@@ -41,6 +41,13 @@ func SendRaw(fd int, data []byte, to netip.Addr) error {
 	return nil
 }
 
+// GrowReceiveBuffer makes room for a burst of data packets, as far as the kernel allows.
+func GrowReceiveBuffer(fd int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 1<<20) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, 1<<20)
+	}
+}
+
 // AttachFilter has the kernel drop or shorten what arrives on a socket.
 func AttachFilter(fd int, program []bpf.Instruction) error {
 	assembled, err := bpf.Assemble(program)
