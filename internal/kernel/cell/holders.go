@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"meshd/internal/kernel/shell"
 )
 
 // Holder is a running program that controls a radio.
@@ -23,8 +25,9 @@ func (h Holder) String() string {
 	return h.Program + " is running, and may control it"
 }
 
-// Cure says how to make the program let go of an interface, whose name must be fit for a shell.
+// Cure says how to make the program let go of an interface.
 func (h Holder) Cure(name string) string {
+	name = shell.Word(name)
 	return map[string]string{
 		"wpa_supplicant": "stop what runs it there, such as: systemctl disable --now wpa_supplicant@" + name,
 		"NetworkManager": "nmcli device set " + name + " managed no",

@@ -32,3 +32,9 @@ func TestFindHolders(t *testing.T) {
 		}
 	}
 }
+
+func TestACureQuotesTheInterfacesName(t *testing.T) {
+	if got, want := (Holder{Program: "NetworkManager"}).Cure("a;b"), "nmcli device set 'a;b' managed no"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

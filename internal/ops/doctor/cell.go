@@ -7,6 +7,7 @@ import (
 
 	"meshd/internal/kernel/cell"
 	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/shell"
 	"meshd/internal/ops/report"
 )
 
@@ -51,18 +52,18 @@ func joinCommand(i Interface, t cell.Type, name string, mhz int) string {
 		width = "HT20"
 	}
 	if t == cell.MeshPoint {
-		return fmt.Sprintf("iw dev %s mesh join %s freq %d %s mcast-rate %d mesh_fwding=0 mesh_nolearn=1", word(i.Name), name, mhz, width, soundMulticastMbit)
+		return fmt.Sprintf("iw dev %s mesh join %s freq %d %s mcast-rate %d mesh_fwding=0 mesh_nolearn=1", shell.Word(i.Name), name, mhz, width, soundMulticastMbit)
 	}
-	return fmt.Sprintf("iw dev %s ibss join %s %d %s fixed-freq mcast-rate %d", word(i.Name), name, mhz, width, soundMulticastMbit)
+	return fmt.Sprintf("iw dev %s ibss join %s %d %s fixed-freq mcast-rate %d", shell.Word(i.Name), name, mhz, width, soundMulticastMbit)
 }
 
 // rejoinCommand keeps the cell. The kernel does not tell a mesh ID.
 func rejoinCommand(i Interface) string {
 	r := i.Radio
 	if r.Type == cell.MeshPoint {
-		return fmt.Sprintf("iw dev %s mesh leave; %s", word(i.Name), joinCommand(i, r.Type, "MESH_ID", r.MHz))
+		return fmt.Sprintf("iw dev %s mesh leave; %s", shell.Word(i.Name), joinCommand(i, r.Type, "MESH_ID", r.MHz))
 	}
-	return fmt.Sprintf("iw dev %s ibss leave; %s", word(i.Name), joinCommand(i, r.Type, word(r.SSID), r.MHz))
+	return fmt.Sprintf("iw dev %s ibss leave; %s", shell.Word(i.Name), joinCommand(i, r.Type, shell.Word(r.SSID), r.MHz))
 }
 
 func (j *judge) cell(i Interface) {
@@ -73,7 +74,7 @@ func (j *judge) cell(i Interface) {
 	case !r.Type.Meshes():
 		j.add(Error, "type", i.Name, fmt.Sprintf("is in %s mode, not ad hoc or 802.11s", r.Type),
 			j.joinCure(i, fmt.Sprintf("give meshd run --join NAME, or by hand: ip link set %[1]s down; iw dev %[1]s set type ibss; ip link set %[1]s up; %s",
-				word(i.Name), joinCommand(i, cell.AdHoc, exampleName, exampleMHz))))
+				shell.Word(i.Name), joinCommand(i, cell.AdHoc, exampleName, exampleMHz))))
 	case i.State == links.Down: // which says enough, and a join would fail
 	case !i.joined():
 		j.add(Error, "cell", i.Name, fmt.Sprintf("is in %s mode but has joined no cell", r.Type),
@@ -116,7 +117,7 @@ func frequency(c cell.Cell) string {
 
 func (j *judge) holders(i Interface) {
 	for _, h := range i.Holders {
-		cure := j.cure(h.Cure(word(i.Name)), wirelessCure)
+		cure := j.cure(h.Cure(i.Name), wirelessCure)
 		switch {
 		case !i.joined():
 			j.add(Warning, "holder", i.Name, h.String()+", and can keep it out of the cell", cure)
@@ -129,7 +130,7 @@ func (j *judge) holders(i Interface) {
 }
 
 func (j *judge) tuning(i Interface) {
-	r, set := i.Radio, "iw dev "+word(i.Name)+" set "
+	r, set := i.Radio, "iw dev "+shell.Word(i.Name)+" set "
 	if r.PowerSaving {
 		off := "power_save off"
 		if r.Type == cell.MeshPoint {
@@ -181,6 +182,6 @@ func (j *judge) multicastRate(i Interface) {
 		judge(1, "since /etc/config/wireless sets no mcast_rate", uciCure)
 	default:
 		j.add(Unchecked, check, i.Name, "multicast goes at a slow 1 Mbit/s unless a rate was set, which the kernel does not tell",
-			fmt.Sprintf("if none was: iw dev %s set mcast_rate %d", word(i.Name), soundMulticastMbit))
+			fmt.Sprintf("if none was: iw dev %s set mcast_rate %d", shell.Word(i.Name), soundMulticastMbit))
 	}
 }

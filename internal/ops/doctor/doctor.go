@@ -72,15 +72,6 @@ func printable(text string) string {
 	}, text)
 }
 
-// word makes a name safe to paste into a shell.
-func word(name string) string {
-	plain := func(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune("_-./", r) }
-	if name != "" && strings.TrimFunc(name, plain) == "" {
-		return name
-	}
-	return "'" + strings.ReplaceAll(name, "'", `'\''`) + "'"
-}
-
 type judge struct {
 	Facts
 	found Findings

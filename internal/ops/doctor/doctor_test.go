@@ -169,11 +169,3 @@ func TestJudge(t *testing.T) {
 		})
 	}
 }
-
-func TestWord(t *testing.T) {
-	for name, want := range map[string]string{"phy0-mesh0.7": "phy0-mesh0.7", "": "''", "a;b": "'a;b'", "it's": `'it'\''s'`} {
-		if got := word(name); got != want {
-			t.Errorf("%q is %s, want %s", name, got, want)
-		}
-	}
-}

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/shell"
 )
 
 // dataPort stands for any traffic. No firewall is likely to have a rule for it.
@@ -148,10 +149,10 @@ func (t *table) acceptCommand(chain string, p packet) string {
 	nft := fmt.Sprintf("insert rule %s %s %s", t.family, t.name, chain)
 	iptables := fmt.Sprintf("iptables -t %s -I %s", t.name, chain)
 	if p.in.Name != "" {
-		nft, iptables = nft+` iifname "`+p.in.Name+`"`, iptables+" -i "+word(p.in.Name)
+		nft, iptables = nft+` iifname "`+p.in.Name+`"`, iptables+" -i "+shell.Word(p.in.Name)
 	}
 	if p.out.Name != "" {
-		nft, iptables = nft+` oifname "`+p.out.Name+`"`, iptables+" -o "+word(p.out.Name)
+		nft, iptables = nft+` oifname "`+p.out.Name+`"`, iptables+" -o "+shell.Word(p.out.Name)
 	}
 	if p.port != dataPort {
 		nft, iptables = fmt.Sprint(nft, " udp dport ", p.port), fmt.Sprint(iptables, " -p udp --dport ", p.port)
@@ -165,5 +166,5 @@ func (t *table) acceptCommand(chain string, p packet) string {
 		slices.Contains([]string{"PREROUTING", "INPUT", "FORWARD", "OUTPUT", "POSTROUTING"}, chain):
 		return iptables + " -j ACCEPT"
 	}
-	return "nft " + word(nft+" accept")
+	return "nft " + shell.Word(nft+" accept")
 }

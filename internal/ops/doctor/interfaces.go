@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"meshd/internal/kernel/links"
+	"meshd/internal/kernel/shell"
 	"meshd/internal/sensor/radio"
 )
 
@@ -40,7 +41,7 @@ func (j *judge) link(i Interface) {
 	case i.SoftBlocked:
 		j.add(Error, "rfkill", i.Name, "the radio is blocked, as on a Raspberry Pi that has no wireless country yet", "rfkill unblock wifi")
 	case i.State == links.Down:
-		j.add(Error, "interface", i.Name, "is down", "ip link set "+word(i.Name)+" up")
+		j.add(Error, "interface", i.Name, "is down", "ip link set "+shell.Word(i.Name)+" up")
 	case i.Radio != nil:
 		j.add(OK, "interface", i.Name, "is up", "")
 	case i.State == links.NoCarrier:
@@ -53,7 +54,7 @@ func (j *judge) link(i Interface) {
 func (j *judge) address(i Interface) {
 	prefix := j.Config.MeshPrefix
 	inside := func(i Interface) bool { return prefix.Contains(i.Address.Addr()) }
-	assign := j.cure("give it one that no other node has, such as: ip address add 10.77.0.1/16 dev "+word(i.Name),
+	assign := j.cure("give it one that no other node has, such as: ip address add 10.77.0.1/16 dev "+shell.Word(i.Name),
 		"give it a static address of its own in /etc/config/network, outside any bridge")
 	switch {
 	case i.State == links.Missing:

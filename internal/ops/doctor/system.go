@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"meshd/internal/energy"
+	"meshd/internal/kernel/shell"
 	"meshd/internal/ops/control"
 )
 
@@ -32,7 +33,7 @@ func (j *judge) sysctls() {
 	level, cause, cure := Warning, "wrong for a relay:", "sysctl -w"
 	for _, s := range j.Sysctls.Value {
 		cause += fmt.Sprintf(" %s=%d", s.Name, s.Value)
-		cure += fmt.Sprintf(" %s=%d", word(s.Name), s.Want)
+		cure += fmt.Sprintf(" %s=%d", shell.Word(s.Name), s.Want)
 		if strings.HasSuffix(s.Name, "/forwarding") {
 			level = Error
 		}
@@ -91,7 +92,7 @@ func (j *judge) keys() {
 	}
 	for _, key := range j.Keys.Value {
 		if key.Exposed {
-			j.add(Warning, "keys", "", "other users can read "+key.Path, "chmod 600 "+word(key.Path))
+			j.add(Warning, "keys", "", "other users can read "+key.Path, "chmod 600 "+shell.Word(key.Path))
 		}
 	}
 	count, required := len(j.Keys.Value), j.Config.Auth.Required
