@@ -131,6 +131,7 @@ func (d *daemon) step() time.Duration {
 	lansAt := d.multicast.poll(d.engine)
 	d.advance()
 	d.gateway.checkPin(d.engine)
+	d.relaying.checkLeaf(d.engine)
 	for i := range d.airtime {
 		d.airtime[i].sample(d.now(), d.engine.ControlAirtime(i))
 	}

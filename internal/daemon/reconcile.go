@@ -104,7 +104,7 @@ func (d *daemon) repair(f findings) {
 	}
 	if f.due[report.PartSysctls] {
 		d.forwarding.reconcileSysctls()
-		d.relaying.setForwarding(sysctls.Forwarding())
+		d.relaying.setForwarding(sysctls.Forwarding(), d.engine)
 	}
 	if f.due[report.PartSocket] {
 		d.socket.reconcile()

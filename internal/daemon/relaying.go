@@ -1,7 +1,9 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
+	"net/netip"
 	"time"
 
 	"meshd/internal/kernel/meter"
@@ -35,11 +37,27 @@ type relaying struct {
 	*env
 	firewalls     [route.Families]firewallWatch
 	notForwarding bool
+	leaf          bool // it would have nothing to forward
 	blocked       bool // as the engine has been told
 }
 
-func (r *relaying) setForwarding(on bool) {
+func (r *relaying) setForwarding(on bool, engine *proto.Engine) {
 	r.notForwarding = !on
+	r.checkLeaf(engine)
+	r.tell()
+}
+
+// checkLeaf finds whether a host that does not forward has anything to: a second neighbor, or a network behind it.
+func (r *relaying) checkLeaf(engine *proto.Engine) {
+	if !r.notForwarding {
+		return
+	}
+	r.leaf = len(r.config.Announce) == 0 && r.config.Gateway.Uplink == "" && !r.config.Redistribute.Active()
+	var first netip.Addr
+	for n := range engine.Neighbors(r.now()) {
+		first = cmp.Or(first, n.Node)
+		r.leaf = r.leaf && n.Node == first
+	}
 	r.tell()
 }
 
@@ -58,13 +76,13 @@ func (r *relaying) firewalled() bool {
 func (r *relaying) tell() {
 	var cause error
 	switch {
-	case r.notForwarding:
+	case r.notForwarding && !r.leaf:
 		cause = errNotForwarding
 	case r.firewalled():
 		cause = errFirewalled
 	}
 	r.health.set(relayTopic, cause)
-	if blocked := cause != nil; blocked != r.blocked {
+	if blocked := r.notForwarding || r.firewalled(); blocked != r.blocked {
 		r.blocked = blocked
 		r.emit(proto.RelayingChanged{Blocked: blocked})
 	}

@@ -166,6 +166,16 @@ func TestARelayWithForwardingOffIsAvoided(t *testing.T) {
 	content(t, n[1])
 }
 
+func TestALeafMayHaveForwardingOff(t *testing.T) {
+	_, n := chain(t, 2, 16)
+	n[0].Start("kernel.sysctls = false")
+	n[1].Start()
+	delivers(t, n[0], n[1])
+	content(t, n[0])
+	must(t, n[0].Reload("kernel.sysctls = false", n[0].AddLAN().Announce))
+	complains(t, n[0], "ip_forward is 0")
+}
+
 func TestForwardingStaysOnUnderAnotherRoutingDaemon(t *testing.T) {
 	const babelPort = 6696
 	// Each gives a sign of a daemon, and returns what ends it.
