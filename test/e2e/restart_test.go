@@ -183,18 +183,14 @@ func TestDrainMovesClientsOffAGatewayWithNoLoss(t *testing.T) {
 	n[0].Start(near.Settings()...)
 	n[1].Start()
 	leavesBy(t, n[1], n[0], server)
+	// Until its address has passed duplicate detection, the client's kernel sends from the link-local one, which no router forwards.
+	reaches6(t, n[0], n[1])
+	// Nor may the second gateway's arrival cost a packet, which is when the client sets up its tunnel.
+	flows := flowsTo(n[1], server, 100)
 	n[2].Start()
 	n[3].Start(far.Settings()...)
 	converged(t, n...)
-	// Routes between the nodes come first, and the way out may settle a moment later.
-	early := flowsTo(n[1], server, 100)
-	bothDeliver(t, early)
-	for _, flow := range early {
-		flow.WaitSent(100)
-		flow.Stop()
-	}
-	flows := flowsTo(n[1], server, 100)
-	bothDeliver(t, flows)
+	seesGateways(t, n[1], 4)
 	_, err := n[0].Ask("drain")
 	must(t, err)
 	for _, addr := range server.Addrs {
