@@ -123,7 +123,10 @@ func (x *exits) poll(catches bool) time.Duration {
 		x.failure = nil
 		x.health.set(tunnelTopic, nil)
 	}
-	if x.tunnel != nil && now >= x.readAt+time.Second && (x.told.Accepts || x.sends()) {
+	switch inUse := x.tunnel != nil && (x.told.Accepts || x.sends()); {
+	case !inUse:
+		x.dropped = 0
+	case now >= x.readAt+time.Second:
 		x.watchFirewall(now)
 	}
 	var can proto.TunnelChanged
@@ -139,7 +142,7 @@ func (x *exits) poll(catches bool) time.Duration {
 		x.told = can
 		x.emit(can)
 	}
-	if x.dropped > 0 && x.tunnel != nil {
+	if x.dropped > 0 {
 		return x.readAt + time.Second
 	}
 	return pace.Never
@@ -281,7 +284,11 @@ func (x *exits) routeOf(f route.Family, exit proto.Exit) routes.Entry {
 }
 
 // tidy comes after the engine's route changes, and removes what the default route has made unnecessary.
+// It also comes before the engine's packets, so a gateway's tunnel takes IPv6 before anyone hears that it does.
 func (x *exits) tidy() {
+	if x.tunnel != nil && x.tunnel.IPv6() != x.forwarding.ipv6 {
+		x.fail(x.tunnel.Configure(x.options()))
+	}
 	for f := range route.Families {
 		family := &x.families[f]
 		if family.diverted && (len(family.exits) == 0 || family.exits[0].NextHop.IsValid()) {

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"net"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -95,6 +96,22 @@ func TestANodeChoosesItsOwnExitAndItsConnectionsStayWithTheirs(t *testing.T) {
 		must(t, unless(err != nil && len(ourRules(t, node)) == 0, "no device or rule left", ourRules(t, node)))
 	}
 	must(t, unless(m.Expired() == 0, "no loop", m.Expired()))
+}
+
+func TestAGatewaysTunnelTakesIPv6AsSoonAsThatIsOffered(t *testing.T) {
+	m, n := chain(t, 2, 16)
+	uplink := n[0].AddUplink(m.NewServer())
+	deleteDefault(t, n[0], netip.MustParsePrefix("::/0"))
+	n[0].Start(`gateway.uplink = "eth0"`)
+	n[1].Start()
+	flow := n[1].Flow(n[0], 50)
+	labtest.Delivering(t, flow)
+	flow.WaitSent(100) // by then nothing else has the gateway look at its tunnel
+
+	must(t, n[0].Netlink.RouteAdd(&netlink.Route{Gw: uplink.Addrs[1].Prev().AsSlice(), Protocol: unix.RTPROT_RA}))
+	shows(t, n[0], "status", "both families offered", func(s report.Status) bool { return len(s.Uplink.Offered) == 2 })
+	disabled := n[0].Sysctl("net/ipv6/conf/" + tunnelDevice + "/disable_ipv6")
+	must(t, unless(disabled == "0", "disable_ipv6 = 0 on the tunnel", disabled))
 }
 
 func TestAMoveForLoadResetsNoConnection(t *testing.T) {

@@ -82,6 +82,9 @@ func (t *Tunnel) Configure(options Options) error {
 	return t.install(true)
 }
 
+// IPv6 is that of its latest Options.
+func (t *Tunnel) IPv6() bool { return t.options.IPv6 }
+
 // Index is the device's. A repair can change it.
 func (t *Tunnel) Index() int { return t.index }
 
