@@ -35,7 +35,7 @@ type mesh struct {
 }
 
 // alone gives the test nodes that hear nobody. No meshd runs yet.
-func alone(t *testing.T, nodes, bits int) (mesh, []*lab.Node) {
+func alone(t testing.TB, nodes, bits int) (mesh, []*lab.Node) {
 	l := labtest.New(t, nodes)
 	return mesh{l, l.NewAir("wlan0", bits, l.Nodes...)}, l.Nodes
 }
@@ -60,7 +60,7 @@ func diamond(t *testing.T) (mesh, []*lab.Node) {
 	return m, n
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -76,7 +76,7 @@ func unless[T any](well bool, what string, got T) error {
 }
 
 // converged waits until every kernel has a path to every node.
-func converged(t *testing.T, nodes ...*lab.Node) {
+func converged(t testing.TB, nodes ...*lab.Node) {
 	t.Helper()
 	for _, from := range nodes {
 		for _, to := range nodes {

@@ -34,7 +34,10 @@ type Transfer struct {
 }
 
 // Transfer starts sending to another node. It uses CUBIC whatever the machine's default is, so that machines can be compared.
-func (n *Node) Transfer(to *Node) *Transfer {
+func (n *Node) Transfer(to *Node) *Transfer { return n.TransferToAddr(to, to.Addr()) }
+
+// TransferToAddr is Transfer for any IPv4 address of the receiver.
+func (n *Node) TransferToAddr(to *Node, addr netip.Addr) *Transfer {
 	listener := to.ListenTCP(":0")
 	bound, err := netip.ParseAddrPort(listener.Addr().String())
 	n.check("start a transfer", err)
@@ -59,7 +62,7 @@ func (n *Node) Transfer(to *Node) *Transfer {
 			running.Go(func() { useUntilDone(ctx, conn, t.receive) })
 		}
 	})
-	running.Go(func() { n.upload(ctx, netip.AddrPortFrom(to.Addr(), bound.Port())) })
+	running.Go(func() { n.upload(ctx, netip.AddrPortFrom(addr, bound.Port())) })
 	return t
 }
 
