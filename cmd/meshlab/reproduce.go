@@ -18,8 +18,8 @@ import (
 type reproduceCommand struct {
 	Quick bool      `help:"Run a miniature of each experiment, in under a minute."`
 	Out   *string   `placeholder:"DIR" help:"Where the report goes. By default it is reproduction, or reproduction-quick."`
-	Seeds *int      `placeholder:"N" help:"Use seeds 1 to N. By default N is 5, or 3 with --quick."`
-	Only  *[]string `placeholder:"CLAIM,..." help:"Run only these of erbor, predictor, ip-aomdv, modes, areas, sarp, genetic and multicast."`
+	Seeds *int      `placeholder:"N" help:"Use seeds 1 to N. By default each experiment has its own N, or 3 with --quick."`
+	Only  *[]string `placeholder:"CLAIM,..." help:"Run only these of erbor, predictor, table-11, ip-aomdv, modes, areas, sarp, genetic and multicast."`
 }
 
 func (c reproduceCommand) Validate() error {

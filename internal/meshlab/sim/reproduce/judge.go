@@ -2,22 +2,27 @@ package reproduce
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
-	"strings"
 )
 
-// verdict is ordered, so that "and" is min and "or" is max.
+// verdict is ordered, so that the worst of several is their min.
 type verdict int
 
 const (
 	failed verdict = iota
+	void
 	unclear
 	held
 )
 
-func (v verdict) String() string { return [...]string{"did not hold", "cannot tell", "held"}[v] }
+func (v verdict) String() string {
+	return [...]string{"did not hold", "proves nothing", "cannot tell", "held"}[v]
+}
+
+// oracleFloor is the percentage of packets that the oracle must deliver. Under it the network is split or overloaded
+// whatever routes it, and two variants would only be compared on how they fail.
+const oracleFloor = 50
 
 // finding is a rule applied.
 type finding struct {
@@ -25,19 +30,20 @@ type finding struct {
 	ours, theirs float64
 	difference   interval
 	Verdict      verdict
-	at           string // the value that counted, if the rule looked at each
+	References   []string // the same figure of each, at the same values as ours
+
+	variable    variable
+	values      []float64 // those that ours is the mean of
+	oracleFails []float64 // the values in the rule's scope at which it does
 }
 
 // compare pairs the samples by seed.
 func (r rule) compare(ours, theirs []float64) finding {
-	differences := make([]float64, len(ours))
-	for i := range ours {
-		if differences[i] = ours[i] - theirs[i]; r.figure.relative {
-			differences[i] *= 100 / theirs[i]
-		}
+	f := finding{rule: r, ours: estimate(ours).mean, theirs: estimate(theirs).mean, difference: difference(ours, theirs)}
+	if r.figure.relative {
+		f.difference = percentChange(ours, theirs)
 	}
-	f := finding{rule: r, ours: estimate(ours).mean, theirs: estimate(theirs).mean, difference: estimate(differences)}
-	// A baseline of 0 makes the interval NaN, which falls through to unclear.
+	// A missing figure, or a baseline of 0, makes the interval NaN, which falls through to unclear.
 	switch gain := f.gain(); {
 	case gain.low() > r.margin:
 		f.Verdict = held
@@ -53,21 +59,54 @@ func (f finding) gain() interval {
 	return interval{f.difference.mean * float64(f.figure.better), f.difference.half}
 }
 
+func (f finding) measured() bool { return !math.IsNaN(f.ours) && !math.IsNaN(f.theirs) }
+
+// apply leaves out the values at which the oracle fails. If that leaves too few, it compares at all, and proves nothing.
 func (s *Study) apply(e experiment, r rule) finding {
 	values := s.values(e)
-	over := func(ours, theirs []float64) finding {
-		return r.compare(s.samples(e, r.variant, r.figure, ours...), s.samples(e, r.baseline, r.figure, theirs...))
-	}
-	switch highest := values[len(values)-1:]; r.scope {
+	switch highest := values[len(values)-1]; r.scope {
 	case atHighest:
-		return over(highest, highest)
+		values = []float64{highest}
 	case trend:
-		return over(highest, values[:1])
+		values = []float64{values[0], highest}
+	case overall, everywhere:
+	}
+	var sound, fails []float64
+	for _, value := range values {
+		if e.has(oracle.name) && estimate(s.samples(e, oracle.name, delivery, value)).mean < oracleFloor {
+			fails = append(fails, value)
+		} else {
+			sound = append(sound, value)
+		}
+	}
+	proves := sound != nil && (r.scope != trend || fails == nil)
+	if proves {
+		values = sound
+	}
+	f := s.applyAt(e, r, values)
+	if !proves {
+		f.Verdict = void
+	}
+	f.variable, f.oracleFails = e.variable, fails
+	f.References = e.besideEach(func(reference string) string {
+		return r.figure.format(estimate(s.samples(e, reference, r.figure, f.values...)).mean)
+	})
+	return f
+}
+
+func (s *Study) applyAt(e experiment, r rule, values []float64) finding {
+	over := func(ours, theirs []float64) finding {
+		f := r.compare(s.samples(e, r.variant, r.figure, ours...), s.samples(e, r.baseline, r.figure, theirs...))
+		f.values = ours
+		return f
+	}
+	switch r.scope {
+	case trend:
+		return over(values[1:], values[:1])
 	case everywhere:
 		var each []finding
-		for i, value := range values {
-			each = append(each, over(values[i:i+1], values[i:i+1]))
-			each[i].at = fmt.Sprintf(" at %g", value)
+		for value := range slices.Chunk(values, 1) {
+			each = append(each, over(value, value))
 		}
 		return slices.MinFunc(each, func(a, b finding) int {
 			return cmp.Or(cmp.Compare(a.Verdict, b.Verdict), cmp.Compare(a.gain().mean, b.gain().mean))
@@ -75,6 +114,18 @@ func (s *Study) apply(e experiment, r rule) finding {
 	default:
 		return over(values, values)
 	}
+}
+
+// besideEach has a cell for each reference.
+func (e experiment) besideEach(cell func(reference string) string) (cells []string) {
+	for _, v := range references {
+		if e.has(v.name) {
+			cells = append(cells, cell(v.name))
+		} else {
+			cells = append(cells, notApplicable)
+		}
+	}
+	return cells
 }
 
 func (s *Study) findings(c claim) (findings []finding) {
@@ -93,73 +144,15 @@ type conclusion struct {
 }
 
 func conclude(findings []finding) conclusion {
-	var parts []verdict
+	c, best := conclusion{Verdict: held, parts: len(findings)}, failed
 	for _, f := range findings {
-		if last := len(parts) - 1; f.or {
-			parts[last] = max(parts[last], f.Verdict)
-		} else {
-			parts = append(parts, f.Verdict)
-		}
-	}
-	c := conclusion{Verdict: slices.Min(parts), parts: len(parts)}
-	for _, part := range parts {
-		if part == held {
+		c.Verdict, best = min(c.Verdict, f.Verdict), max(best, f.Verdict)
+		if f.Verdict == held {
 			c.held++
 		}
 	}
+	if c.Verdict == void && best > void { // another part does prove something
+		c.Verdict = unclear
+	}
 	return c
-}
-
-func (c conclusion) Tally() string { return fmt.Sprintf("%d of %d parts held", c.held, c.parts) }
-
-func (f finding) Label() string    { return f.label }
-func (f finding) Paper() string    { return f.paper }
-func (f finding) Ours() string     { return f.figure.format(f.ours) }
-func (f finding) Baseline() string { return f.figure.format(f.theirs) }
-
-func (f finding) Difference() string {
-	switch d := f.difference; {
-	case d == interval{}:
-		return "none at all" + f.at
-	case math.IsNaN(d.half):
-		return "a baseline is 0" + f.at
-	default:
-		digits := decimals(max(math.Abs(d.mean), d.half) * 10)
-		return fmt.Sprintf("%+.*f ± %.*f%s%s", digits, d.mean, digits, d.half, f.figure.differenceUnit(), f.at)
-	}
-}
-
-// Needs puts the rule into words.
-func (r rule) Needs() string {
-	good, bad := "above", "below"
-	if r.figure.better == lower {
-		good, bad = bad, good
-	}
-	side := good
-	if amount := fmt.Sprintf("%g%s", math.Abs(r.margin), r.figure.differenceUnit()); r.margin > 0 {
-		side = "over " + amount + " " + good
-	} else if r.margin < 0 {
-		side = "less than " + amount + " " + bad
-	}
-	return fmt.Sprintf("%s: “%s” is %s %s", r.figure.label, r.variant, side, [...]string{
-		overall:    "“" + r.baseline + "”, on average over the sweep",
-		atHighest:  "“" + r.baseline + "” at the end of the sweep",
-		everywhere: "“" + r.baseline + "” at every point of the sweep",
-		trend:      "its first value at the end of the sweep",
-	}[r.scope])
-}
-
-func (f *figure) format(value float64) string {
-	return strings.Replace(fmt.Sprintf("%.*f %s", decimals(value), value, f.unit), " %", "%", 1)
-}
-
-// decimals gives about three significant digits.
-func decimals(value float64) int {
-	switch {
-	case value >= 100:
-		return 0
-	case value >= 10:
-		return 1
-	}
-	return 2
 }

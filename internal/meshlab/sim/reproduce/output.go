@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"meshd/internal/meshlab/sim/scenario"
 )
 
 // What a report's directory holds.
@@ -25,7 +27,9 @@ type file struct {
 
 func (s *Study) files(runs, table, page []byte) (files []file) {
 	for _, p := range s.order {
-		files = append(files, file{p.file, []byte(p.text)})
+		if p.routing == scenario.Meshd { // the others run these files too
+			files = append(files, file{p.file, []byte(p.text)})
+		}
 	}
 	return append(files, file{runsFile, runs}, file{tableFile, table}, file{PageFile, page})
 }

@@ -4,6 +4,9 @@ import (
 	_ "embed"
 	"html/template"
 	"io"
+	"slices"
+
+	"meshd/internal/meshlab/sim/scenario"
 )
 
 //go:embed page.html
@@ -11,7 +14,7 @@ var pageText string
 
 type page struct {
 	Form, Example string
-	Quick         bool
+	Legend        []string
 	Claims        []claimSection
 }
 
@@ -23,10 +26,13 @@ type claimSection struct {
 
 type experimentSection struct {
 	experiment
-	Variants []string
-	Plots    []plot
-	Findings []finding
-	Loops    int
+	Facts     []scenario.Fact
+	Absent    []string
+	Variants  []string
+	Published []sideBySide
+	Plots     []plot
+	Findings  []finding
+	Loops     int
 	// The last scenario of the first variant stands for the rest.
 	File, Scenario string
 }
@@ -36,7 +42,7 @@ func (s *Study) writePage(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	p := page{Form: s.form(), Example: s.order[0].file, Quick: s.quick}
+	p := page{Form: s.form(), Example: s.order[0].file, Legend: legend}
 	for _, c := range s.claims {
 		section := claimSection{claim: c, conclusion: conclude(s.findings(c))}
 		for _, e := range c.experiments {
@@ -50,11 +56,12 @@ func (s *Study) writePage(w io.Writer) error {
 func (s *Study) section(e experiment) experimentSection {
 	values := s.values(e)
 	shown := s.points[place{e.Name, e.variants[0].name, values[len(values)-1]}]
-	section := experimentSection{experiment: e, File: shown.file, Scenario: shown.text}
+	section := experimentSection{experiment: e, File: shown.file, Scenario: shown.text,
+		Facts: s.facts(e), Absent: s.absent[e.Name], Published: s.sideBySide(e)}
 	for _, v := range e.variants {
 		section.Variants = append(section.Variants, v.name)
 		for _, value := range values {
-			for _, r := range s.points[place{e.Name, v.name, value}].runs {
+			for _, r := range s.runs(e, v.name, value) {
 				section.Loops += r.Loops
 			}
 		}
@@ -66,4 +73,21 @@ func (s *Study) section(e experiment) experimentSection {
 		section.Findings = append(section.Findings, s.apply(e, r))
 	}
 	return section
+}
+
+// facts describes what was run. Where the sweep changes a fact, it has each of its values.
+func (s *Study) facts(e experiment) (facts []scenario.Fact) {
+	seen := map[scenario.Fact]bool{}
+	for _, value := range s.values(e) {
+		for _, fact := range s.points[place{e.Name, defaults.name, value}].scenario.Facts() {
+			i := slices.IndexFunc(facts, func(f scenario.Fact) bool { return f.Name == fact.Name })
+			if i < 0 {
+				facts = append(facts, fact)
+			} else if !seen[fact] {
+				facts[i].Value += ", " + fact.Value
+			}
+			seen[fact] = true
+		}
+	}
+	return append(facts, scenario.Fact{Name: "Seeds", Value: number(float64(e.seeds))})
 }

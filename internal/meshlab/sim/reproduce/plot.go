@@ -37,6 +37,7 @@ type mark struct {
 	Tip             string
 }
 
+// plot leaves out a mark where a run has no such figure. With no marks at all, it has no Series.
 func (s *Study) plot(e experiment, f *figure) plot {
 	values := s.values(e)
 	estimates := make([][]interval, len(e.variants))
@@ -44,8 +45,15 @@ func (s *Study) plot(e experiment, f *figure) plot {
 	for i, v := range e.variants {
 		for _, value := range values {
 			at := estimate(s.samples(e, v.name, f, value))
-			estimates[i], least, most = append(estimates[i], at), min(least, at.low()), max(most, at.high())
+			estimates[i] = append(estimates[i], at)
+			if !math.IsNaN(at.mean) {
+				least, most = min(least, at.low()), max(most, at.high())
+			}
 		}
+	}
+	p := plot{Title: fmt.Sprintf("%s (%s)", f.label, f.unit), Variable: e.variable.label}
+	if least > most {
+		return p
 	}
 	// An interval may reach past what the figure can be, and is cut off there.
 	if least = max(least, 0); f.unit == "%" {
@@ -61,7 +69,6 @@ func (s *Study) plot(e experiment, f *figure) plot {
 		return scale(value, values[0], values[len(values)-1], plotLeft+plotInset, plotRight-plotInset)
 	}
 
-	p := plot{Title: fmt.Sprintf("%s (%s)", f.label, f.unit), Variable: e.variable.label}
 	for _, level := range levels {
 		p.YTicks = append(p.YTicks, tick{y(level), number(level)})
 	}
@@ -72,6 +79,9 @@ func (s *Study) plot(e experiment, f *figure) plot {
 		var line strings.Builder
 		var marks []mark
 		for j, at := range estimates[i] {
+			if math.IsNaN(at.mean) {
+				continue
+			}
 			m := mark{x(values[j]) + dodge*(float64(i)-float64(len(e.variants)-1)/2), y(at.mean), y(at.low()), y(at.high()),
 				fmt.Sprintf("%s at %g: %s ± %s", v.name, values[j], f.format(at.mean), f.format(at.half))}
 			marks = append(marks, m)

@@ -21,6 +21,27 @@ func estimate(samples []float64) interval {
 	return interval{sum / n, criticalT(len(samples)-1) * math.Sqrt(squares/(n-1)/n)}
 }
 
+// difference is that of two means, with an interval from samples that are paired by seed.
+func difference(ours, theirs []float64) interval {
+	return estimate(residuals(ours, theirs, 1))
+}
+
+// percentChange is the same as a percentage of their mean. It is the ratio of the means, which a reader can check,
+// and not the mean of the ratios, which one seed with a small baseline would sway.
+func percentChange(ours, theirs []float64) interval {
+	base := estimate(theirs).mean
+	ratio := estimate(ours).mean / base
+	return interval{100 * (ratio - 1), 100 * estimate(residuals(ours, theirs, ratio)).half / base}
+}
+
+func residuals(ours, theirs []float64, ratio float64) []float64 {
+	left := make([]float64, len(ours))
+	for i := range ours {
+		left[i] = ours[i] - ratio*theirs[i]
+	}
+	return left
+}
+
 // criticalT is the bound within which Student's t lies 95% of the time.
 func criticalT(freedom int) float64 {
 	low, high := 0.0, math.Pi/2

@@ -5,43 +5,80 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 )
 
-// WriteVerdicts writes a table that reads well on a terminal, and is also the Markdown of docs/papers.md.
+// WriteVerdicts writes Markdown that reads well on a terminal: the verdicts, the reasons for those that
+// did not come out as the paper says, and the papers' own figures beside ours.
 func (s *Study) WriteVerdicts(w io.Writer) error {
-	rows := [][7]string{{"Claim", "Comparison", "The paper", "Ours", "Baseline", "Difference, 95%", "Verdict"}, {}}
+	beside := []string{"Defaults", "AODV", "Oracle"}
+	verdicts := [][]string{append([]string{"Claim", "Comparison", "The paper", "Ours", "Baseline", "Difference, 95%", "Verdict"}, beside...)}
+	figures := [][]string{append([]string{"A figure in a paper", "The paper", "Here"}, beside...)}
+	var notes []string
 	for _, c := range s.claims {
 		findings := s.findings(c)
 		whole := conclude(findings)
-		rows = append(rows, [7]string{c.Name, whole.Tally(), 6: strings.ToUpper(whole.Verdict.String())})
+		verdicts = append(verdicts, []string{c.Name, whole.Tally(), 6: strings.ToUpper(whole.Verdict.String()), 9: ""})
 		for _, f := range findings {
-			rows = append(rows, [7]string{"", f.label, f.paper, f.Ours(), f.Baseline(), f.Difference(), f.Verdict.String()})
+			verdicts = append(verdicts, append([]string{"", f.label, f.paper, f.Ours(), f.Baseline(), f.Difference(), f.Verdict.String()}, f.References...))
+			if f.Verdict != held || f.oracleFails != nil {
+				notes = append(notes, f.label+". "+f.Why())
+			}
+		}
+		for _, e := range c.experiments {
+			if absent := s.absent[e.Name]; absent != nil {
+				notes = append(notes, fmt.Sprintf("In %s, %s.", e.Name, strings.Join(absent, ", and ")))
+			}
+			for _, p := range s.sideBySide(e) {
+				figures = append(figures, append([]string{p.Label, p.Paper, p.Here}, p.References...))
+			}
 		}
 	}
-	var widths [7]int
-	for _, row := range rows {
-		for i, cell := range row {
-			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
-			rows[1][i] = strings.Repeat("-", widths[i])
-		}
+	parts := slices.Concat([]string{markdown(verdicts), s.form()}, legend)
+	if notes != nil {
+		parts = append(parts, "- "+strings.Join(notes, "\n- "))
 	}
-	var b strings.Builder
-	for _, row := range rows {
-		for i, cell := range row {
-			fmt.Fprintf(&b, "| %-*s ", widths[i], cell)
-		}
-		b.WriteString("|\n")
+	if len(figures) > 1 {
+		parts = append(parts, markdown(figures))
 	}
-	fmt.Fprintf(&b, "\n%s\n", s.form())
-	_, err := io.WriteString(w, b.String())
+	_, err := fmt.Fprintln(w, strings.Join(parts, "\n\n"))
 	return err
 }
 
+// markdown lays out a table whose first row is its head.
+func markdown(rows [][]string) string {
+	widths, dashes := make([]int, len(rows[0])), make([]string, len(rows[0]))
+	for _, row := range rows {
+		for i, cell := range row {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+			dashes[i] = strings.Repeat("-", widths[i])
+		}
+	}
+	var lines []string
+	for _, row := range slices.Insert(rows, 1, dashes) {
+		var line strings.Builder
+		for i, cell := range row {
+			fmt.Fprintf(&line, "| %-*s ", widths[i], cell)
+		}
+		lines = append(lines, line.String()+"|")
+	}
+	return strings.Join(lines, "\n")
+}
+
 func (s *Study) form() string {
-	count := fmt.Sprintf("%d runs, with seeds 1 to %d.", s.seeds*len(s.order), s.seeds)
+	fewest, most := maxSeeds, minSeeds
+	for _, c := range s.claims {
+		for _, e := range c.experiments {
+			fewest, most = min(fewest, e.seeds), max(most, e.seeds)
+		}
+	}
+	count := fmt.Sprintf("%d runs, with seeds 1 to %d.", len(s.jobs()), most)
+	if fewest < most {
+		count = fmt.Sprintf("%d runs, with between %d and %d seeds for each experiment.", len(s.jobs()), fewest, most)
+	}
 	if s.quick {
 		return count + " The quick form's networks are too small to judge the papers by."
 	}
@@ -53,14 +90,15 @@ func (s *Study) writeRuns(w io.Writer) error {
 	for _, f := range columns {
 		header = append(header, f.column)
 	}
-	rows := [][]string{header}
+	rows := [][]string{append(header, "routing")}
 	for _, c := range s.claims {
 		for _, e := range c.experiments {
 			for _, v := range e.variants {
 				for _, value := range s.values(e) {
-					p := s.points[place{e.Name, v.name, value}]
-					for _, r := range p.runs {
-						rows = append(rows, r.appendFigures(c.Name, e.Name, v.name, e.variable.column, number(value), p.file, fmt.Sprint(r.Seed)))
+					file := s.points[place{e.Name, v.name, value}].file
+					for _, r := range s.runs(e, v.name, value) {
+						row := r.appendFigures(c.Name, e.Name, v.name, e.variable.column, number(value), file, fmt.Sprint(r.Seed))
+						rows = append(rows, append(row, string(r.Routing)))
 					}
 				}
 			}
@@ -69,23 +107,12 @@ func (s *Study) writeRuns(w io.Writer) error {
 	return csv.NewWriter(w).WriteAll(rows)
 }
 
-// appendFigures leaves a cell empty where the run had no data, or no batteries, to measure.
+// appendFigures leaves a cell empty where the run had nothing to measure.
 func (r run) appendFigures(row ...string) []string {
 	for _, f := range columns {
-		cell := number(f.of(r))
-		switch f {
-		case delivery, throughput:
-			if r.data().Offered == 0 {
-				cell = ""
-			}
-		case delay, hops, energy:
-			if r.data().Delivered == 0 {
-				cell = ""
-			}
-		case batteryLeft, lifetime:
-			if r.Energy.Batteries == 0 {
-				cell = ""
-			}
+		cell := ""
+		if f.needs.met(r) {
+			cell = number(f.of(r))
 		}
 		row = append(row, cell)
 	}
