@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"net/netip"
 	"os"
 
 	"meshd/internal/ops/control"
@@ -26,8 +25,9 @@ func (c eventsCommand) Run() error {
 		lines := json.NewEncoder(os.Stdout)
 		return control.Events(socket, c.Follow, func(e events.Event) error { return lines.Encode(e) })
 	}
+	known, _ := control.Ask(socket) // only for its names; Events says what is wrong
 	return control.Events(socket, c.Follow, func(e events.Event) error {
-		_, err := fmt.Println(report.Printable(e.Line(netip.Addr.String)))
+		_, err := fmt.Println(report.Printable(e.Line(known.Names.Both)))
 		return err
 	})
 }

@@ -11,31 +11,45 @@ import (
 
 type routesCommand struct {
 	Query query       `embed:""`
-	To    destination `arg:"" optional:"" name:"address" help:"Show only the route that this address takes. A prefix adds the routes inside it."`
+	To    destination `arg:"" optional:"" name:"address" help:"Show only the route that this address or node takes. A prefix adds the routes inside it."`
 }
 
-// destination is an address or a prefix on the command line.
-type destination netip.Prefix
+// destination is a prefix, an address or a node's name on the command line.
+type destination struct {
+	prefix netip.Prefix
+	node   node
+}
 
 func (d *destination) UnmarshalText(text []byte) error {
-	prefix, err := netip.ParsePrefix(string(text))
-	if addr, bare := netip.ParseAddr(string(text)); bare == nil {
-		prefix, err = route.Host(addr.Unmap()), nil
+	if prefix, err := netip.ParsePrefix(string(text)); err == nil {
+		d.prefix = prefix.Masked()
+	} else if d.node.UnmarshalText(text) != nil {
+		return fmt.Errorf("%q is neither an IP address nor a prefix, nor a node's name", text)
 	}
-	if err != nil {
-		return fmt.Errorf("%q is neither an IP address nor a prefix", text)
-	}
-	*d = destination(prefix.Masked())
 	return nil
 }
 
+// resolve returns the zero Prefix if there is no destination.
+func (d destination) resolve(q query) (netip.Prefix, error) {
+	socket, err := q.socket()
+	if err != nil || d.node == (node{}) {
+		return d.prefix, err
+	}
+	addr, err := d.node.resolve(socket)
+	return route.Host(addr), err
+}
+
 func (c routesCommand) Run() error {
-	r, err := c.Query.ask()
+	to, err := c.To.resolve(c.Query)
+	if err != nil {
+		return err
+	}
+	r, err := c.Query.askNamed()
 	if err != nil {
 		return err
 	}
 	var missing error
-	if to := netip.Prefix(c.To); to.IsValid() {
+	if to.IsValid() {
 		r.Routes = r.RoutesTo(to)
 		if len(r.Routes) == 0 {
 			missing = fmt.Errorf("no route through the mesh to %v: it is local, out of reach, or searched for once there is traffic", to)

@@ -49,11 +49,20 @@ func (q query) ask() (report.Report, error) {
 	return control.Ask(socket)
 }
 
+// askNamed is ask for a table of other nodes, whose names the daemon may first have to learn.
+func (q query) askNamed() (report.Report, error) {
+	r, err := q.ask()
+	if socket, _ := q.socket(); err == nil && !q.JSON && len(r.Neighbors) > 0 {
+		r.Names = control.Names(socket)
+	}
+	return r, err
+}
+
 // show prints one part of the daemon's report.
 func show[Part report.Status | []report.Neighbor | []report.Group](
-	q query, part func(report.Report) Part, table func(report.Report, io.Writer) error,
+	q query, ask func(query) (report.Report, error), part func(report.Report) Part, table func(report.Report, io.Writer) error,
 ) error {
-	r, err := q.ask()
+	r, err := ask(q)
 	if err != nil {
 		return err
 	}
@@ -76,13 +85,13 @@ type (
 )
 
 func (c statusCommand) Run() error {
-	return show(query(c), func(r report.Report) report.Status { return r.Status }, report.Report.WriteStatus)
+	return show(query(c), query.ask, func(r report.Report) report.Status { return r.Status }, report.Report.WriteStatus)
 }
 
 func (c neighborsCommand) Run() error {
-	return show(query(c), func(r report.Report) []report.Neighbor { return r.Neighbors }, report.Report.WriteNeighbors)
+	return show(query(c), query.askNamed, func(r report.Report) []report.Neighbor { return r.Neighbors }, report.Report.WriteNeighbors)
 }
 
 func (c groupsCommand) Run() error {
-	return show(query(c), func(r report.Report) []report.Group { return r.Groups }, report.Report.WriteGroups)
+	return show(query(c), query.askNamed, func(r report.Report) []report.Group { return r.Groups }, report.Report.WriteGroups)
 }

@@ -26,12 +26,12 @@ _meshd() {
 	esac
 
 	if ((COMP_CWORD == 1)); then
-		words='run check status neighbors routes groups events doctor reload restart drain keygen version'
+		words='run check status neighbors routes groups nodes trace events doctor reload restart drain keygen version'
 	else
 		case ${COMP_WORDS[1]} in
 		run) words='--config --join --join-channel --join-mode --log-json --verbose' ;;
 		check) words='--config' ;;
-		status | neighbors | routes | groups) words='--config --socket --json' ;;
+		status | neighbors | routes | groups | nodes | trace) words='--config --socket --json' ;;
 		events) words='--config --socket --json --follow' ;;
 		doctor) words='--config --socket --json --report' ;;
 		reload | restart) words='--config --socket' ;;

@@ -170,7 +170,7 @@ local path = all(
 local hello = all(
   flags({ "hello.originates", "Originates" }, { "hello.passes_on", "Passes on" }, { "hello.willing", "Willing" },
     { "hello.located", "Knows where it is" }, { "hello.moved", "Has a position" }, { "hello.in_area", "Has an area" },
-    { "hello.floods", "Passes floods on" }),
+    { "hello.floods", "Passes floods on" }, { "hello.names_wanted", "Names are wanted" }),
   scaled("hello.interval", "Interval (ms; 0 says goodbye)", 10), plain("uint32", "hello.sequence", "Sequence number"),
   change("hello.latest", "Latest change"), change("hello.latest_network", "Latest change in networks"),
   plain("uint8", "hello.battery_cost", "Battery cost"),

@@ -12,6 +12,7 @@ import (
 
 // Config is a whole, checked configuration. docs/configuration.md describes each setting.
 type Config struct {
+	Name        string       // empty: the host's
 	Interfaces  []string     // names and patterns
 	MeshPrefix  netip.Prefix // zero: the interface's subnet
 	MeshPrefix6 netip.Prefix // likewise
@@ -37,6 +38,7 @@ type Config struct {
 	Radio        Radio
 	Signal       Signal
 	Position     Position
+	Nodes        Nodes
 	Auth         Auth
 	Metrics      Metrics
 	Log          Log

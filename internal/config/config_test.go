@@ -55,9 +55,13 @@ energy = { sysfs = "/e", file = "/b" }
 signal = { file = "/r", predict = false, floor_dbm = -110 }
 position = { gpsd = "", fixed = "-33.9, 18.4°" }
 auth = { key_files = ["/k"], required = false }
+name = "Mill"
+nodes = { private = true, hosts_file = "/h", port = 8 }
 metrics.listen = ":80"
 log = { level = "warn", format = "json" }`))
 	expect(t, Config{
+		Name:         "mill",
+		Nodes:        Nodes{Private: true, HostsFile: "/h", Port: 8},
 		Interfaces:   []string{"a", "b"},
 		MeshPrefix:   netip.MustParsePrefix("10.77.0.0/16"),
 		Socket:       "/s",

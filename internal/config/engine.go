@@ -10,6 +10,7 @@ import (
 	"meshd/internal/proto/mcast"
 	"meshd/internal/proto/mode"
 	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/nodeinfo"
 	"meshd/internal/proto/route"
 )
 
@@ -36,6 +37,7 @@ func (c Config) Engine() proto.Settings {
 			Zones: c.Multicast.Zones, Relays: c.Multicast.Relays, MaxRate: c.Multicast.MaxPacketsPerSecond,
 			BorderSearch: c.Research.BorderSearch,
 		},
+		Nodes:      nodeinfo.Settings{Private: c.Nodes.Private, KeepsNames: c.Nodes.HostsFile != ""},
 		MinBattery: int(c.Discovery.MinBatteryPercent),
 		Baseline:   c.Research.baseline(),
 	}

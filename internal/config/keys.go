@@ -39,6 +39,7 @@ const (
 func (c *Config) Keys() []tomlkeys.Key {
 	return slices.Concat([]tomlkeys.Key{
 		tomlkeys.Bind(keyInterfaces, &c.Interfaces, nil, tomlkeys.List(allowedInterfaces, checkPatterns)),
+		tomlkeys.Bind("name", &c.Name, "", tomlkeys.Optional(nodeName())),
 		tomlkeys.Bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv4, 8, 30, "10.77.0.0/16"))),
 		tomlkeys.Bind("mesh_prefix6", &c.MeshPrefix6, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv6, 16, 126, "fd77::/64"))),
 		tomlkeys.Bind("ipv6", &c.IPv6, true, tomlkeys.Boolean()),
@@ -91,6 +92,9 @@ func (c *Config) Keys() []tomlkeys.Key {
 		tomlkeys.Bind("signal.floor_dbm", &c.Signal.FloorDBm, -88, tomlkeys.Integer(-110, -40)),
 		tomlkeys.Bind(keyGPSD, &c.Position.GPSD, netip.AddrPort{}, tomlkeys.Optional(server())),
 		tomlkeys.Bind(keyFixed, &c.Position.Fixed, motion.Point{}, tomlkeys.Optional(place())),
+		tomlkeys.Bind("nodes.private", &c.Nodes.Private, false, tomlkeys.Boolean()),
+		tomlkeys.Bind("nodes.hosts_file", &c.Nodes.HostsFile, "", tomlkeys.Optional(path(maxPath))),
+		tomlkeys.Bind(keyNodesPort, &c.Nodes.Port, 61080, tomlkeys.Integer[uint16](0, 65535)),
 		tomlkeys.Bind("auth.key_files", &c.Auth.KeyFiles, nil, tomlkeys.List(allowedKeyFiles, checkKeyFiles)),
 		tomlkeys.Bind("auth.required", &c.Auth.Required, true, tomlkeys.Boolean()),
 		tomlkeys.Bind("metrics.listen", &c.Metrics.Listen, "127.0.0.1:9977", tomlkeys.Optional(listenAddress())),

@@ -23,6 +23,7 @@ func (c Config) NeedsRestart(next Config) (keys []string) {
 		{"multicast.groups", slices.Equal(c.Multicast.Groups, next.Multicast.Groups)},
 		{"multicast.forwarding", c.Multicast.Forwarding == next.Multicast.Forwarding},
 		{keyGroupPort, c.Multicast.Port == next.Multicast.Port},
+		{keyNodesPort, c.Nodes.Port == next.Nodes.Port},
 		{"radio.file", c.Radio.File == next.Radio.File},
 		{"signal.file", c.Signal.File == next.Signal.File},
 		{keyGPSD, c.Position.GPSD == next.Position.GPSD},

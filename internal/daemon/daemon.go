@@ -45,6 +45,9 @@ type daemon struct {
 	radios     *radios
 	gps        *gps
 	journal    *journal
+	routed     *routed
+	inquiries  *inquiries
+	hosts      *hosts
 	operator   *operator
 	supervisor supervisor
 	airtime    []recentAirtime // for each mesh interface
@@ -63,6 +66,10 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 		case packet := <-d.socket.datagrams:
 			if !d.socket.receive(packet) {
 				continue // a flood of junk must cost as little as it can
+			}
+		case packet := <-d.routed.datagrams:
+			if !d.routed.receive(packet) {
+				continue
 			}
 		case input := <-d.multicast.inputs:
 			if !d.multicast.receive(input) {
@@ -115,6 +122,10 @@ func (d *daemon) loop(ctx context.Context, timer *timer) {
 			request.done <- d.restart(ctx, request)
 		case draining := <-d.operator.drains:
 			d.drain(draining)
+		case call := <-d.operator.calls:
+			call()
+		case outcome := <-d.hosts.results:
+			d.hosts.take(outcome)
 		case answer := <-d.operator.queries:
 			answer <- d.report()
 		}
@@ -129,7 +140,9 @@ func (d *daemon) step() time.Duration {
 	gatewayAt := min(d.gateway.poll(), d.exits.poll(d.catcher.works()))
 	bystandersAt := d.bystanders.poll()
 	lansAt := d.multicast.poll(d.engine)
+	d.inquiries.prepare()
 	d.advance()
+	d.inquiries.finish()
 	d.gateway.checkPin(d.engine)
 	d.relaying.checkLeaf(d.engine)
 	for i := range d.airtime {
@@ -138,7 +151,7 @@ func (d *daemon) step() time.Duration {
 	d.battery.poll()
 	radiosAt := min(d.radios.poll(d.engine), d.cells.poll())
 	faultsAt := min(d.conflicts.poll(d.engine), d.socket.faults.poll(d.interfaces))
-	return min(d.engineAt, faultsAt, d.border.poll(), d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, lansAt, radiosAt, d.supervisor.feed(d.now()))
+	return min(d.engineAt, faultsAt, d.border.poll(), d.hosts.poll(), d.pollKernel(), d.traffic.next, gatewayAt, bystandersAt, lansAt, radiosAt, d.supervisor.feed(d.now()))
 }
 
 // advance runs the engine and carries out its effects. A route is in the kernel before it is advertised.
@@ -150,6 +163,7 @@ func (d *daemon) advance() {
 	d.bystanders.followRoutes(effects.Routes)
 	d.exits.tidy()
 	d.socket.send(effects.Packets)
+	d.routed.send(d.engine.ID(), effects.Routed)
 	d.multicast.apply(effects.Groups)
 	d.catcher.release(effects.Released, effects.Refused)
 	d.journal.record(&effects)

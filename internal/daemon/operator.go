@@ -29,6 +29,9 @@ type operator struct {
 	reloads  chan reloadRequest
 	restarts chan restartRequest
 	drains   chan bool
+	calls    chan func()
+
+	inquiries *inquiries // only for calls
 
 	program handover.Program
 	claims  handover.Document
@@ -38,9 +41,10 @@ type operator struct {
 	reconciled  chan struct{} // of the last reload, until it is closed
 }
 
-func newOperator(e *env, history *events.History) *operator {
+func newOperator(e *env, history *events.History, inquiries *inquiries) *operator {
 	return &operator{
-		env: e, history: history, queries: make(chan chan report.Report), reloads: make(chan reloadRequest),
+		env: e, history: history, inquiries: inquiries, calls: make(chan func()),
+		queries: make(chan chan report.Report), reloads: make(chan reloadRequest),
 		restarts: make(chan restartRequest), drains: make(chan bool), program: handover.FindProgram(), claims: claims(e.config),
 	}
 }
@@ -50,7 +54,10 @@ func (o *operator) listen(server *control.Server, reloader Reloader) {
 	o.hangups = reloader.Signals
 	reload := func(ctx context.Context) error { return o.reload(ctx, reloader.Read) }
 	o.readers.Go(func() {
-		server.Serve(control.Daemon{Report: o.ask, Reload: reload, Restart: o.restart, Drain: o.drain, Events: o.history})
+		server.Serve(control.Daemon{
+			Report: o.ask, Reload: reload, Restart: o.restart, Drain: o.drain, Events: o.history,
+			Inquiries: control.Inquiries{Mesh: o.mesh, Names: o.learnNames, Trace: o.trace},
+		})
 	})
 	o.readers.Go(func() {
 		for {

@@ -108,6 +108,7 @@ func (d *daemon) repair(f findings) {
 	}
 	if f.due[report.PartSocket] {
 		d.socket.reconcile()
+		d.routed.reconcile()
 	}
 	if f.due[report.PartMeter] {
 		d.traffic.reconcile(f.meter, d.forwarding.ipv6)

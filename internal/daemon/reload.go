@@ -64,4 +64,6 @@ func (d *daemon) configure(s Settings) {
 	d.gps.useFixed()
 	d.cells.listProblems()
 	d.socket.auth.setKeys(s.Keys)
+	d.routed.guard.SetKeys(s.Keys, s.Auth.Required)
+	d.inquiries.describe()
 }

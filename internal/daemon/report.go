@@ -20,7 +20,7 @@ func (d *daemon) report() report.Report {
 	d.gateway.checkPin(d.engine)
 	r := report.Report{
 		Status: d.status(now), Neighbors: []report.Neighbor{}, Routes: []report.Route{},
-		Groups: describeGroups(groups), Totals: d.totals(),
+		Groups: describeGroups(groups), Totals: d.totals(), Names: d.inquiries.names(),
 	}
 	for n := range d.engine.Neighbors(now) {
 		r.Neighbors = append(r.Neighbors, describeNeighbor(names, n))
@@ -43,7 +43,7 @@ func (d *daemon) report() report.Report {
 func (d *daemon) status(now time.Duration) report.Status {
 	decision := d.engine.Mode()
 	s := report.Status{
-		Version: report.Version(), Address: d.engine.ID(), UptimeSeconds: rounded(now.Seconds()),
+		Name: d.inquiries.name, Version: report.Version(), Address: d.engine.ID(), UptimeSeconds: rounded(now.Seconds()),
 		Policy: string(d.config.Mode.Policy), Mode: decision.Name.String(), ModeReason: decision.Reason,
 		PeriodSeconds: d.engine.Beat(now).Period.Seconds(), Position: describePosition(d.engine.Movement()),
 		Problems: d.health.describe(), Intended: d.health.intended(), Auth: d.socket.auth.describe(now), Power: d.battery.describe(),
@@ -85,5 +85,6 @@ func (d *daemon) totals() report.Totals {
 	}
 	t.Groups.Counts = d.engine.GroupCounts()
 	d.multicast.addTotals(&t)
+	d.routed.addTotals(&t)
 	return t
 }

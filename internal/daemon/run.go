@@ -93,7 +93,9 @@ func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Co
 	d.exits = &exits{env: e, interfaces: d.interfaces, forwarding: d.forwarding, gateway: d.gateway}
 	d.battery, d.radios, d.gps = newBattery(e), newRadios(e, d.interfaces), newGPS(e)
 	d.journal = newJournal(e)
-	d.operator = newOperator(e, d.journal.history)
+	d.routed, d.inquiries = newRouted(e, d.interfaces, d.socket), newInquiries(e, engine)
+	d.hosts = newHosts(e, d.inquiries)
+	d.operator = newOperator(e, d.journal.history, d.inquiries)
 	return d
 }
 
@@ -109,5 +111,5 @@ func (d *daemon) stop() error {
 	}
 	d.gateway.close()
 	d.border.watch.Close()
-	return errors.Join(d.multicast.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close(), d.exits.close())
+	return errors.Join(d.multicast.close(), d.routed.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close(), d.exits.close())
 }

@@ -3,7 +3,7 @@ package daemon
 import "time"
 
 // worker runs a reading that may hang, one at a time, away from the loop.
-type worker[T batteryReading | radioReading | cellCheck | findings | othersListing | redistribution] struct {
+type worker[T batteryReading | hostsOutcome | radioReading | cellCheck | findings | othersListing | redistribution] struct {
 	results chan T // whoever takes one clears busy
 	busy    bool
 	beganAt time.Duration

@@ -109,7 +109,7 @@ func (e *Engine) hello(now time.Duration) wire.Hello {
 	b := e.decision.Behavior
 	return wire.Hello{
 		Interval: e.clock.AtMost(b.Periods), Seq: e.table.Self.Seq, Heads: e.heads(), RelayPenalty: e.penalty, Mode: uint8(b.Name),
-		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(), Floods: true,
+		Originates: b.Originate, PassesOn: b.PassOn, Willing: e.governor.Willing(), Floods: true, NamesWanted: e.nodes.NamesWanted(),
 		Located: e.conditions.Located, Beat: e.clock.Beat(now), Position: e.tracker.Position(), Area: e.member.Area,
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"meshd/internal/proto/iface"
+	"meshd/internal/proto/nodeinfo"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
 )
@@ -15,6 +16,7 @@ type Effects struct {
 	Exits    []ExitChange
 	Routes   []RouteChange
 	Packets  []Packet
+	Routed   []nodeinfo.Routed
 	Released [][]byte // held data packets that now have a route
 	Refused  [][]byte // held data packets to answer with ICMP unreachable
 	Groups   GroupEffects
@@ -72,7 +74,7 @@ type installed struct {
 // effects gathers all that the engine's parts have left to be done.
 func (e *Engine) effects(now time.Duration) Effects {
 	effects := Effects{Routes: e.routeChanges(now), Packets: e.ifaces.Flush(now, e.erbor.Follows), Notices: e.counters.TakeNotices()}
-	effects.Exits = e.exitChanges()
+	effects.Exits, effects.Routed = e.exitChanges(), e.nodes.TakeRouted(now)
 	effects.Released, effects.Refused = e.aomdv.TakePackets()
 	if e.groups != nil {
 		effects.Groups.Frames, effects.Groups.Delivered = e.groups.TakeData()

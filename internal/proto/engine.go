@@ -21,6 +21,7 @@ import (
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/mode/period"
 	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/nodeinfo"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/request"
 	"meshd/internal/proto/rival"
@@ -36,6 +37,7 @@ type Settings struct {
 	Mode    mode.Settings
 	Groups  mcast.Settings
 	Balance balance.Settings
+	Nodes   nodeinfo.Settings
 	// Announce lists the attached networks that the node offers.
 	Announce []netip.Prefix
 	// Capacity is that of the node's uplink, or 0 if it is unknown.
@@ -70,6 +72,7 @@ type Engine struct {
 	balancer *balance.Balancer
 	aomdv    *aomdv.Plane
 	floods   *flood.Plane
+	nodes    *nodeinfo.Plane
 	groups   *mcast.Plane // nil while no group is carried
 
 	clock  *period.Clock
@@ -125,7 +128,9 @@ func New(settings Settings, seed uint64) *Engine {
 	e.erbor.FullTables, e.clock.Fixed = settings.Baseline.FullTables, settings.Baseline.FixedPeriod
 	e.planes = planes{learning: []plane{e.erbor, e.networks}, acting: []plane{e.exchange, e.aomdv, e.balancer, rival.New(e.table, e.ifaces)}}
 	e.floods = flood.New(e.table, e.ifaces, &e.counters, random)
-	e.planes.acting = append(e.planes.acting, e.floods)
+	e.nodes = nodeinfo.New(nodeinfo.Engine{Describe: e.describe, Seek: e.aomdv.Seek}, e.table, e.ifaces, e.floods, &e.counters, random)
+	e.nodes.Configure(settings.Nodes)
+	e.planes.acting = append(e.planes.acting, e.floods, e.nodes)
 	if len(settings.Groups.Ranges) > 0 {
 		e.groups = mcast.New(settings.Groups, e.table, e.ifaces, random)
 		e.planes.acting = append(e.planes.acting, e.groups)
@@ -138,6 +143,7 @@ func (e *Engine) reconfigure(now time.Duration, settings Settings) {
 	e.table.GatewayHold = settings.Routes.GatewayHold
 	e.table.SignalFloor, e.table.SparesBySignal = settings.Routes.SignalFloor, settings.Routes.SparesBySignal
 	e.balancer.Settings = settings.Balance
+	e.nodes.Configure(settings.Nodes)
 	e.table.SetFilter(now, settings.Routes.Filter)
 	e.announce(now)
 	e.table.TouchAll()

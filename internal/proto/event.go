@@ -6,6 +6,7 @@ import (
 
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/neighbor"
+	"meshd/internal/proto/nodeinfo"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/wire"
 )
@@ -21,6 +22,11 @@ type (
 		From      route.LinkID
 		Multicast bool
 		Data      []byte
+	}
+	// RoutedReceived is a packet of Effects.Routed from another node, which has passed authentication.
+	RoutedReceived struct {
+		From netip.Addr
+		Data []byte
 	}
 	// NeighborSeen says that a node is in range of the interface, though the engine has yet to hear it.
 	NeighborSeen struct{ Interface int }
@@ -84,6 +90,12 @@ type (
 		Age   time.Duration
 		Exits [route.Families][]netip.Addr // the gateways of the last ExitChange
 	}
+	// Described is what the node is to say of itself. It comes at the start, and again whenever NeedsDescription says so.
+	Described struct{ nodeinfo.Description }
+	// RollCallWanted asks who is in the mesh, unless answers are under way, fresh, or younger than MaxAge.
+	RollCallWanted struct{ MaxAge time.Duration }
+	// TraceWanted asks for the path to a node and back.
+	TraceWanted struct{ Target netip.Addr }
 	// DrainChanged says whether traffic that has another way is to keep off this node.
 	DrainChanged struct{ Draining bool }
 )
@@ -134,6 +146,10 @@ func (Shutdown) event()            {}
 func (Pausing) event()             {}
 func (HandedOver) event()          {}
 func (DrainChanged) event()        {}
+func (RoutedReceived) event()      {}
+func (Described) event()           {}
+func (RollCallWanted) event()      {}
+func (TraceWanted) event()         {}
 func (StationsRead) event()        {}
 func (ChannelRead) event()         {}
 func (InflowRead) event()          {}
@@ -182,6 +198,14 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 		e.inherit(now, event)
 	case DrainChanged:
 		e.drain(now, event.Draining)
+	case RoutedReceived:
+		e.receiveRouted(now, event)
+	case Described:
+		e.nodes.Describe(event.Description)
+	case RollCallWanted:
+		e.nodes.Ask(now, event.MaxAge)
+	case TraceWanted:
+		e.nodes.StartTrace(now, event.Target)
 	case StationsRead:
 		e.ifaces.ReadStations(now, event.Interface, event.Stations)
 	case ChannelRead:

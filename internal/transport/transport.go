@@ -143,10 +143,15 @@ func (c *Conn) Read(buffer []byte) (Datagram, error) {
 // Send puts one datagram on the interface with that index, for the group or
 // straight to a neighbor, whatever the route table says. It never blocks: when
 // the socket is full its error matches unix.EAGAIN.
-func (c *Conn) Send(index int, source, to netip.Addr, payload []byte) (err error) {
+func (c *Conn) Send(index int, source, to netip.Addr, payload []byte) error {
 	if index <= 0 || !source.Is4() || !to.Is4() {
 		return fmt.Errorf("cannot send from %v to %v on interface %d: need IPv4 addresses and an interface", source, to, index)
 	}
+	return c.send(index, source, to, payload)
+}
+
+// send leaves the interface to the route table if index is 0.
+func (c *Conn) send(index int, source, to netip.Addr, payload []byte) (err error) {
 	control := unix.PktInfo4(&unix.Inet4Pktinfo{Ifindex: int32(index), Spec_dst: source.As4()})
 	address := unix.SockaddrInet4{Addr: to.As4(), Port: int(c.group.Port())}
 	closed := c.raw.Control(func(fd uintptr) { err = unix.Sendmsg(int(fd), payload, control, &address, unix.MSG_DONTWAIT) })

@@ -68,7 +68,7 @@ func TestCommandsThatNeedNoDaemon(t *testing.T) {
 		"--version":                      `^meshd \S+ \(go.*linux/`,
 		"help":                           `sudo meshd run wlan0`,
 		"help routes":                    `Usage: meshd routes \[<address>\]`,
-		"routes mill":                    `exit status 2: .*mill.* is neither an IP address nor a prefix`,
+		"routes mill.":                   `exit status 2: .*mill.* is neither an IP address nor a prefix`,
 		"check " + good:                  `good.toml is valid`,
 		"check " + bad:                   `exit status 1: .*bad.toml:2: mode.policy.*bad.toml:3: ipv6`,
 		"check --config " + good:         `is valid`,

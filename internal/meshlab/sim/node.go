@@ -206,6 +206,9 @@ func (n *Node) advance() {
 	for _, packet := range effects.Packets {
 		n.net.transmit(n, packet)
 	}
+	for _, packet := range effects.Routed {
+		n.sendRouted(packet)
+	}
 	n.returnHeld(effects.Released, effects.Refused)
 	n.carryGroups(effects.Groups)
 	if !n.net.Forgetful {

@@ -38,9 +38,10 @@ type Daemon struct {
 	Report func(context.Context) (report.Report, error)
 	Reload func(context.Context) error
 	// Restart returns only with an error. Otherwise the next daemon answers the client.
-	Restart func(ctx context.Context, client *os.File) error
-	Drain   func(ctx context.Context, draining bool) error
-	Events  *events.History
+	Restart   func(ctx context.Context, client *os.File) error
+	Drain     func(ctx context.Context, draining bool) error
+	Events    *events.History
+	Inquiries Inquiries
 }
 
 type outcome struct {
@@ -85,7 +86,7 @@ func (s *Server) Serve(daemon Daemon) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer cancel()
-	seats, readers := make(chan struct{}, maxClients), make(chan struct{}, maxReaders)
+	seats, readers, inquirers := make(chan struct{}, maxClients), make(chan struct{}, maxReaders), make(chan struct{}, maxInquirers)
 	for {
 		conn, err := s.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -98,8 +99,18 @@ func (s *Server) Serve(daemon Daemon) {
 		select {
 		case seats <- struct{}{}:
 			clients.Go(func() {
-				answer(ctx, conn, daemon, readers)
+				inquiry := answer(ctx, conn, daemon, readers)
 				<-seats
+				if inquiry == "" {
+					return
+				}
+				select {
+				case inquirers <- struct{}{}:
+					daemon.Inquiries.answer(ctx, conn, inquiry)
+					<-inquirers
+				default:
+					_ = conn.Close()
+				}
 			})
 		default:
 			_ = conn.Close()
@@ -107,7 +118,8 @@ func (s *Server) Serve(daemon Daemon) {
 	}
 }
 
-func answer(serving context.Context, conn net.Conn, daemon Daemon, readers chan struct{}) {
+// answer leaves the connection open if the request is an inquiry, and returns that.
+func answer(serving context.Context, conn net.Conn, daemon Daemon, readers chan struct{}) (inquiry string) {
 	ctx, cancel := context.WithTimeout(serving, timeout)
 	defer cancel()
 	keepOpen := context.AfterFunc(ctx, func() { _ = conn.Close() })
@@ -129,7 +141,12 @@ func answer(serving context.Context, conn net.Conn, daemon Daemon, readers chan 
 		if keepOpen() {
 			answerRestart(serving, conn, daemon)
 		}
+	default:
+		if isInquiry(line) && keepOpen() {
+			return line
+		}
 	}
+	return ""
 }
 
 func outcomeOf(err error) (o outcome) {
@@ -165,7 +182,7 @@ func connect(path string) (net.Conn, error) {
 	return conn, err
 }
 
-func exchange[Answer report.Report | outcome | Restarted](path, request string) (r Answer, err error) {
+func exchange[Answer report.Report | outcome | Restarted | finding](path, request string) (r Answer, err error) {
 	conn, err := connect(path)
 	if err != nil {
 		return r, err
@@ -174,6 +191,8 @@ func exchange[Answer report.Report | outcome | Restarted](path, request string) 
 	patience := 2 * timeout
 	if request == askRestart {
 		patience = restartTimeout
+	} else if isInquiry(request) {
+		patience = inquiryTimeout + timeout
 	}
 	_ = conn.SetDeadline(time.Now().Add(patience)) // fails only once closed
 	_, err = io.WriteString(conn, request)

@@ -28,10 +28,10 @@ type Uplink struct {
 	Standby []string `json:"standby,omitempty"`
 }
 
-func (g Gateway) describe() string {
-	line := fmt.Sprintf("%s for %s", g.Node, g.Family)
+func (g Gateway) describe(names Names) string {
+	line := fmt.Sprintf("%s for %s", names.Both(g.Node), g.Family)
 	if g.Via.IsValid() {
-		line += fmt.Sprintf(" via %s, cost %d", g.Via, g.Cost)
+		line += fmt.Sprintf(" via %s, cost %d", names.Both(g.Via), g.Cost)
 	}
 	if g.CapacityMbit != nil {
 		line += optional(", %.0f%%", g.LoadRatio, 100) + optional(" of %g Mbit/s in use", g.CapacityMbit, 1)

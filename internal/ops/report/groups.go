@@ -40,9 +40,10 @@ func (r Report) WriteGroups(w io.Writer) error {
 	for _, g := range r.Groups {
 		leader := "-"
 		if g.Leader != nil {
-			leader = g.Leader.String()
+			leader = r.Names.Label(*g.Leader)
 		}
-		t.add(g.Address.String(), g.roles(r.Status.Address), leader, few(g.Members), few(g.Sources), few(g.Upstream), few(g.Downstream))
+		t.add(g.Address.String(), g.roles(r.Status.Address), leader,
+			r.few(g.Members), r.few(g.Sources), r.few(g.Upstream), r.few(g.Downstream))
 	}
 	return t.write(w)
 }
@@ -58,11 +59,11 @@ func (g Group) roles(self netip.Addr) string {
 }
 
 // few keeps a line short enough to read.
-func few(nodes []netip.Addr) string {
+func (r Report) few(nodes []netip.Addr) string {
 	const shown = 3
 	var names []string
 	for _, node := range nodes[:min(shown, len(nodes))] {
-		names = append(names, node.String())
+		names = append(names, r.Names.Label(node))
 	}
 	if len(nodes) > shown {
 		names = append(names, fmt.Sprint("+", len(nodes)-shown))

@@ -30,6 +30,8 @@ type Node struct {
 	// Name is a DNS label in lower case. Two nodes may claim the same one, and both then have a problem.
 	Name  string    `json:"name"`
 	State NodeState `json:"state"`
+	// OlderRelease says that it is known to run a release that answers no roll call.
+	OlderRelease bool `json:"older_release,omitempty"`
 	// Private says that it keeps its name and details to itself.
 	Private          bool           `json:"private,omitempty"`
 	Hops             *int           `json:"hops"`

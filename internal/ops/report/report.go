@@ -19,12 +19,15 @@ type Report struct {
 	Routes    []Route    `json:"routes"`
 	Groups    []Group    `json:"groups"`
 	Totals    Totals     `json:"-"`
+	// Names are those that the daemon knows without asking.
+	Names Names `json:"names,omitempty"`
 	// Local are the ranges that no shorter route carries: the host's subnets, its networks, and the mesh's own.
 	Local []netip.Prefix `json:"local,omitempty"`
 }
 
 // Status is the node as a whole.
 type Status struct {
+	Name          string         `json:"name"`
 	Version       string         `json:"version"`
 	Address       netip.Addr     `json:"address,omitzero"`
 	UptimeSeconds float64        `json:"uptime_seconds"`

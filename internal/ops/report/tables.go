@@ -1,9 +1,11 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -88,6 +90,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 	for _, key := range slices.Sorted(maps.Keys(s.Research)) {
 		t.add("experiment", fmt.Sprintf("%s = %s", key, settingText(s.Research[key])))
 	}
+	if s.Name != "" {
+		t.add("name", s.Name)
+	}
 	if s.Drain != nil {
 		t.add("drain", s.Drain.String()+" (meshd drain --undo ends it)")
 	}
@@ -123,7 +128,7 @@ func (r Report) WriteStatus(w io.Writer) error {
 		t.add("uplink", s.Uplink.describe())
 	}
 	for _, g := range s.Gateways {
-		t.add("gateway", g.describe())
+		t.add("gateway", g.describe(r.Names))
 	}
 	for _, stranger := range s.Auth.Strangers {
 		t.add("stranger", fmt.Sprintf("%s on %s: %s", stranger.Address, stranger.Interface, stranger.Reason))
@@ -147,7 +152,9 @@ func (a Auth) describe() string {
 // WriteNeighbors prints one line for each link.
 func (r Report) WriteNeighbors(w io.Writer) error {
 	t := table{{"NEIGHBOR", "INTERFACE", "STATE", "MODE", "IN", "OUT", "COST", "SIGNAL", "TREND", "LEFT", "ESSENTIAL", "IN USE", "RATE", "RTT", "COST IS"}}
+	var nodes []netip.Addr
 	for _, n := range r.Neighbors {
+		nodes = append(nodes, n.Node)
 		cost := "-"
 		if n.Cost != nil {
 			cost = strconv.Itoa(*n.Cost)
@@ -158,13 +165,15 @@ func (r Report) WriteNeighbors(w io.Writer) error {
 			optional("%.0f s", n.TimeLeftSeconds, 1), yesNo(n.Essential), yesNo(n.InUse),
 			optional("%.1f Mbit/s", n.RateMbit, 1), optional("%.1f ms", n.RoundTripSeconds, 1000), n.CostParts.describe())
 	}
-	return t.write(w)
+	return t.withNames(r.Names, nodes).write(w)
 }
 
 // WriteRoutes prints one line for each destination.
 func (r Report) WriteRoutes(w io.Writer) error {
 	t := table{{"DESTINATION", "ORIGIN", "VIA", "INTERFACE", "LEARNED", "HOPS", "COST", "PACKETS/S", "SPARES"}}
+	var nodes []netip.Addr
 	for _, route := range r.Routes {
+		nodes = append(nodes, cmp.Or(route.Origin, route.Prefix.Addr()))
 		spares := []string{"-"}
 		for i, spare := range route.Spares {
 			spares = append(spares[:i], fmt.Sprintf("%s (%d)", spare.Via, spare.Cost))
@@ -179,5 +188,5 @@ func (r Report) WriteRoutes(w io.Writer) error {
 		t.add(route.Prefix.String(), origin, route.Via.String(), route.Interface, route.Learned, strconv.Itoa(route.Hops),
 			strconv.Itoa(route.Cost), strconv.Itoa(route.PacketsPerSecond), strings.Join(spares, ", "))
 	}
-	return t.write(w)
+	return t.withNames(r.Names, nodes).write(w)
 }

@@ -8,6 +8,8 @@ type Trace struct {
 	To   netip.Addr `json:"to"`
 	Out  Path       `json:"out"`
 	Back Path       `json:"back"`
+	// Reached says that To has answered. It may have, though an older release on the way leaves the paths incomplete.
+	Reached bool `json:"reached"`
 	// Names are those of the nodes on either path, where they are known.
 	Names map[netip.Addr]string `json:"names"`
 }

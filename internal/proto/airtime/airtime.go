@@ -28,6 +28,8 @@ const (
 var percents = [classes]time.Duration{Background: 5, Upkeep: 10, Repair: 50}
 
 const (
+	// What routing does not need gets less than Background, so that it cannot empty that account.
+	sparePercent = 3
 	// A share that has not been spent is saved for this long.
 	savings = 20 * time.Second
 	maxDebt = 5 * time.Second
@@ -39,9 +41,10 @@ const (
 
 // Budget is one interface's account. The zero Budget is full, on an idle channel.
 type Budget struct {
-	paidAt [classes]time.Duration // when all that has been spent will have been earned, at each class's share
-	busy   int
-	readAt time.Duration
+	paidAt      [classes]time.Duration // when all that has been spent will have been earned, at each class's share
+	sparePaidAt time.Duration
+	busy        int
+	readAt      time.Duration
 }
 
 // ReadChannel takes the percentage of time that the channel is in use. A rise counts at once, and a fall gradually.
@@ -68,9 +71,17 @@ func (b *Budget) Stretch(d time.Duration) time.Duration {
 // ReadyAt is the first moment at which a packet of the class may be sent.
 func (b *Budget) ReadyAt(class Class) time.Duration { return b.paidAt[class] - savings }
 
-// SpareAt is the first moment at which a packet that routing does not need may be sent. It goes by Upkeep's account, which
-// routine background traffic never empties, and leaves so much of it that one burst cannot empty Background's either.
-func (b *Budget) SpareAt() time.Duration { return b.ReadyAt(Upkeep) + savings*3/5 }
+// SpareAt is the first moment at which a packet that routing does not need may be sent. Such packets have an account of their
+// own, since routing fills those of Background and Upkeep in any crowd. They yield once repairs have spent half of their savings.
+func (b *Budget) SpareAt() time.Duration {
+	return max(b.sparePaidAt-savings, b.ReadyAt(Repair)+savings/2)
+}
+
+// ChargeSpare is for such a packet, besides Charge.
+func (b *Budget) ChargeSpare(now, airtime time.Duration, contenders int) {
+	earning := b.Stretch(airtime) * time.Duration(contenders) * 100 / sparePercent
+	b.sparePaidAt = min(max(b.sparePaidAt, now)+earning, now+savings+maxDebt)
+}
 
 // Charge spends airtime on a channel that so many nodes contend for. Some packets
 // must go whatever they cost, so a debt beyond the savings is forgiven after maxDebt.

@@ -75,6 +75,13 @@ func (p *Plane) Hold(now time.Duration, target netip.Addr, packet []byte) {
 	s.held, p.heldBytes = append(s.held, packet), p.heldBytes+len(packet)
 }
 
+// Seek searches for a node to which there is no route, though no packet waits.
+func (p *Plane) Seek(now time.Duration, target netip.Addr) {
+	if prefix := route.Host(target); p.searches[prefix] == nil && p.table.Routable(prefix) && !p.limiter.failedLately(now, target) {
+		p.begin(now, target, p.table.Find(prefix))
+	}
+}
+
 func (p *Plane) begin(now time.Duration, target netip.Addr, e *route.Entry) *search {
 	s := &search{priority: p.limiter.classify(now, target, e != nil || p.reverseHop(target) != nil), beganAt: now}
 	if len(p.searches) >= maxSearches || !p.limiter.admit(now, s.priority) {

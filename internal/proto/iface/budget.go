@@ -85,6 +85,11 @@ func (i *Interface) paths() int {
 	return max(len(i.Neighbors), len(i.Peers), 1)
 }
 
+// Charge pays for a packet that leaves over the link by another way than the outbox.
+func (s *Set) Charge(now time.Duration, link *route.Link, packet wire.Packet) {
+	s.charge(now, s.Of(link), []Packet{{packet, link.LinkID}})
+}
+
 // charge pays for the packets that are leaving by the interface.
 func (s *Set) charge(now time.Duration, i *Interface, packets []Packet) {
 	var spent time.Duration
@@ -95,6 +100,9 @@ func (s *Set) charge(now time.Duration, i *Interface, packets []Packet) {
 			airtime /= time.Duration(i.paths())
 		}
 		spent += airtime
+		if packet.Kind == wire.KindNodes {
+			i.medium.Budget.ChargeSpare(now, airtime, i.Contenders())
+		}
 	}
 	if spent > 0 {
 		i.medium.Contenders = i.Contenders()

@@ -26,6 +26,9 @@ type Self struct {
 // Addresses are those that the node answers for. The first is its ID.
 func (s *Self) Addresses() []netip.Addr { return s.addresses }
 
+// Networks are those that the node announces.
+func (s *Self) Networks() []netip.Prefix { return s.networks }
+
 // Named reports whether the node has an address, and so ID is in force.
 func (s *Self) Named() bool { return len(s.addresses) > 0 }
 

@@ -132,7 +132,7 @@ func (r *reader) path() route.Path {
 func (r *reader) hello() *Hello {
 	var h Hello
 	var moved, inArea bool
-	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Located, &moved, &inArea, &h.Floods)
+	r.flags(&h.Originates, &h.PassesOn, &h.Willing, &h.Located, &moved, &inArea, &h.Floods, &h.NamesWanted)
 	h.Interval = time.Duration(r.u16()) * intervalUnit
 	h.Seq, h.Heads, h.RelayPenalty, h.Mode = route.Seq(r.u32()), [Streams]Version{r.version(), r.version()}, route.Cost(r.u8()), r.u8()
 	h.Beat = Beat{time.Duration(r.u8()) * time.Second, time.Duration(r.u8()) * elapsedUnit, r.u16()}

@@ -177,7 +177,7 @@ func (w writer) path(p route.Path) writer {
 
 func (w writer) hello(h *Hello) writer {
 	moved, inArea := h.Position != motion.Point{}, h.Area.Founder.IsValid()
-	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Located, moved, inArea, h.Floods)).
+	w = w.u8(flags(h.Originates, h.PassesOn, h.Willing, h.Located, moved, inArea, h.Floods, h.NamesWanted)).
 		u16(uint16(h.Interval / intervalUnit)).u32(uint32(h.Seq)).version(h.Heads[Nodes]).version(h.Heads[Networks]).
 		u8(uint8(h.RelayPenalty)).u8(h.Mode).
 		u8(uint8(h.Beat.Period / time.Second)).u8(uint8(h.Beat.Elapsed / elapsedUnit)).u16(h.Beat.Timebase)

@@ -69,6 +69,8 @@ type Hello struct {
 
 	Located bool // it knows where it is, and so would tell if it moved
 	Floods  bool // it passes floods on
+	// NamesWanted says that some node keeps all names, so a new one should be flooded.
+	NamesWanted bool
 
 	Beat     Beat
 	Position motion.Point // none, unless it has changed

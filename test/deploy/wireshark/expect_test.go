@@ -151,7 +151,7 @@ func (f fields) list(prefix, count, item string, addrs []netip.Addr) {
 func (f fields) movement(h *wire.Hello) {
 	moved, inArea := h.Position.Known(), h.Area.Founder.IsValid()
 	f.add("hello.", "period elapsed timebase", h.Beat.Period.Seconds(), h.Beat.Elapsed.Milliseconds()/100, h.Beat.Timebase)
-	if f.add("hello.", "moved in_area located floods", moved, inArea, h.Located, h.Floods); moved {
+	if f.add("hello.", "moved in_area located floods names_wanted", moved, inArea, h.Located, h.Floods, h.NamesWanted); moved {
 		f.add("hello.", "latitude longitude", h.Position.Latitude, h.Position.Longitude)
 	}
 	if inArea {
