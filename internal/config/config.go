@@ -12,8 +12,9 @@ import (
 
 // Config is a whole, checked configuration. docs/configuration.md describes each setting.
 type Config struct {
-	Name        string       // empty: the host's
-	Interfaces  []string     // names and patterns
+	Name        string   // empty: the host's
+	Interfaces  []string // names and patterns
+	Address     Addressing
 	MeshPrefix  netip.Prefix // zero: the interface's subnet
 	MeshPrefix6 netip.Prefix // likewise
 	IPv6        bool

@@ -35,6 +35,7 @@ func networks(s string) []netip.Prefix { return []netip.Prefix{netip.MustParsePr
 func TestEveryKeyReachesItsField(t *testing.T) {
 	got, err := Parse("f", []byte(`
 interfaces = ["a", 'b']
+address = "auto"
 mesh_prefix = "10.77.0.0/16"
 socket = "/s"
 state_dir = "/d"
@@ -63,6 +64,7 @@ log = { level = "warn", format = "json" }`))
 		Name:         "mill",
 		Nodes:        Nodes{Private: true, HostsFile: "/h", Port: 8},
 		Interfaces:   []string{"a", "b"},
+		Address:      AddressAuto,
 		MeshPrefix:   netip.MustParsePrefix("10.77.0.0/16"),
 		Socket:       "/s",
 		StateDir:     "/d",
@@ -114,6 +116,7 @@ func TestWrongValuesNameFileLineKeyValueAndWhatIsAllowed(t *testing.T) {
 		{`interfaces = ["a", "a"]`, `"a" is given twice`},
 		{`interfaces = [wlan0]`, "not valid TOML"},
 		{`mesh_prefix = "10.77.0.5/16"`, `did you mean "10.77.0.0/16"`},
+		{`address = "10.77.0.1"`, "manual"},
 		{`mesh_prefix = "10.0.0.0/7"`, "/8 to /30"},
 		{`mesh_prefix = "10.0.0.0/31"`, "/8 to /30"},
 		{`mesh_prefix = "fd00::/16"`, "IPv4"},
@@ -174,6 +177,7 @@ func TestMistakes(t *testing.T) {
 		wlan0 + "redistribute.protocols = [77]": "f:2: redistribute.protocols holds 77",
 		wlan0 + "kernel.table = 255":            "f:2: kernel.table = 255 is the kernel's",
 		wlan0 + "multicast = { groups = ['239.1.1.1'], port = 61077 }": "f:2: multicast.port and control.port must differ",
+		wlan0 + "address = 'auto'\nmesh_prefix6 = 'fd77::/120'":        `mesh_prefix6 = "fd77::/120" is too small`,
 		`interface = ["a"]`:                  `f:1: interface = ["a"]: unknown key; did you mean interfaces?`,
 		"[mode]\npolcy = 'load'":             "f:2: mode.polcy = 'load': unknown key; did you mean mode.policy?",
 		"\nlog = { lvel = 'warn' }":          "f:2: log.lvel = 'warn': unknown key; did you mean log.level?",

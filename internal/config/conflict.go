@@ -29,5 +29,5 @@ func (c Config) Conflict() (keys [2]string, problem string) {
 	case len(c.Multicast.Groups) > 0 && c.Multicast.Port == c.Control.Port:
 		return [2]string{keyGroupPort, keyPort}, fmt.Sprintf("%s and %s must differ, and both are %d", keyGroupPort, keyPort, c.Control.Port)
 	}
-	return c.Join.conflict()
+	return c.addressConflict()
 }

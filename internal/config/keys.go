@@ -40,6 +40,7 @@ func (c *Config) Keys() []tomlkeys.Key {
 	return slices.Concat([]tomlkeys.Key{
 		tomlkeys.Bind(keyInterfaces, &c.Interfaces, nil, tomlkeys.List(allowedInterfaces, checkPatterns)),
 		tomlkeys.Bind("name", &c.Name, "", tomlkeys.Optional(nodeName())),
+		tomlkeys.Bind(keyAddress, &c.Address, "", tomlkeys.Optional(tomlkeys.OneOf(AddressAuto, AddressManual))),
 		tomlkeys.Bind("mesh_prefix", &c.MeshPrefix, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv4, 8, 30, "10.77.0.0/16"))),
 		tomlkeys.Bind("mesh_prefix6", &c.MeshPrefix6, netip.Prefix{}, tomlkeys.Optional(meshRange(route.IPv6, 16, 126, "fd77::/64"))),
 		tomlkeys.Bind("ipv6", &c.IPv6, true, tomlkeys.Boolean()),

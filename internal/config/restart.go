@@ -8,6 +8,7 @@ func (c Config) NeedsRestart(next Config) (keys []string) {
 		name string
 		same bool
 	}{
+		{keyAddress, c.Address == next.Address},
 		{"mesh_prefix", c.MeshPrefix == next.MeshPrefix},
 		{"mesh_prefix6", c.MeshPrefix6 == next.MeshPrefix6},
 		{"ipv6", c.IPv6 == next.IPv6},

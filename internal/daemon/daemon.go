@@ -167,6 +167,9 @@ func (d *daemon) advance() {
 	d.multicast.apply(effects.Groups)
 	d.catcher.release(effects.Released, effects.Refused)
 	d.journal.record(&effects)
+	if effects.MoveTo.IsValid() {
+		d.interfaces.auto.move(effects.MoveTo)
+	}
 	for _, notice := range effects.Notices {
 		d.logNotice(notice)
 	}
@@ -190,8 +193,10 @@ func (d *daemon) logNotice(notice tally.Notice) {
 		d.log.Info("gateway changed", zap.Stringer("gateway", notice.Node), zap.String("family", notice.Detail), former, zap.String("reason", notice.Reason))
 	case tally.SearchFailed:
 		d.log.Debug("search failed", zap.Stringer("destination", notice.Node))
-	case tally.DuplicateAddress:
+	case tally.DuplicateAddress, tally.NoFreeAddress:
 		d.health.duplicateSeen(d.now(), notice)
+	case tally.AddressYielded:
+		d.health.duplicateGone(notice.Node)
 	}
 }
 

@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -32,6 +33,7 @@ type health struct {
 	problems        map[topic]string // and their causes
 	errors, repairs [report.Parts]uint64
 	duplicateAt     time.Duration // the last sign of a duplicate address
+	duplicate       netip.Addr    // the one that is listed
 }
 
 func newHealth(log logging.Logger) health { return health{log: log, problems: map[topic]string{}} }
@@ -133,7 +135,7 @@ func (h *health) repaired(part report.Part, count int) {
 	}
 }
 
-// Nothing says when another node with our address has gone, so it is reported until there has been no sign of it for this long.
+// Nothing says when another node with our fixed address has gone, so it is reported until there has been no sign of it for this long.
 const duplicateHoldTime = 5 * time.Minute
 
 var duplicateTopic = topic{summary: "duplicate address"}
@@ -141,7 +143,14 @@ var duplicateTopic = topic{summary: "duplicate address"}
 func (h *health) duplicateSeen(now time.Duration, notice tally.Notice) {
 	h.duplicateAt = now
 	if !h.has(duplicateTopic) {
+		h.duplicate = notice.Node
 		h.set(duplicateTopic, fmt.Errorf("%v: %s", notice.Node, notice.Detail))
+	}
+}
+
+func (h *health) duplicateGone(addr netip.Addr) {
+	if addr == h.duplicate {
+		h.set(duplicateTopic, nil)
 	}
 }
 

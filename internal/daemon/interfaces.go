@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"meshd/internal/config"
+	"meshd/internal/kernel/address"
 	"meshd/internal/kernel/links"
 	"meshd/internal/linkest"
 	"meshd/internal/ops/report"
@@ -28,24 +29,35 @@ type interfaces struct {
 	attached []links.Subnet  // those of them on which other hosts may be
 	subnet   netip.Prefix    // that of the node's address
 	identity identity
+	auto     *autoAddress
 	problems map[topic]error
 }
 
 // survey is one listing, in which the uplink comes before the mesh interfaces. No pattern matches the uplink.
 type survey struct {
 	links.Survey
-	settings config.Config // by which it was made
-	err      error
+	addresses []address.Listed
+	settings  config.Config // by which it was made
+	err       error
 }
 
 // takeSurvey is for any goroutine.
 func takeSurvey(settings config.Config) survey {
 	found, err := links.Lookup(append([]string{settings.Gateway.Uplink}, settings.Interfaces...), settings.MeshPrefix6)
-	return survey{found, settings, err}
+	if err != nil {
+		return survey{err: err}
+	}
+	addresses, err := address.List()
+	return survey{found, addresses, settings, err}
 }
+
+func (s survey) mesh() []links.Interface { return s.Interfaces[1:] }
 
 // take reports whether the interfaces could be listed. If not, the last listing stands.
 func (s *interfaces) take(survey survey) bool {
+	if survey.err == nil && s.auto.reconcile(survey) {
+		survey = takeSurvey(survey.settings) // here, or the engine would begin with no address
+	}
 	s.health.setFailing(report.PartInterfaces, "cannot list interfaces", survey.err)
 	if survey.err != nil {
 		for part := range report.Parts { // the others go by the listing
@@ -53,7 +65,7 @@ func (s *interfaces) take(survey survey) bool {
 		}
 		return false
 	}
-	found := survey.Interfaces[1:]
+	found := survey.mesh()
 	byName, names := map[string]links.Interface{}, []string{}
 	for _, iface := range found {
 		byName[iface.Name], names = iface, append(names, iface.Name)
@@ -77,7 +89,8 @@ func (s *interfaces) take(survey survey) bool {
 	s.mesh, s.uplink, s.subnets = mesh, survey.Interfaces[0], survey.Subnets
 	s.attached = survey.Attached
 	s.identity.choose(mesh, s.config.MeshPrefix, survey.Local)
-	s.emit(proto.InterfacesChanged{Interfaces: usable, Local: survey.Local, Identity: s.identity.addr})
+	automatic, pool := s.auto.identity(survey.Local)
+	s.emit(proto.InterfacesChanged{Interfaces: usable, Local: survey.Local, Identity: cmp.Or(automatic, s.identity.addr), Pool: pool})
 	return true
 }
 
@@ -154,7 +167,9 @@ func (s *interfaces) setAddress(self netip.Addr) {
 }
 
 // meshPrefix is the configured one, or else the subnet that holds, or last held, the node's address.
-func (s *interfaces) meshPrefix() netip.Prefix { return cmp.Or(s.config.MeshPrefix, s.subnet) }
+func (s *interfaces) meshPrefix() netip.Prefix {
+	return cmp.Or(s.config.MeshPrefix, s.auto.pool.Prefix, s.subnet)
+}
 
 // address6 is the node's IPv6 address and its subnet, if it has one.
 func (s *interfaces) address6() netip.Prefix {

@@ -46,7 +46,7 @@ func surveyLANs(settings config.Config) survey {
 		return survey{settings: settings}
 	}
 	found, err := links.Lookup(settings.Multicast.LANs, netip.Prefix{})
-	return survey{found, settings, err}
+	return survey{Survey: found, settings: settings, err: err}
 }
 
 // reconcile serves the LANs that work, and starts a reader for each new one. If the survey failed, the last one stands.

@@ -77,6 +77,7 @@ func run(ctx context.Context, settings Settings, reloader Reloader, log logging.
 // assemble starts nothing. A part knows only parts that are made before it.
 func assemble(e *env, engine *proto.Engine, udp *transport.Conn, conn *kernel.Conn) *daemon {
 	d := &daemon{env: e, engine: engine, interfaces: &interfaces{env: e, identity: identity{order: e.config.Interfaces}}}
+	d.interfaces.auto = &autoAddress{env: e}
 	d.inspector.results = make(chan findings, 1)
 	d.cells = newCells(e, d.interfaces)
 	d.socket = newSocket(e, d.interfaces, udp)
@@ -111,5 +112,6 @@ func (d *daemon) stop() error {
 	}
 	d.gateway.close()
 	d.border.watch.Close()
-	return errors.Join(d.multicast.close(), d.routed.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close(), d.exits.close())
+	return errors.Join(d.multicast.close(), d.routed.close(), d.operator.closeMetrics(), d.traffic.close(), d.catcher.close(), d.forwarding.close(), d.exits.close(),
+		d.interfaces.auto.close())
 }

@@ -90,18 +90,24 @@ func (s *socket) receive(packet datagram) bool {
 	if verdict.Reply != nil {
 		s.send([]proto.Packet{{To: from, Packet: wire.Packet{Data: verdict.Reply, Kind: wire.KindHandshake}}})
 	}
+	if verdict.Challenged {
+		s.emit(proto.Challenged{From: from})
+	}
 	if verdict.Met {
 		s.emit(proto.NeighborSeen{Interface: from.Interface})
 	}
 	switch {
 	case verdict.Handshake:
 		count(&s.handshakes, packet.data)
+	case verdict.Unproven && packet.Destination.IsMulticast():
+		s.emit(proto.UnprovenPacket{From: from, Data: packet.data})
+		return true
 	case !verdict.Deliver:
 		s.auth.logStrangers(now)
 	default:
 		s.emit(proto.PacketReceived{From: from, Multicast: packet.Destination.IsMulticast(), Data: packet.data})
 	}
-	return verdict.Deliver || verdict.Met
+	return verdict.Deliver || verdict.Met || verdict.Challenged
 }
 
 func (s *socket) receiveWaiting() {

@@ -21,6 +21,7 @@ type Effects struct {
 	Refused  [][]byte // held data packets to answer with ICMP unreachable
 	Groups   GroupEffects
 	Notices  []tally.Notice
+	MoveTo   netip.Addr // if it is valid, the automatic address that the node is to have instead of its own
 	Next     time.Duration
 }
 
@@ -73,8 +74,10 @@ type installed struct {
 
 // effects gathers all that the engine's parts have left to be done.
 func (e *Engine) effects(now time.Duration) Effects {
+	e.claims.Review(now)
 	effects := Effects{Routes: e.routeChanges(now), Packets: e.ifaces.Flush(now, e.erbor.Follows), Notices: e.counters.TakeNotices()}
 	effects.Exits, effects.Routed = e.exitChanges(), e.nodes.TakeRouted(now)
+	effects.MoveTo = e.claims.TakeMove()
 	effects.Released, effects.Refused = e.aomdv.TakePackets()
 	if e.groups != nil {
 		effects.Groups.Frames, effects.Groups.Delivered = e.groups.TakeData()

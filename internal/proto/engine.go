@@ -12,6 +12,7 @@ import (
 
 	"meshd/internal/proto/aomdv"
 	"meshd/internal/proto/balance"
+	"meshd/internal/proto/claim"
 	"meshd/internal/proto/erbor"
 	"meshd/internal/proto/flood"
 	"meshd/internal/proto/iface"
@@ -73,6 +74,7 @@ type Engine struct {
 	aomdv    *aomdv.Plane
 	floods   *flood.Plane
 	nodes    *nodeinfo.Plane
+	claims   *claim.Plane
 	groups   *mcast.Plane // nil while no group is carried
 
 	clock  *period.Clock
@@ -131,6 +133,8 @@ func New(settings Settings, seed uint64) *Engine {
 	e.nodes = nodeinfo.New(nodeinfo.Engine{Describe: e.describe, Seek: e.aomdv.Seek}, e.table, e.ifaces, e.floods, &e.counters, random)
 	e.nodes.Configure(settings.Nodes)
 	e.planes.acting = append(e.planes.acting, e.floods, e.nodes)
+	e.claims = claim.New(e.table, e.ifaces, &e.counters, random)
+	e.planes.acting = append(e.planes.acting, e.claims)
 	if len(settings.Groups.Ranges) > 0 {
 		e.groups = mcast.New(settings.Groups, e.table, e.ifaces, random)
 		e.planes.acting = append(e.planes.acting, e.groups)
@@ -180,6 +184,7 @@ func (e *Engine) publish(now time.Duration) {
 	if epoch := e.table.Self.Seq.Epoch(); epoch != e.epoch {
 		e.epoch = epoch
 		e.ifaces.Announce(now)
+		e.claims.Check(now) // the number that we had to pass may be a twin's
 	}
 	hello, was := e.ifaces.ScheduleHellos(now, e.keepTime(now)), e.heads()
 	for _, plane := range e.planes.learning {

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"meshd/internal/proto/claim"
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/nodeinfo"
@@ -28,6 +29,13 @@ type (
 		From netip.Addr
 		Data []byte
 	}
+	// UnprovenPacket is a multicast control packet that has our key, but whose sender has not shown that it is no recording.
+	UnprovenPacket struct {
+		From route.LinkID
+		Data []byte
+	}
+	// Challenged says that a neighbor that has proven itself asks this node to.
+	Challenged struct{ From route.LinkID }
 	// NeighborSeen says that a node is in range of the interface, though the engine has yet to hear it.
 	NeighborSeen struct{ Interface int }
 	// GroupFrameReceived is a neighbor's frame of group data.
@@ -46,6 +54,7 @@ type (
 		Interfaces []Interface
 		Local      []netip.Addr // all of the host's addresses
 		Identity   netip.Addr   // the one by which the node is to be known; if it is invalid, the engine chooses
+		Pool       claim.Pool   // where Identity is from, if it is automatic
 	}
 	// HostChanged says what the host has of its own, which no neighbor may capture.
 	HostChanged struct{ route.Surroundings }
@@ -125,6 +134,8 @@ type (
 )
 
 func (PacketReceived) event()      {}
+func (UnprovenPacket) event()      {}
+func (Challenged) event()          {}
 func (NeighborSeen) event()        {}
 func (GroupFrameReceived) event()  {}
 func (Reconfigured) event()        {}
@@ -162,6 +173,10 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	switch event := event.(type) {
 	case PacketReceived:
 		e.receive(now, event)
+	case UnprovenPacket:
+		e.overhear(now, event)
+	case Challenged:
+		e.claims.Challenged(now, event.From)
 	case NeighborSeen:
 		e.ifaces.Introduce(now, event.Interface)
 	case Reconfigured:

@@ -53,6 +53,7 @@ func (e *Engine) resume(now time.Duration) {
 		return
 	}
 	e.resumed = true
+	e.claims.Resume(now)
 	e.member.Area = h.Hello.Area
 	links := e.ifaces.Restore(now, then, h)
 	e.table.Restore(now, then, h.Hello.Seq, h.Entries, links)

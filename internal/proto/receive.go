@@ -24,8 +24,18 @@ func (e *Engine) receive(now time.Duration, packet PacketReceived) {
 	}
 	e.received[kind].Packets++
 	e.received[kind].Bytes += uint64(wire.IPAndUDP + len(packet.Data))
+	if packet.Multicast || m.Copy != nil {
+		e.claims.Overhear(now, packet.From, header, &m, true)
+	}
 	if n := e.ifaces.Hear(now, packet.From, packet.Multicast, header, &m); n != nil {
 		e.dispatch(now, n, n.Overtook(header), &m)
+	}
+}
+
+// overhear lets twins find each other, of which only one can prove itself to a neighbor.
+func (e *Engine) overhear(now time.Duration, packet UnprovenPacket) {
+	if header, m, _, err := wire.Decode(packet.Data); err == nil && now >= e.drainedAt {
+		e.claims.Overhear(now, packet.From, header, &m, false)
 	}
 }
 

@@ -84,6 +84,21 @@ func TestJoinMakesAMeshOfIdleRadios(t *testing.T) {
 	})
 }
 
+func TestJoinIsAllThatANodeWithNoAddressNeeds(t *testing.T) {
+	l, medium := newCell(t, hwsim.Idle, 3)
+	a, b := l.Nodes[0], l.Nodes[2]
+	medium.Connect(a, l.Nodes[1], -50)
+	medium.Connect(l.Nodes[1], b, -50)
+	key := filepath.Join(t.TempDir(), "mesh.key")
+	typed(t, a, "umask 077; "+lab.MeshdPath+" keygen >"+key)
+	for _, n := range l.Nodes {
+		n.Interfaces[0].Unaddress()
+		n.Start(joinHill, `mesh_prefix = ""`, fmt.Sprintf("auth.key_files = [%q]", key))
+	}
+	awaitOutput(t, b, status(b), ", automatic", ", joined")
+	labtest.Delivering(t, a.FlowToAddr(b, b.Interfaces[0].Addresses()[0], 2))
+}
+
 func TestJoinFollowsTheRadioAndTheSettings(t *testing.T) {
 	inEachJoinMode(t, func(t *testing.T, mode string) {
 		l, medium := newCell(t, hwsim.Idle, 2)

@@ -39,6 +39,7 @@ type Interface struct {
 	Index    int
 	MTU      int
 	MAC      [6]byte      // zero if it has none
+	Hardware [6]byte      // the MAC that it was made with, if the driver tells, or else MAC
 	Address  netip.Prefix // the primary IPv4 address, with its host bits
 	Wireless bool
 	Tunnel   bool
@@ -53,6 +54,7 @@ type Survey struct {
 	Local      []netip.Addr   // the addresses of all the host's interfaces, sorted
 	Subnets    []netip.Prefix // and their subnets, less loopback and link-local ones
 	Attached   []Subnet
+	Hardware   [6]byte // the lowest MAC that any of the host's devices was made with, or zero
 }
 
 // Lookup finds the named interfaces, in order, and in a pattern's place those that match it.
@@ -94,6 +96,11 @@ func Lookup(names []string, mesh6 netip.Prefix) (s Survey, err error) {
 	slices.SortFunc(s.Subnets, netip.Prefix.Compare)
 	s.Local, s.Subnets = slices.Compact(s.Local), slices.Compact(s.Subnets)
 	s.Attached = attached(links, addresses)
+	for _, link := range links {
+		if mac := link.Attrs().PermHWAddr; len(mac) == len(s.Hardware) && (s.Hardware == [6]byte{} || bytes.Compare(mac, s.Hardware[:]) < 0) {
+			s.Hardware = [6]byte(mac)
+		}
+	}
 	return s, nil
 }
 
@@ -131,6 +138,9 @@ func describe(link *netlink.LinkAttrs, addresses []netlink.Addr) Interface {
 	found := Interface{Name: link.Name, Index: link.Index, MTU: link.MTU, Address: primary(link.Index, addresses)}
 	if len(link.HardwareAddr) == len(found.MAC) {
 		found.MAC = [6]byte(link.HardwareAddr)
+	}
+	if found.Hardware = found.MAC; len(link.PermHWAddr) == len(found.Hardware) {
+		found.Hardware = [6]byte(link.PermHWAddr)
 	}
 	switch {
 	case link.RawFlags&unix.IFF_UP == 0:

@@ -1,10 +1,13 @@
 package lab
 
 import (
+	"errors"
 	"net"
 	"net/netip"
 
 	"github.com/vishvananda/netlink"
+
+	"meshd/internal/kernel/address"
 )
 
 // Driver provides the device behind an Interface.
@@ -73,9 +76,40 @@ func (i *Interface) Bounce() {
 
 // Readdress removes the interface's address and then adds another of the same prefix length.
 func (i *Interface) Readdress(addr netip.Addr) {
-	i.check("remove the address of", i.Node.Netlink.AddrDel(named(i.Name), &netlink.Addr{IPNet: ipNet(i.Prefix)}))
+	i.Unaddress()
 	i.Prefix = netip.PrefixFrom(addr, i.Prefix.Bits())
 	i.check("readdress", i.Node.Netlink.AddrAdd(named(i.Name), &netlink.Addr{IPNet: ipNet(i.Prefix)}))
+}
+
+// Unaddress removes the interface's address. Prefix stays as it was.
+func (i *Interface) Unaddress() {
+	i.check("remove the address of", i.Node.Netlink.AddrDel(named(i.Name), &netlink.Addr{IPNet: ipNet(i.Prefix)}))
+}
+
+// LeaveAutomatic replaces the interface's address by an automatic one, as a meshd that was killed leaves it for the next.
+func (i *Interface) LeaveAutomatic(addr netip.Addr) {
+	i.Unaddress()
+	i.check("leave an address on", i.Node.Do(func() error {
+		link, err := net.InterfaceByName(i.Name)
+		if err == nil {
+			_, err = address.Set(nil, []address.Address{{Index: link.Index, Prefix: netip.PrefixFrom(addr, i.Prefix.Bits())}})
+		}
+		return err
+	}))
+}
+
+// Addresses are those that the interface has now, IPv4 first, less link-local ones.
+func (i *Interface) Addresses() (all []netip.Addr) {
+	listed, err := i.Node.Netlink.AddrList(named(i.Name), netlink.FAMILY_ALL)
+	if !errors.Is(err, netlink.ErrDumpInterrupted) {
+		i.check("list the addresses of", err)
+	}
+	for _, a := range listed {
+		if addr, _ := netip.AddrFromSlice(a.IP); addr.IsGlobalUnicast() {
+			all = append(all, addr.Unmap())
+		}
+	}
+	return all
 }
 
 func (i *Interface) check(action string, err error) { i.Node.check(action+" "+i.Name, err) }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"meshd/internal/proto"
+	"meshd/internal/proto/claim"
 	"meshd/internal/proto/mode/motion"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
@@ -29,6 +30,7 @@ type Node struct {
 	Addr6    netip.Addr // optional
 	Tunnels  bool       // it can reach a gateway through a tunnel, and be reached as one
 	NoIPv6   bool
+	Pool     claim.Pool // if it is set, the address of the first interface is automatic
 	Settings proto.Settings
 
 	Engine       *proto.Engine // nil while the node is off or asleep, or has a Router
@@ -84,6 +86,9 @@ func (n *Node) Start() {
 		n.router = n.net.NewRouter(n)
 		return
 	}
+	if n.Pool.Prefix.IsValid() {
+		n.Addr, _ = n.Pool.Pick(func(netip.Addr) bool { return false })
+	}
 	n.startEngine()
 }
 
@@ -103,7 +108,7 @@ func (n *Node) startEngine(first ...proto.Event) {
 
 // Readdress gives a running node's interfaces the addresses and MTUs that are set now.
 func (n *Node) Readdress() {
-	var changed proto.InterfacesChanged
+	changed := proto.InterfacesChanged{Pool: n.Pool}
 	for _, i := range n.Interfaces {
 		changed.Interfaces, changed.Local = append(changed.Interfaces, i.describe()), append(changed.Local, i.Addr)
 	}
@@ -214,6 +219,12 @@ func (n *Node) advance() {
 	if !n.net.Forgetful {
 		n.Notices = append(n.Notices, effects.Notices...)
 		n.RouteChanges = append(n.RouteChanges, effects.Routes...)
+	}
+
+	if effects.MoveTo.IsValid() {
+		n.Addr, effects.Next = effects.MoveTo, n.Uptime()
+		n.net.Changes++
+		n.Readdress()
 	}
 
 	if n.spins++; effects.Next > n.Uptime() {

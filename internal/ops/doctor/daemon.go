@@ -17,7 +17,8 @@ var remedies = []struct {
 	level         Level
 	cure          string
 }{
-	{"duplicate address", "duplicate", Error, "give one of the two nodes another address; this stays listed for 5 minutes"},
+	{"duplicate address", "duplicate", Error, "give one of the two nodes another address, or widen mesh_prefix if they are automatic; this stays listed for 5 minutes"},
+	{"cannot set an automatic address", "daemon", Error, "remove that cause; for an IPv6 address, see that the interface's disable_ipv6 is 0"},
 	{"waiting for interface", "interface", Warning, "run meshd doctor on that interface"},
 	{"settings for no mesh interface", "daemon", Warning, "correct the file and run meshd reload"},
 	{"too many interfaces", "daemon", Warning, "correct the file and run meshd reload"},

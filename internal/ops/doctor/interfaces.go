@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"meshd/internal/config"
 	"meshd/internal/kernel/links"
 	"meshd/internal/kernel/shell"
 	"meshd/internal/sensor/radio"
@@ -54,13 +55,17 @@ func (j *judge) link(i Interface) {
 func (j *judge) address(i Interface) {
 	prefix := j.Config.MeshPrefix
 	inside := func(i Interface) bool { return prefix.Contains(i.Address.Addr()) }
-	assign := j.cure("give it one that no other node has, such as: ip address add 10.77.0.1/16 dev "+shell.Word(i.Name),
-		"give it a static address of its own in /etc/config/network, outside any bridge")
+	assign := j.cure("give it one that no other node has, such as: ip address add 10.77.0.1/16 dev "+shell.Word(i.Name)+`; or set address = "auto"`,
+		"give it a static address of its own in /etc/config/network, outside any bridge; or set option address 'auto'")
 	switch {
 	case i.State == links.Missing:
+	case j.Daemon.Err == nil && j.Daemon.Value.Status.AutoAddress && i.Address.Addr() == j.Daemon.Value.Status.Address:
+		j.add(OK, "address", i.Name, i.Address.String()+", automatic", "")
+	case j.Daemon.Err != nil && !i.Address.IsValid() && j.Config.AutoAddresses(i.Name):
+		j.add(OK, "address", i.Name, fmt.Sprintf("meshd will pick one in %v when it starts", j.Config.AutoPrefix()), "")
 	case !i.Address.IsValid():
 		j.add(Error, "address", i.Name, "has no IPv4 address", assign)
-	case prefix.IsValid() && !slices.ContainsFunc(j.Interfaces.Value, inside):
+	case prefix.IsValid() && j.Config.Address != config.AddressAuto && !slices.ContainsFunc(j.Interfaces.Value, inside):
 		j.add(Error, "address", i.Name, fmt.Sprintf("%s is outside mesh_prefix %s", i.Address, prefix), "change the address or mesh_prefix")
 	case !prefix.IsValid() && i.Address.Addr().IsLinkLocalUnicast():
 		j.add(Warning, "address", i.Name, i.Address.String()+" looks like a DHCP client's fallback", assign)

@@ -30,6 +30,7 @@ type Status struct {
 	Name          string         `json:"name"`
 	Version       string         `json:"version"`
 	Address       netip.Addr     `json:"address,omitzero"`
+	AutoAddress   bool           `json:"address_automatic"`
 	UptimeSeconds float64        `json:"uptime_seconds"`
 	Policy        string         `json:"policy"`
 	Mode          string         `json:"mode"`

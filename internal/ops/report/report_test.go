@@ -122,7 +122,7 @@ func TestJSONKeysArePinnedAndDocumented(t *testing.T) {
 		}
 	}
 	want := strings.Fields(`
-		status name version address uptime_seconds policy mode mode_reason update_period_seconds
+		status name version address address_automatic uptime_seconds policy mode mode_reason update_period_seconds
 			area founder size position latitude longitude speed_meters_per_second power source battery_ratio
 			auth keys required strangers address interface reason interfaces name kind active state address busy_ratio control_airtime_ratio
 			cells interface name mode channel bssid multicast_mbit joined

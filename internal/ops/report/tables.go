@@ -72,6 +72,9 @@ func (r Report) WriteStatus(w io.Writer) error {
 	if s.Address.IsValid() {
 		address = s.Address.String()
 	}
+	if s.AutoAddress {
+		address += ", automatic"
+	}
 	if s.Power.BatteryRatio != nil {
 		power += optional(", %.0f%% charged", s.Power.BatteryRatio, 100)
 	}

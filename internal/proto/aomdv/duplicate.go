@@ -21,7 +21,9 @@ const (
 
 // CheckAddress has the node search for its own address, which only a twin would notice.
 func (p *Plane) CheckAddress(now time.Duration) {
-	p.checkAt = min(p.checkAt, max(now, p.checkNotBefore))
+	if !p.Claimed {
+		p.checkAt = min(p.checkAt, max(now, p.checkNotBefore))
+	}
 }
 
 func (p *Plane) sendCheck(now time.Duration) {
@@ -33,7 +35,7 @@ func (p *Plane) sendCheck(now time.Duration) {
 
 // hearOwnAddress takes a search whose source is this node's address. Just after a start, it may be one from before.
 func (p *Plane) hearOwnAddress(now time.Duration, search wire.Search) {
-	if p.number-search.ID.Number >= ownNumbers && now >= restartEcho {
+	if _, isClaim := search.Claim(); !isClaim && p.number-search.ID.Number >= ownNumbers && now >= restartEcho {
 		p.counters.Note(tally.DuplicateAddress, p.table.Self.ID, "another node sends searches from this address")
 		p.CheckAddress(now)
 	}

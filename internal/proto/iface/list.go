@@ -65,7 +65,9 @@ func (s *Set) hearList(now time.Duration, n *neighbor.Neighbor, stretches []wire
 		}
 	}
 	s.hearAddresses(now, n, stretches[0])
+	heard := n.Out
 	if forgotten := n.FindSelf(s.table.Self.ID, s.Of(&n.Link).Address, s.Boot); forgotten {
+		n.Forgot(now, heard)
 		s.table.Doubt(&n.Link)
 		s.Introduce(now, n.Interface)
 	}
@@ -81,7 +83,7 @@ func (s *Set) hearOfRestarts(now time.Duration, teller *neighbor.Neighbor, lines
 		if !listed || n == teller || !n.Usable() || n.KnownBy(line.BootTag) {
 			continue
 		}
-		if before, wasListed := neighbor.Line(teller.Links, n.Node); !wasListed || before.BootTag != line.BootTag {
+		if before, wasListed := neighbor.Line(teller.Links, n.Node); (!wasListed || before.BootTag != line.BootTag) && n.BelievesRestart(line.BootTag) {
 			s.lose(now, n, neighbor.Restarted)
 		}
 	}

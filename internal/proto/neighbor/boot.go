@@ -1,9 +1,20 @@
 package neighbor
 
-import "time"
+import (
+	"time"
 
-// Packets from before a neighbor's restart may still be on their way for this long.
-const stragglerTime = 2 * time.Second
+	"meshd/internal/linkest"
+)
+
+const (
+	// Packets from before a neighbor's restart may still be on their way for this long.
+	stragglerTime = 2 * time.Second
+	maxRumors     = 2
+
+	forgetGap   = 10 * time.Second
+	forgetBurst = 4
+	soundLink   = linkest.Perfect / 4 * 3
+)
 
 // Succeed says that n has taken old's link under another boot id. That is a restart, unless the id is the one
 // before old's. If the two ids go on taking turns, two nodes share the address.
@@ -29,6 +40,28 @@ func (n *Neighbor) JustReplaced(now time.Duration, boot uint32) bool {
 // KnownBy reports whether the tag in a neighbor list is of its present boot id, or the one before.
 func (n *Neighbor) KnownBy(tag uint8) bool {
 	return tag == uint8(n.Boot) || n.oldBoot != 0 && tag == uint8(n.oldBoot)
+}
+
+// BelievesRestart takes another node's word that the neighbor now has a boot id with this tag. It does so only a few
+// times: a neighbor that keeps coming back under its old id has not restarted, but has a twin behind the teller.
+func (n *Neighbor) BelievesRestart(tag uint8) bool {
+	if tag != n.rumoredTag {
+		n.rumoredTag, n.rumors = tag, 0
+	}
+	n.rumors = min(n.rumors+1, maxRumors+1)
+	return n.rumors <= maxRumors
+}
+
+// Forgot says that the neighbor's list has stopped showing us, and how well the one before said that it heard us.
+func (n *Neighbor) Forgot(now time.Duration, heard linkest.Quality) {
+	if min(heard, n.In()) >= soundLink {
+		n.forgetfulTil = min(max(n.forgetfulTil, now)+forgetGap, now+(forgetBurst+1)*forgetGap)
+	}
+}
+
+// Forgetful reports whether it keeps dropping a sound link. An older release does, if it hears of our twin.
+func (n *Neighbor) Forgetful(now time.Duration) bool {
+	return n.forgetfulTil > now+forgetBurst*forgetGap
 }
 
 // Depart says that it has said goodbye.

@@ -72,11 +72,13 @@ type Neighbor struct {
 	costBack  route.Cost // of the link in its direction
 	sighting  motion.Sighting
 
-	oldBoot   uint32
-	flips     int // times that the boot id has gone back to the one before
-	departed  bool
-	metAt     time.Duration
-	changedAt time.Duration // when the link last came or went
+	oldBoot            uint32
+	flips              int   // times that the boot id has gone back to the one before
+	rumoredTag, rumors uint8 // see BelievesRestart
+	forgetfulTil       time.Duration
+	departed           bool
+	metAt              time.Duration
+	changedAt          time.Duration // when the link last came or went
 
 	pausedUntil time.Duration // it is restarting
 	inherited   inherited

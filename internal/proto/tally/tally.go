@@ -6,6 +6,7 @@ package tally
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -98,6 +99,8 @@ const (
 	GatewayLost     // Former is given up, and there is no other
 	GatewayRegained // Node is back after that
 	MTUChanged      // of a link to Node, or such a link has come or gone
+	AddressYielded  // one of two nodes that shared the address Node has left it
+	NoFreeAddress   // so the node keeps one that it shares
 )
 
 // Notice is something that an operator may want to read about.
@@ -128,6 +131,13 @@ func (c *Counters) Note(event Event, node netip.Addr, detail string) {
 
 // Post leaves a notice that has more to say.
 func (c *Counters) Post(notice Notice) { c.notices = append(c.notices, notice) }
+
+// Retract takes back the notices of an event about a node, and reports whether there were any.
+func (c *Counters) Retract(event Event, node netip.Addr) bool {
+	before := len(c.notices)
+	c.notices = slices.DeleteFunc(c.notices, func(n Notice) bool { return n.Event == event && n.Node == node })
+	return len(c.notices) < before
+}
 
 // TakeNotices hands over the notices that have been left since the last call.
 func (c *Counters) TakeNotices() []Notice {

@@ -84,6 +84,10 @@ func (m Message) with(t recordType, r *reader) Message {
 		m.Info = m.Info.with(t, r)
 	case typePause:
 		m.Pause = min(time.Duration(r.u16())*intervalUnit, MaxPause)
+	case typeStamp:
+		m.Stamp = new(Stamp(r.u32()))
+	case typeDispute:
+		m.Disputes = append(m.Disputes, r.dispute())
 	case typeConflict:
 		m.Conflicts = append(m.Conflicts, r.addr())
 	default:

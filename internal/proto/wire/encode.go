@@ -101,6 +101,7 @@ func (p *packer) message(m *Message) {
 		p.add(typeFlood, w.flood(f))
 	}
 	p.info(&m.Info)
+	p.claims(m)
 	p.group(&m.Group)
 	if m.Pause != 0 { // after any hello, which would end it
 		p.add(typePause, w.u16(uint16(m.Pause/intervalUnit)))

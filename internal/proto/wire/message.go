@@ -45,6 +45,8 @@ type Message struct {
 	Pause time.Duration
 	// Conflicts are addresses that two of the sender's neighbors both claim.
 	Conflicts []netip.Addr
+	Stamp     *Stamp
+	Disputes  []Dispute
 	Group     Group
 	Info      Info
 	Copy      *Copy

@@ -119,10 +119,12 @@ func (g *Guard) Seal(from, to netip.Addr, packet []byte) []byte {
 
 // Verdict is what to do about a packet.
 type Verdict struct {
-	Deliver   bool   // to the engine
-	Handshake bool   // it was one, and has been dealt with
-	Met       bool   // the sender has just proved itself, and what it said before was refused
-	Reply     []byte // if any, to be sealed and sent back by unicast
+	Deliver    bool   // to the engine
+	Handshake  bool   // it was one, and has been dealt with
+	Met        bool   // the sender has just proved itself, and what it said before was refused
+	Unproven   bool   // it is refused only because its sender has not
+	Challenged bool   // it is a new challenge from a sender that was proven before
+	Reply      []byte // if any, to be sealed and sent back by unicast
 }
 
 // Open judges a packet that was sent over a link to the given address.
@@ -142,6 +144,8 @@ func (g *Guard) Open(now time.Duration, from route.LinkID, to netip.Addr, packet
 	known := g.peers[from].proven(now, seal)
 	fresh, reply := g.prove(now, from, to.IsMulticast(), seal, handshake)
 	verdict := Verdict{Deliver: !isHandshake && (fresh || !g.required), Handshake: isHandshake, Met: fresh && !known}
+	verdict.Unproven = !known && !verdict.Deliver && !isHandshake
+	verdict.Challenged = known && fresh && handshake.Challenge != 0
 	if reply != (wire.Handshake{}) {
 		verdict.Reply = reply.Encode()
 	}

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vishvananda/netlink"
+
 	"meshd/internal/config"
 )
 
@@ -46,4 +48,21 @@ func TestTheFirewallOpensBothPortsAndLeavesTheRestToTheManual(t *testing.T) {
 	if len(off) == 0 || !slices.Equal(off, turnedOn) {
 		t.Errorf("the example has %v off, and the manual turns on %v", off, turnedOn)
 	}
+}
+
+func TestTheRecipeForOneImageGivesAnAddressAndAKey(t *testing.T) {
+	r := newRouter(t)
+	radio := &netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "flashed0"}, PeerName: "flashed1"}
+	r.must(netlink.LinkAdd(radio))
+	t.Cleanup(func() { r.must(netlink.LinkDel(radio)) })
+	r.sh("ip link set flashed0 up; ip link set flashed1 up; mkdir -p /etc/config; echo flashed0 > /netifd/mesh/l3_device")
+	_, section, _ := strings.Cut(readFile(t, checkout+"docs/one-image.md"), "## OpenWrt")
+	_, recipe, _ := strings.Cut(section, "```sh\n")
+	recipe, _, _ = strings.Cut(recipe, "```")
+	r.sh(recipe)
+	r.service("start")
+	status := r.sh("meshd status")
+	wantText(t, status, ", automatic")
+	wantText(t, status, "1, required")
+	wantText(t, r.sh("ip address show flashed0"), "inet 10.77.")
 }

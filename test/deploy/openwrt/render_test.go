@@ -32,7 +32,7 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 	rows := append(documentedKeys(t, "docs/configuration.md"), documentedKeys(t, "docs/experiments.md")...)
 	// UCI cannot hold an empty value, so these keys need another.
 	examples := map[string]string{
-		"interfaces": "wlan0", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",
+		"interfaces": "wlan0", "address": "manual", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",
 		"energy.file": "/run/battery", "radio.file": "/run/radio", "signal.file": "/run/signal",
 		"join.name": "hill farm", "join.bssid": "02:77:00:00:00:01", "join.interfaces": "wlan0",
 		"position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4",

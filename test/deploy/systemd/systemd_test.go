@@ -59,6 +59,7 @@ func TestLifeOfThePackage(t *testing.T) {
 		{"never gives up restarting", relay.failOften},
 		{"an upgrade keeps the configuration", relay.upgrade},
 		{"purging leaves only the key", relay.purge},
+		{"the recipe for one image needs no address", relay.flash},
 	} {
 		if !t.Run(step.name, func(t *testing.T) { r.t = t; step.run(r) }) {
 			return
@@ -221,4 +222,25 @@ func (r relay) purge() {
 	r.expect("ip route show proto 77; ls /sys/class/net; cat /proc/sys/net/ipv4/ip_forward", "lo\nwlan0\n0")
 	r.run("dpkg --purge meshd")
 	r.expect("find /etc /usr /var /run/meshd* -path '*meshd*' ! -type d 2>/dev/null || true", "/etc/meshd/mesh.key")
+}
+
+// flash runs the manual's commands as they stand, on a machine whose interface has no address.
+func (r relay) flash() {
+	page, err := os.ReadFile("../../../docs/one-image.md")
+	must(r.t, err)
+	_, recipe, _ := strings.Cut(string(page), "```sh\n")
+	recipe, _, _ = strings.Cut(recipe, "```")
+	r.run("systemctl stop systemd-networkd.socket systemd-networkd; ip -4 address flush dev wlan0; dpkg --install /packages/v1.1.0/*.deb")
+	r.run(recipe)
+	must(r.t, os.WriteFile(r.keyFile(), []byte(r.run("cat /etc/meshd/mesh.key")), 0o600))
+	for _, end := range []*lab.Node{r.left, r.right} {
+		must(r.t, end.Restart(fmt.Sprintf("auth.key_files = [%q]", r.keyFile())))
+	}
+	r.run("systemctl start multi-user.target")
+	r.await("meshd status", ", automatic")
+	r.carriesTraffic()
+	const address = "ip -4 -brief address show dev wlan0"
+	first := r.run(address)
+	r.expect("systemctl stop meshd; rm -rf /var/lib/meshd; "+address, "")
+	r.expect("systemctl start meshd; "+address, first)
 }

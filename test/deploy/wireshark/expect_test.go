@@ -97,6 +97,12 @@ func decoded(t *testing.T, packet []byte) fields {
 		f.add("rival.", "prefix prefix_length origin other hop_limit", r.Prefix.Addr(), r.Prefix.Bits(), r.Origin, r.Other, r.HopLimit)
 	}
 	f.nodes(&m)
+	if m.Stamp != nil {
+		f.add("", "stamp", uint32(*m.Stamp))
+	}
+	for _, d := range m.Disputes {
+		f.add("dispute.", "relayed yielded address rank boot against", d.Relayed, d.Yielded, d.Address, uint32(d.Rank), d.Boot, d.Against)
+	}
 	if m.Pause != 0 {
 		f.add("pause.", "time", m.Pause.Milliseconds())
 	}

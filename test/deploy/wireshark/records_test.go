@@ -69,6 +69,7 @@ func everything() []byte {
 		Rivals: []wire.Rival{{Prefix: netip.MustParsePrefix("192.168.1.0/24"), Origin: a, Other: b, HopLimit: 23}},
 		Pause:  10 * time.Second,
 		Floods: floods, Info: nodes,
+		Stamp: new(wire.Stamp(24)), Disputes: []wire.Dispute{{Address: a, Rank: 25, Boot: 26, Against: 27, Relayed: true}},
 	}), padding...))
 }
 
