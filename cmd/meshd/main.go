@@ -12,6 +12,7 @@ type commands struct {
 	Groups    groupsCommand    `cmd:"" help:"Show each multicast group, its members, and this node's role."`
 	Nodes     nodesCommand     `cmd:"" help:"Ask every node of the mesh for its name, battery, version and problems."`
 	Trace     traceCommand     `cmd:"" help:"Show each hop of the path to a node and back, and where it breaks."`
+	Map       mapCommand       `cmd:"" help:"Print every node and link, for NetJSON tools, Meshviewer, Graphviz or meshlab sim."`
 	Events    eventsCommand    `cmd:"" help:"Show how links, routes, gateways and the mode have changed, and why."`
 	Doctor    doctorCommand    `cmd:"" help:"Find what keeps this node from routing, and say how to cure it."`
 	Reload    reloadCommand    `cmd:"" help:"Have the running daemon read its configuration and keys again."`

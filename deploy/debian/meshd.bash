@@ -15,6 +15,10 @@ _meshd() {
 		mapfile -t COMPREPLY < <(compgen -f -- "$current")
 		return
 		;;
+	--format)
+		mapfile -t COMPREPLY < <(compgen -W 'netjson meshviewer dot' -- "$current")
+		return
+		;;
 	--join-mode)
 		mapfile -t COMPREPLY < <(compgen -W 'adhoc 802.11s' -- "$current")
 		return
@@ -26,12 +30,13 @@ _meshd() {
 	esac
 
 	if ((COMP_CWORD == 1)); then
-		words='run check status neighbors routes groups nodes trace events doctor reload restart drain keygen version'
+		words='run check status neighbors routes groups nodes trace map events doctor reload restart drain keygen version'
 	else
 		case ${COMP_WORDS[1]} in
 		run) words='--config --join --join-channel --join-mode --log-json --verbose' ;;
 		check) words='--config' ;;
 		status | neighbors | routes | groups | nodes | trace) words='--config --socket --json' ;;
+		map) words='--config --socket --format' ;;
 		events) words='--config --socket --json --follow' ;;
 		doctor) words='--config --socket --json --report' ;;
 		reload | restart) words='--config --socket' ;;

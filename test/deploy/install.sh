@@ -6,7 +6,7 @@ cd "$(dirname "$0")"
 ../radio/install.sh # for QEMU and the kernel
 
 missing=
-for package in babeld bird2 chromium curl dnsmasq-base gpsd iptables iputils-ping jq nftables prometheus qemu-user-static tshark wireguard-go wireguard-tools; do
+for package in babeld bird2 chromium curl dnsmasq-base gpsd graphviz iptables iputils-ping nftables prometheus qemu-user-static tshark wireguard-go wireguard-tools; do
 	dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
 done
 if [ -n "$missing" ]; then

@@ -18,18 +18,23 @@ type Header struct {
 	RouterID netip.Addr `json:"router_id,omitzero"`
 }
 
-func header(kind string, status report.Status) Header {
-	return Header{Type: kind, Protocol: "meshd", Version: status.Version, Metric: "cost", RouterID: status.Address}
+func header(kind, version string, self netip.Addr) Header {
+	return Header{Type: kind, Protocol: "meshd", Version: version, Metric: "cost", RouterID: self}
 }
 
-// NetworkGraph is a node and its neighbors, which is all of the topology that it knows.
+// NetworkGraph is nodes and the links between them.
 type NetworkGraph struct {
 	Header
 	Nodes []Node `json:"nodes"`
 	Links []Link `json:"links"`
 }
 
-// Node is a point on the map. Only the reporting node has more than an id and a label.
+// NewGraph returns an empty graph, as the given node sees it.
+func NewGraph(version string, self netip.Addr) NetworkGraph {
+	return NetworkGraph{Header: header("NetworkGraph", version, self), Nodes: []Node{}, Links: []Link{}}
+}
+
+// Node is a point on the map.
 type Node struct {
 	ID             netip.Addr     `json:"id"`
 	Label          string         `json:"label"`
@@ -39,8 +44,18 @@ type Node struct {
 
 // NodeProperties are what a map shows about a node.
 type NodeProperties struct {
-	Mode         string   `json:"mode"`
-	BatteryRatio *float64 `json:"battery_ratio,omitempty"`
+	Mode         string    `json:"mode,omitempty"`
+	BatteryRatio *float64  `json:"battery_ratio,omitempty"`
+	Version      string    `json:"version,omitempty"`
+	Gateway      bool      `json:"gateway,omitempty"`
+	Problems     []string  `json:"problems,omitempty"`
+	Location     *Location `json:"location,omitempty"`
+}
+
+// Location is a position, as netjsongraph.js reads it.
+type Location struct {
+	Latitude  float64 `json:"lat"`
+	Longitude float64 `json:"lng"`
 }
 
 // Link is a usable link, as its source sees it.
@@ -54,15 +69,18 @@ type Link struct {
 // LinkProperties are what a map shows about a link.
 type LinkProperties struct {
 	Interface   string   `json:"interface"`
-	State       string   `json:"state"`
+	State       string   `json:"state,omitempty"`
 	DeliveryIn  float64  `json:"delivery_in"`
 	DeliveryOut float64  `json:"delivery_out"`
 	SignalDBm   *float64 `json:"signal_dbm,omitempty"`
+	Type        string   `json:"type,omitempty"`
+	RateMbit    *float64 `json:"rate_mbit,omitempty"`
+	InUse       bool     `json:"in_use,omitempty"`
 }
 
-// Graph lists the cheapest usable link to each neighbor, since netdiff keeps only one for each pair of nodes.
+// Graph is a node and its neighbors. It lists the cheapest usable link to each neighbor, since netdiff keeps only one for each pair of nodes.
 func Graph(r report.Report) NetworkGraph {
-	g := NetworkGraph{Header: header("NetworkGraph", r.Status), Nodes: []Node{}, Links: []Link{}}
+	g := NewGraph(r.Status.Version, r.Status.Address)
 	if !r.Status.Address.IsValid() {
 		return g
 	}
@@ -71,7 +89,9 @@ func Graph(r report.Report) NetworkGraph {
 		if n.Cost == nil {
 			continue
 		}
-		link := Link{r.Status.Address, n.Node, *n.Cost, LinkProperties{n.Interface, n.State, n.DeliveryIn, n.DeliveryOut, n.SignalDBm}}
+		link := Link{r.Status.Address, n.Node, *n.Cost, LinkProperties{
+			Interface: n.Interface, State: n.State, DeliveryIn: n.DeliveryIn, DeliveryOut: n.DeliveryOut, SignalDBm: n.SignalDBm,
+		}}
 		if i := slices.IndexFunc(g.Links, func(l Link) bool { return l.Target == n.Node }); i < 0 {
 			g.Nodes, g.Links = append(g.Nodes, Node{ID: n.Node, Label: n.Node.String()}), append(g.Links, link)
 		} else if link.Cost < g.Links[i].Cost {
@@ -82,7 +102,7 @@ func Graph(r report.Report) NetworkGraph {
 }
 
 func self(status report.Status) Node {
-	n := Node{ID: status.Address, Label: status.Address.String(), Properties: NodeProperties{status.Mode, status.Power.BatteryRatio}}
+	n := Node{ID: status.Address, Label: status.Address.String(), Properties: NodeProperties{Mode: status.Mode, BatteryRatio: status.Power.BatteryRatio}}
 	for _, i := range status.Interfaces {
 		if address := i.Address.Addr(); i.Active && address != n.ID && !slices.Contains(n.LocalAddresses, address) {
 			n.LocalAddresses = append(n.LocalAddresses, address)
@@ -107,7 +127,7 @@ type Route struct {
 
 // Routes lists the routes in use, without their spares.
 func Routes(r report.Report) NetworkRoutes {
-	table := NetworkRoutes{header("NetworkRoutes", r.Status), make([]Route, len(r.Routes))}
+	table := NetworkRoutes{header("NetworkRoutes", r.Status.Version, r.Status.Address), make([]Route, len(r.Routes))}
 	for i, route := range r.Routes {
 		table.Routes[i] = Route{route.Prefix, route.Via, route.Interface, route.Cost}
 	}
