@@ -86,17 +86,5 @@ func (n node) resolve(socket string) (netip.Addr, error) {
 	if err != nil {
 		return netip.Addr{}, err
 	}
-	var bearers []netip.Addr
-	for _, found := range mesh.Nodes {
-		if found.Name == n.name && found.State != report.Gone {
-			bearers = append(bearers, found.Address)
-		}
-	}
-	switch len(bearers) {
-	case 0:
-		return netip.Addr{}, fmt.Errorf("no node is called %s; meshd nodes lists them", n.name)
-	case 1:
-		return bearers[0], nil
-	}
-	return netip.Addr{}, fmt.Errorf("%d nodes are called %s, such as %v and %v; give an address", len(bearers), n.name, bearers[0], bearers[1])
+	return mesh.Named(n.name)
 }

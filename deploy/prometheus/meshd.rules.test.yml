@@ -177,3 +177,35 @@ tests:
         exp_alerts:
           - exp_labels: {instance: full, gateway: full, severity: warning}
             exp_annotations: {summary: full has its uplink at 125% of gateway.capacity_mbit}
+
+  - name: one scrape of the whole mesh gives alerts by name, and none twice
+    interval: 1m
+    input_series:
+      - {series: 'meshd_node_up{job="meshd-mesh", instance="1", name="mill"}', values: 1 0x6 stale _ 0x3}
+      - {series: 'meshd_node_up{job="meshd-mesh", instance="2", name="barn"}', values: 1 0x11}
+      - {series: 'up{job="meshd", instance="2", name="barn"}', values: 1 0x11}
+      - {series: 'meshd_node_up{job="meshd-mesh", instance="3", name="reboots"}', values: 1x8 0x3}
+      - {series: 'meshd_node_battery_ratio{instance="4", name="shed"}', values: 0.15x12}
+      - {series: 'meshd_node_problems{instance="4", name="shed"}', values: 1x12}
+      - {series: 'meshd_node_problems{job="meshd-mesh", instance="7", name="well"}', values: 1x12}
+      - {series: 'meshd_problems{job="meshd", instance="7", name="well"}', values: 1x12}
+    alert_rule_test:
+      - alertname: MeshdNodeGone
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {job: meshd-mesh, instance: "1", name: mill, severity: critical}
+            exp_annotations: {summary: "mill does not answer: it is off, cut off, or not running meshd"}
+          - exp_labels: {job: meshd, instance: "2", name: barn, severity: critical}
+            exp_annotations: {summary: "barn does not answer: it is off, cut off, or not running meshd"}
+      - alertname: MeshdBatteryLow
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {instance: "4", name: shed, severity: warning}
+            exp_annotations: {summary: shed has 15% of its battery left}
+      - alertname: MeshdProblems
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {instance: "4", name: shed, severity: warning}
+            exp_annotations: {summary: shed has a problem; meshd status says what}
+          - exp_labels: {job: meshd, instance: "7", name: well, severity: warning}
+            exp_annotations: {summary: well has a problem; meshd status says what}

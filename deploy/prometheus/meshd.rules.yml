@@ -2,29 +2,34 @@
 #
 # Scrapes get lost on a radio link. last_over_time bridges two in a row, which would otherwise restart the "for".
 # Each rate must hold for longer than its window, so that no single burst fires an alert.
+# meshd_node_* come from one scrape of the whole mesh. A node that is also scraped itself gets only one alert.
 groups:
   - name: meshd
     rules:
       - alert: MeshdNodeGone
-        expr: up{job="meshd"} == 0
+        expr: |
+          up{job=~"meshd|meshd-mesh"} == 0
+            or on (instance) last_over_time(meshd_node_up[3m]) == 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} does not answer: it is off, cut off, or not running meshd"
+          summary: "{{ or $labels.name $labels.instance }} does not answer: it is off, cut off, or not running meshd"
 
       - alert: MeshdNoNeighbors
         expr: sum without (state) (last_over_time(meshd_neighbors{state=~"up|fading"}[3m])) == 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} has no working link; run meshd doctor there"
+          summary: "{{ or $labels.name $labels.instance }} has no working link; run meshd doctor there"
 
       - alert: MeshdBatteryLow
-        expr: last_over_time(meshd_battery_ratio[3m]) < 0.2 and last_over_time(meshd_on_battery[3m]) == 1
+        expr: |
+          last_over_time(meshd_battery_ratio[3m]) < 0.2 and last_over_time(meshd_on_battery[3m]) == 1
+            or on (instance) last_over_time(meshd_node_battery_ratio[3m]) < 0.2
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} has {{ $value | humanizePercentage }} of its battery left"
+          summary: "{{ or $labels.name $labels.instance }} has {{ $value | humanizePercentage }} of its battery left"
 
       # A minute may bring 5 changes, and one more for every 10 routes. An on-demand route may add 4, since it
       # can come and go with each 30 s lease.
@@ -37,7 +42,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: '{{ $labels.instance }} changes routes {{ $value | printf "%.0f" }} times a minute'
+          summary: '{{ or $labels.name $labels.instance }} changes routes {{ $value | printf "%.0f" }} times a minute'
 
       # A stranger in range sends at least 3 hellos in 2 minutes, and some are lost.
       - alert: MeshdAuthFailures
@@ -45,7 +50,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} keeps hearing {{ $labels.reason }} packets; meshd status lists the senders"
+          summary: "{{ or $labels.name $labels.instance }} keeps hearing {{ $labels.reason }} packets; meshd status lists the senders"
 
       # Some of these are normal: each neighbor that is heard one way stays unproven, at up to about 20 a minute.
       - alert: MeshdReplayFlood
@@ -53,14 +58,14 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} hears a flood of {{ $labels.reason }} packets, which may be recordings"
+          summary: "{{ or $labels.name $labels.instance }} hears a flood of {{ $labels.reason }} packets, which may be recordings"
 
       - alert: MeshdProblems
-        expr: last_over_time(meshd_problems[3m]) > 0
+        expr: (last_over_time(meshd_problems[3m]) or on (instance) last_over_time(meshd_node_problems[3m])) > 0
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} has a problem; meshd status says what"
+          summary: "{{ or $labels.name $labels.instance }} has a problem; meshd status says what"
 
       # Recorded, so that looking a week back reads two series and not two for each node.
       - record: job_family:meshd_gateways:max
@@ -81,7 +86,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} does not offer {{ $labels.interface }} in full; meshd status says why"
+          summary: "{{ or $labels.name $labels.instance }} does not offer {{ $labels.interface }} in full; meshd status says why"
 
       # Only the gateway itself, at cost 0, has a fresh figure. Idle nodes hear of large changes alone.
       - alert: MeshdUplinkOverloaded
@@ -91,4 +96,4 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} has its uplink at {{ $value | humanizePercentage }} of gateway.capacity_mbit"
+          summary: "{{ or $labels.name $labels.instance }} has its uplink at {{ $value | humanizePercentage }} of gateway.capacity_mbit"

@@ -88,21 +88,37 @@ func (h *health) has(t topic) bool {
 
 // intended counts the problems that only say what the operator's own settings do.
 func (h *health) intended() (count int) {
-	for cause, text := range refusalTexts {
-		if route.Cause(cause).Intended() && h.has(text.topic) {
+	for t := range h.problems {
+		if t.intended() {
 			count++
 		}
 	}
 	return count
 }
 
+func (t topic) intended() bool {
+	for cause, text := range refusalTexts {
+		if text.topic == t {
+			return route.Cause(cause).Intended()
+		}
+	}
+	return false
+}
+
 func (h *health) hasFaults() bool { return len(h.problems) > h.intended() }
 
 // describe returns the problems, sorted.
-func (h *health) describe() []string {
+func (h *health) describe() []string { return h.list(true) }
+
+// faults returns those that are not intended, and so are worth telling other nodes.
+func (h *health) faults() []string { return h.list(false) }
+
+func (h *health) list(withIntended bool) []string {
 	lines := []string{}
 	for topic, cause := range h.problems {
-		lines = append(lines, topic.String()+": "+cause)
+		if withIntended || !topic.intended() {
+			lines = append(lines, topic.String()+": "+cause)
+		}
 	}
 	if dropped := h.log.Dropped(); dropped > 0 { // the one problem that cannot be logged
 		lines = append(lines, fmt.Sprintf("nothing reads the log: %d lines dropped", dropped))

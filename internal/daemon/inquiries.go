@@ -46,7 +46,7 @@ func (q *inquiries) describe() {
 	host, _ := os.Hostname() // without one the node has no name
 	q.name = q.config.NodeName(host)
 	q.emit(proto.Described{Description: nodeinfo.Description{
-		Name: q.name, Version: report.Version(), Problems: q.health.describe(), Interfaces: slices.Clone(q.roster.names),
+		Name: q.name, Version: report.Version(), Problems: q.health.faults(), Interfaces: slices.Clone(q.roster.names),
 		MetricsPort: q.metricsPort(),
 	}})
 }

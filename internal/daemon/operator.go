@@ -114,7 +114,7 @@ func (o *operator) reload(ctx context.Context, read func() (Settings, error)) er
 func (o *operator) serveMetrics() {
 	var err error
 	if o.metrics == nil && o.config.Metrics.Listen != "" {
-		o.metrics, err = metrics.Serve(o.config.Metrics.Listen, o.ask)
+		o.metrics, err = metrics.Serve(o.config.Metrics.Listen, o.ask, metrics.Inquiries{Mesh: o.mesh, Trace: o.trace})
 	}
 	o.health.set(metricsTopic, err)
 }

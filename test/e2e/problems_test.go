@@ -19,6 +19,9 @@ func TestARefusedNetworkIsAProblemUntilItsCure(t *testing.T) {
 	if count := reaches(t, n[0], 1, "meshd_problems"); count != 1 {
 		t.Errorf("meshd_problems is %v, and only the mesh range should raise an alert", count)
 	}
+	told, err := n[1].Ask("nodes", "--json")
+	must(t, err)
+	must(t, unless(strings.Contains(told, "mesh range") && !strings.Contains(told, "import.deny"), "other nodes to hear only of the fault", told))
 	text, _ := n[0].Ask("doctor") // it may find other faults with this machine
 	matches(t, text, `warning .*network refused \(import.deny\).*\n.*cure: change import.allow`)
 	must(t, n[0].Reload())

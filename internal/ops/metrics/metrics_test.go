@@ -74,7 +74,7 @@ func TestNamesAndLabelValuesAreDocumented(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	text := get(full(), nil).Body.String()
+	text := get(full(), nil).Body.String() + newVillage().get("/metrics/mesh").Body.String()
 	terms := regexp.MustCompile(`# TYPE (meshd_\w+)|\b(?:reason|part|kind|state|mode|learned|outcome|scope|role|family|direction)="(.*?)"`)
 	for _, match := range terms.FindAllStringSubmatch(text, -1) {
 		if term := "`" + match[1] + match[2] + "`"; !strings.Contains(string(manual), term) {

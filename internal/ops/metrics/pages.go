@@ -43,8 +43,10 @@ func health(w http.ResponseWriter, r report.Report) {
 }
 
 func asJSON[T netjson.NetworkGraph | netjson.NetworkRoutes](recast func(report.Report) T) func(http.ResponseWriter, report.Report) {
-	return func(w http.ResponseWriter, r report.Report) {
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(recast(r)) // fails only if the client has gone
-	}
+	return func(w http.ResponseWriter, r report.Report) { writeJSON(w, recast(r)) }
+}
+
+func writeJSON[T netjson.NetworkGraph | netjson.NetworkRoutes | report.Mesh | report.Trace | []target](w http.ResponseWriter, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(value) // fails only if the client has gone
 }

@@ -14,7 +14,7 @@ import (
 
 func request(source Source, path string) *httptest.ResponseRecorder {
 	response := httptest.NewRecorder()
-	Handler(source).ServeHTTP(response, httptest.NewRequest(http.MethodGet, path, nil))
+	Handler(source, Inquiries{}).ServeHTTP(response, httptest.NewRequest(http.MethodGet, path, nil))
 	return response
 }
 

@@ -36,13 +36,13 @@ type Server struct {
 }
 
 // Serve starts serving at the address.
-func Serve(address string, source Source) (*Server, error) {
+func Serve(address string, source Source, inquiries Inquiries) (*Server, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, err
 	}
 	s := &Server{done: make(chan struct{}), server: &http.Server{
-		Handler: Handler(source), ReadTimeout: timeout, WriteTimeout: timeout, MaxHeaderBytes: 8 << 10,
+		Handler: Handler(source, inquiries), ReadTimeout: timeout, WriteTimeout: timeout, MaxHeaderBytes: 8 << 10,
 		ErrorLog: log.New(io.Discard, "", 0), // a client's mistakes are not the node's news
 	}}
 	go func() {
@@ -53,18 +53,26 @@ func Serve(address string, source Source) (*Server, error) {
 }
 
 // Handler reads the source at each request.
-func Handler(source Source) http.Handler {
+func Handler(source Source, inquiries Inquiries) http.Handler {
 	registry := prometheus.NewRegistry()
 	goroutines := prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "go_goroutines", Help: "Goroutines that exist."},
 		func() float64 { return float64(runtime.NumGoroutine()) })
 	registry.MustRegister(collector{source}, goroutines, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
-	// A compressor would double the daemon's memory.
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
+	mux.Handle("GET /metrics", exposition(registry))
 	mux.Handle("GET /healthz", source.page(health))
 	mux.Handle("GET /netjson/graph", source.page(asJSON(netjson.Graph)))
 	mux.Handle("GET /netjson/routes", source.page(asJSON(netjson.Routes)))
+	mux.Handle("GET /metrics/mesh", inquiries.page(meshMetricsPage))
+	mux.Handle("GET /targets.json", inquiries.page(targetsPage))
+	mux.Handle("GET /nodes.json", inquiries.page(nodesPage))
+	mux.Handle("GET /trace.json", newTracePage(inquiries))
 	return mux
+}
+
+// exposition does not compress, since a compressor would double the daemon's memory.
+func exposition(registry *prometheus.Registry) http.Handler {
+	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true})
 }
 
 // Close stops serving.

@@ -1,6 +1,9 @@
 package report
 
-import "net/netip"
+import (
+	"fmt"
+	"net/netip"
+)
 
 // Mesh is every node that one node knows of, and the links between them.
 // Its text comes from other nodes: it is printable and short, but must still be escaped.
@@ -8,6 +11,23 @@ type Mesh struct {
 	Self  netip.Addr `json:"self,omitzero"` // the node that asked
 	Nodes []Node     `json:"nodes"`         // sorted by address, with Self among them
 	Links []Link     `json:"links"`         // both ends of each are in Nodes
+}
+
+// Named returns the one node that has the name and is not gone.
+func (m Mesh) Named(name string) (netip.Addr, error) {
+	var bearers []netip.Addr
+	for _, found := range m.Nodes {
+		if found.Name == name && found.State != Gone {
+			bearers = append(bearers, found.Address)
+		}
+	}
+	switch len(bearers) {
+	case 0:
+		return netip.Addr{}, fmt.Errorf("no node is called %s; meshd nodes lists them", Printable(name))
+	case 1:
+		return bearers[0], nil
+	}
+	return netip.Addr{}, fmt.Errorf("%d nodes are called %s, such as %v and %v; give an address", len(bearers), name, bearers[0], bearers[1])
 }
 
 // NodeState says what came of asking a node.

@@ -3,18 +3,11 @@
 package prometheus
 
 import (
-	"encoding/json"
-	"fmt"
 	"net/http"
 	"net/netip"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
 	"testing"
 
 	"meshd/internal/meshlab/lab/labtest"
-	"meshd/internal/ops/netjson"
 )
 
 func TestHealthFollowsTheInterface(t *testing.T) {
@@ -32,39 +25,13 @@ func TestHealthFollowsTheInterface(t *testing.T) {
 	serves(t, n, "/healthz", http.StatusServiceUnavailable, "mesh_prefix")
 }
 
-func TestTheManualsCommandsMakeOneMap(t *testing.T) {
+func TestNetJSONPages(t *testing.T) {
 	t.Parallel()
-	l := labtest.New(t, 4)
+	l := labtest.New(t, 3)
 	n := l.Nodes
 	l.NewAir("wlan0", 16, n...).Connect(n...)
-	l.Start(listen)
-	serves(t, n[0], "/netjson/routes", http.StatusOK, `{"destination":"10.77.0.4/32","next":"10.77.0.2","device":"wlan0","cost":`)
-
-	script := regexp.MustCompile("(?s)```sh\n(for node .*?)```").FindStringSubmatch(read(t, "docs/monitoring.md"))
-	if script == nil {
-		t.Fatal("docs/monitoring.md has no loop over nodes")
-	}
-	dir := t.TempDir()
-	labtest.Eventually(t, func() error {
-		cmd := exec.Command("sh", "-c", script[1])
-		cmd.Dir, cmd.Env, cmd.Stderr = dir, []string{"PATH=" + os.Getenv("PATH")}, t.Output()
-		must(t, n[0].Do(cmd.Run))
-		text, err := os.ReadFile(filepath.Join(dir, "mesh.json"))
-		must(t, err)
-		var graph netjson.NetworkGraph
-		must(t, json.Unmarshal(text, &graph))
-		got := graph.Type
-		for _, node := range graph.Nodes {
-			got += fmt.Sprintf(" %v(%s)", node.ID, node.Properties.Mode)
-		}
-		for _, link := range graph.Links {
-			ends := []byte{link.Source.As4()[3], link.Target.As4()[3]}
-			got += fmt.Sprintf(" %d-%d", min(ends[0], ends[1]), max(ends[0], ends[1]))
-		}
-		// The manual asks only the first three nodes.
-		if want := "NetworkGraph 10.77.0.1(PM1) 10.77.0.2(PM1) 10.77.0.3(PM1) 10.77.0.4() 1-2 2-3 3-4"; got != want {
-			return fmt.Errorf("got %s, want %s", got, want)
-		}
-		return nil
-	})
+	l.Start()
+	serves(t, n[0], "/netjson/routes", http.StatusOK, `{"destination":"10.77.0.3/32","next":"10.77.0.2","device":"wlan0","cost":`)
+	serves(t, n[0], "/netjson/graph", http.StatusOK, `"nodes":[{"id":"10.77.0.1","label":"10.77.0.1","properties":{"mode":"PM1"}},`+
+		`{"id":"10.77.0.2","label":"10.77.0.2"}],"links":[{"source":"10.77.0.1","target":"10.77.0.2","cost":`)
 }

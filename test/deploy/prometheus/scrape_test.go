@@ -30,7 +30,7 @@ func TestPromtoolPassesTheConfigAndTheAlertTests(t *testing.T) {
 }
 
 // queries lists what the dashboards ask, with the node chosen.
-func queries(t *testing.T, node *lab.Node) (all []string) {
+func queries(t *testing.T, node string) (all []string) {
 	for _, name := range []string{"mesh.json", "node.json"} {
 		var dashboard struct {
 			Templating struct {
@@ -59,7 +59,7 @@ func queries(t *testing.T, node *lab.Node) (all []string) {
 				t.Errorf("%s: %q must query the chosen data source", name, panel.Title)
 			}
 			for _, target := range panel.Targets {
-				query := strings.ReplaceAll(target.Expr, "$node", node.Addr().String())
+				query := strings.ReplaceAll(target.Expr, "$node", node)
 				all = append(all, query)
 				var labels []string
 				for _, label := range regexp.MustCompile(`{{(\w+)}}`).FindAllStringSubmatch(target.LegendFormat, -1) {
@@ -81,11 +81,11 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	t.Parallel()
 	l := labtest.New(t, 5)
 	air, n := l.NewAir("wlan0", 16, l.Nodes...), l.Nodes
-	// The shipped configuration names the first three.
+	// The first three open their ports, and are discovered.
 	watcher, relay, weak, hidden, stranger := n[0], n[1], n[2], n[3], n[4]
 	air.Connect(watcher, relay, weak)
 	air.Connect(hidden, relay, stranger)
-	prometheus := startServer(t, watcher)
+	prometheus := startServer(t, watcher, "")
 
 	key, err := watcher.Run("keygen")
 	must(t, err)
@@ -98,12 +98,12 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	const groups = `multicast.groups = ["239.1.0.0/16"]`
 	server := l.NewServer()
 	uplink := weak.AddUplink(server)
-	watcher.Start(listen, keyed, groups)
-	relay.Start(listen, keyed, groups)
-	weak.Start(uplink.Settings(listen, keyed, groups, "gateway.capacity_mbit = 0.1")...)
+	watcher.Start(named("mill"), listen, keyed, groups)
+	relay.Start(named("roof"), listen, keyed, groups)
+	weak.Start(uplink.Settings(named("barn"), listen, keyed, groups, "gateway.capacity_mbit = 0.1")...)
 	weak.FlowToAddr(server.Node, server.Addrs[0], 60) // over twice that
-	hidden.Start(keyed, `mode.policy = "reactive"`)
-	prometheus.finds(`count(meshd_build_info{job="meshd", instance=~"10.77.0.[123]"}) == 3`)
+	hidden.Start(named("shed"), keyed, `mode.policy = "reactive"`)
+	prometheus.finds(`count(meshd_build_info{job="meshd", instance=~"10.77.0.[123]", name=~"mill|roof|barn"}) == 3`)
 
 	// A rate sees only what happens after the first scrape.
 	labtest.Delivering(t, watcher.Flow(hidden, 20))
@@ -112,7 +112,7 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	weak.Join(team, weak.Interfaces[0])
 	watcher.Stream(team, 5)
 	prometheus.finds(`rate(meshd_group_packets_total{instance="10.77.0.3", outcome="delivered"}[5m]) > 0`)
-	for _, query := range queries(t, watcher) {
+	for _, query := range queries(t, "mill") {
 		prometheus.finds(query)
 	}
 	prometheus.finds(`meshd_neighbor_signal_dbm{instance="10.77.0.1", neighbor="10.77.0.2"} == -60`)
@@ -122,14 +122,14 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	// The unit tests cover the minutes for which an alert is pending before it fires.
 	pending := func(alert string, node *lab.Node) {
 		t.Helper()
-		prometheus.finds(fmt.Sprintf(`ALERTS{alertname=%q, instance="%v"}`, alert, node.Addr()))
+		prometheus.finds(fmt.Sprintf(`ALERTS{alertname=%q, job="meshd", instance="%v", name=~"[a-z]+"}`, alert, node.Addr()))
 	}
 	pending("MeshdBatteryLow", weak)
 	pending("MeshdUplinkOverloaded", weak)
 	uplink.SetLoss(1)
 	stranger.Start()
 	must(t, os.Chmod(keyFile, 0o644))
-	must(t, relay.Reload(listen, keyed, groups))
+	must(t, relay.Reload(named("roof"), listen, keyed, groups))
 	pending("MeshdProblems", relay)
 	pending("MeshdAuthFailures", relay)
 	pending("MeshdUplinkNotOffered", weak)

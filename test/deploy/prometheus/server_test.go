@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"meshd/internal/meshlab/lab"
@@ -25,10 +26,11 @@ type server struct {
 	node *lab.Node
 }
 
-// startServer runs the shipped configuration and rules, changed only to scrape and evaluate each second.
-func startServer(t *testing.T, n *lab.Node) server {
+// startServer runs the shipped configuration and rules, changed only to scrape and evaluate each second, and to list these targets.
+func startServer(t *testing.T, n *lab.Node, listed string) server {
 	dir := t.TempDir()
 	config := regexp.MustCompile(`(_interval|_timeout): \w+`).ReplaceAllString(read(t, "deploy/prometheus/prometheus.yml"), "$1: 1s")
+	config = strings.Replace(config, "targets: []", "targets: ["+listed+"]", 1)
 	must(t, os.WriteFile(filepath.Join(dir, "prometheus.yml"), []byte(config), 0o600))
 	must(t, os.WriteFile(filepath.Join(dir, "meshd.rules.yml"), []byte(read(t, "deploy/prometheus/meshd.rules.yml")), 0o600))
 	var log bytes.Buffer
