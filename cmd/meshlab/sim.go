@@ -65,6 +65,9 @@ func (c simCommand) Run() error {
 	if c.Readings != nil {
 		s = s.WithReadings(*c.Readings)
 	}
+	for _, warning := range s.Warnings(seed) {
+		fmt.Fprintln(os.Stderr, "meshlab: warning:", warning)
+	}
 	if c.compares() {
 		return c.compare(s, seed)
 	}

@@ -103,7 +103,7 @@ func readTopology(path string, types []string) (nodes int, l links, err error) {
 		}
 	}
 	graph = graph.LargestIsland()
-	if nodes = len(graph.Names); nodes < 2 || nodes > maxNodes {
+	if nodes = len(graph.Nodes); nodes < 2 || nodes > maxNodes {
 		return 0, nil, fmt.Errorf("%s: its largest island has a size of %d; allowed: from 2 to %d nodes", path, nodes, maxNodes)
 	}
 	l = links{}

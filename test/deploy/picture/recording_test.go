@@ -209,4 +209,12 @@ func laysOutFixedLinks(b *browser) {
 	if a, c := b.middle(node(0)), b.middle(node(2)); math.Abs(a.X-c.X) < 300 {
 		b.t.Errorf("a chain's ends are at %v and %v", a, c)
 	}
+
+	const ends = `{"nodes": [{"id": "a", "location": {"lat": 51, "lng": 12}}, {"id": "b"}, {"id": "c", "location": {"lat": 51.01, "lng": 12}}], `
+	check(b.t, os.WriteFile(filepath.Join(dir, "chain.json"), []byte(ends+chain[1:]), 0o644))
+	b.visit(record(b.t, filepath.Join(dir, "chain.toml")))
+	b.wantJoined("good", "0 1")
+	if a, c := b.middle(node(0)), b.middle(node(2)); math.Abs(a.X-c.X) > 5 || a.Y < c.Y+100 {
+		b.t.Errorf("%v is not drawn north of %v", c, a)
+	}
 }

@@ -174,7 +174,33 @@ func TestBrokenTracesAreRefusedWithTheirLine(t *testing.T) {
 	}
 }
 
+const switched = `$node_(4) set X_ 0
+$node_(4) set Y_ 0
+$node_(4) random-motion 0
+$ns_ at 9 "$g(4) stop"; # SUMO-ID: bus
+$ns_ at 1 "$g(4) start"; # SUMO-ID: bus
+$ns_ at 1 "$node_(4) setdest 10 0 1000000000.0" ;# init_node
+$ns_ at 2 "$node_(4) setdest 30 0 10 2.0"
+set RoutingAgent [$node_(4) agent 255]
+$ns_ at 2 "$RoutingAgent deactivate"
+$ns_ at 3 "$node_(4) switch ON" ;# inside
+$ns_ at 3.5 "$node_(4) off"`
+
+func TestEachToolsWayToSwitchANode(t *testing.T) {
+	trace, err := ParseTrace("f", switched, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	const s = time.Second
+	want := []Switch{{0, 0, false}, {s, 0, true}, {2 * s, 0, false}, {3 * s, 0, true}, {7 * s / 2, 0, false}, {9 * s, 0, false}}
+	at := make([]Point, 1)
+	if trace.Play()(5*s, at); !slices.Equal(trace.Switches, want) || at[0] != (Point{30, 0}) {
+		t.Error(trace.Switches, at)
+	}
+}
+
 func FuzzParseTrace(f *testing.F) {
+	f.Add(switched)
 	for _, text := range traces {
 		f.Add(text)
 	}

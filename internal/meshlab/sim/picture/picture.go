@@ -23,17 +23,18 @@ type show struct {
 
 // about is what the page is told before any frame.
 type about struct {
-	Title   string    `json:"title"`
-	Seed    uint64    `json:"seed,string"` // JavaScript would round a number
-	Live    bool      `json:"live"`
-	Step    float64   `json:"step"`    // seconds from one frame of a recording to the next
-	Opening float64   `json:"opening"` // the moment that a recording shows first
-	Speeds  []float64 `json:"speeds"`
-	Placed  bool      `json:"placed"` // places are in meters
-	Flows   []flow    `json:"flows"`
-	Events  []event   `json:"events,omitempty"`
-	Links   [][2]int  `json:"links,omitempty"` // of a fixed topology
-	Run     string    `json:"run,omitempty"`   // tells a live run from any other at the same URL
+	Title   string             `json:"title"`
+	Seed    uint64             `json:"seed,string"` // JavaScript would round a number
+	Live    bool               `json:"live"`
+	Step    float64            `json:"step"`    // seconds from one frame of a recording to the next
+	Opening float64            `json:"opening"` // the moment that a recording shows first
+	Speeds  []float64          `json:"speeds"`
+	Placed  bool               `json:"placed"`           // places are in meters
+	Mapped  map[int][2]float64 `json:"mapped,omitempty"` // where a fixed topology's file puts nodes
+	Flows   []flow             `json:"flows"`
+	Events  []event            `json:"events,omitempty"`
+	Links   [][2]int           `json:"links,omitempty"` // of a fixed topology
+	Run     string             `json:"run,omitempty"`   // tells a live run from any other at the same URL
 }
 
 // flow is what never changes of one: its group's members, if it has a group.
@@ -53,6 +54,10 @@ func newShow(s *scenario.Scenario, seed uint64) *show {
 	sh.about = about{Title: s.Title, Seed: seed, Placed: run.Placed, Flows: []flow{}}
 	sh.groups = run.WatchGroups()
 	if !run.Placed {
+		sh.about.Mapped = map[int][2]float64{}
+		for i, at := range s.MapPlaces() {
+			sh.about.Mapped[i] = [2]float64{at.X, at.Y}
+		}
 		for _, node := range run.Nodes {
 			for _, link := range node.Links() {
 				sh.about.Links = append(sh.about.Links, [2]int{node.Index, link.To.Index})

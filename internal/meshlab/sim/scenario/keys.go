@@ -58,6 +58,7 @@ type radio struct {
 // equipment is what a [[node]] table can set.
 type equipment struct {
 	at             mobility.Point
+	place          mobility.Place
 	speed          float64
 	gps            bool
 	batteryPercent float64 // 0 on mains
@@ -145,7 +146,7 @@ func (d *draft) keys() []tomlkeys.Key {
 		tomlkeys.Bind("nodes", &d.Nodes, 0, tomlkeys.Integer(2, MaxNodes)),
 		tomlkeys.Bind("names", &d.names, nil, tomlkeys.List(fmt.Sprintf(`2 to %d different names, such as ["mill", "school"]`, MaxNodes), checkNames)),
 
-		tomlkeys.Bind("topology.file", &d.topology, "", line("the path of a NetJSON or meshnet-lab file")),
+		tomlkeys.Bind("topology.file", &d.topology, "", line("the path of a NetJSON, meshviewer or meshnet-lab file")),
 		tomlkeys.Bind("topology.link_types", &d.linkTypes, nil, linkTypes),
 		tomlkeys.Bind("topology.largest_island", &d.island, false, tomlkeys.Boolean()),
 
@@ -204,8 +205,10 @@ func (t *nodeTable) keys() []tomlkeys.Key {
 
 func (e *equipment) keys() []tomlkeys.Key {
 	return append([]tomlkeys.Key{
-		tomlkeys.Bind("node.x_m", &e.at.X, 0, tomlkeys.Number(0, maxMeters)),
-		tomlkeys.Bind("node.y_m", &e.at.Y, 0, tomlkeys.Number(0, maxMeters)),
+		tomlkeys.Bind("node.x_m", &e.at.X, 0, tomlkeys.Number(-maxMeters, maxMeters)),
+		tomlkeys.Bind("node.y_m", &e.at.Y, 0, tomlkeys.Number(-maxMeters, maxMeters)),
+		tomlkeys.Bind("node.latitude", &e.place.Latitude, 0, tomlkeys.Number(-90, 90)),
+		tomlkeys.Bind("node.longitude", &e.place.Longitude, 0, tomlkeys.Number(-180, 180)),
 		tomlkeys.Bind("node.speed_mps", &e.speed, 0, tomlkeys.Number(0, maxSpeed)),
 		tomlkeys.Bind("node.gps", &e.gps, false, tomlkeys.Boolean()),
 		tomlkeys.Bind("node.battery_percent", &e.batteryPercent, 0, tomlkeys.Number(0, 100).Because("0 is mains")),

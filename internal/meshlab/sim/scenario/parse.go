@@ -23,7 +23,7 @@ func parse(path, text string) (_ *Scenario, err error) {
 		return nil, err
 	}
 	d.Title, d.routing = cmp.Or(d.Title, titleOf(path)), Meshd
-	for _, step := range []func() error{d.checkWorld, d.checkRadio, d.findNodes, d.equipNodes, d.planLinks, d.planTraffic, d.planEvents} {
+	for _, step := range []func() error{d.checkWorld, d.checkRadio, d.findNodes, d.equipNodes, d.warnOfUnplaced, d.planLinks, d.planTraffic, d.planEvents} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -189,6 +189,16 @@ func (d *draft) readTrace() error {
 		return err
 	}
 	d.names, d.movement.field = d.trace.Names, d.trace.Field
+	for _, s := range d.trace.Switches {
+		e := event{eventTable{at: s.At, action: off}, []int{s.Node}}
+		if s.On {
+			e.action = on
+		}
+		d.events = append(d.events, e)
+	}
+	if size := max(d.trace.Field.Width, d.trace.Field.Height); size > 0 && size < 1 {
+		d.warnings = append(d.warnings, path+": all nodes stay within a meter of each other; are its coordinates in degrees?")
+	}
 	return nil
 }
 
@@ -209,6 +219,9 @@ func (d *draft) readTopology() error {
 	if d.island {
 		graph = graph.LargestIsland()
 	}
-	d.graph, d.names, d.movement.field = &graph, graph.Names, mobility.Field{}
+	d.graph, d.warnings, d.movement.field = &graph, graph.Warnings, mobility.Field{}
+	for _, node := range graph.Nodes {
+		d.names = append(d.names, node.ID)
+	}
 	return nil
 }

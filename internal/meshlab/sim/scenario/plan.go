@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -20,8 +21,9 @@ var (
 type nodeSpec struct {
 	name string
 	equipment
-	pinned bool // it stands at its own place, whatever the model
-	speeds mobility.Speeds
+	pinned  bool // it stands at its own place, whatever the model
+	located bool // its place is in degrees
+	speeds  mobility.Speeds
 }
 
 func (n *nodeSpec) gateway() bool { return n.config.Gateway.Uplink != "" }
@@ -55,23 +57,43 @@ func (d *draft) equipNodes() error {
 		d.nodes = append(d.nodes, d.template)
 		d.nodes[len(d.nodes)-1].name = name
 	}
+	if d.graph != nil {
+		d.equipFromGraph()
+	}
 	for _, t := range d.nodeTables {
 		if err := d.equip(t); err != nil {
 			return err
 		}
 	}
-	return nil
+	return d.project()
+}
+
+// equipFromGraph names each node by its label, if that stands for no other.
+func (d *draft) equipFromGraph() {
+	for i, node := range d.graph.Nodes {
+		n := &d.nodes[i]
+		if node.Label != "" && slices.Equal(d.find(node.Label), []int{i}) {
+			n.name = node.Label
+		}
+		if node.Place != nil {
+			n.place, n.located = *node.Place, true
+		}
+		if node.Gateway {
+			n.config.Gateway.Uplink = cmp.Or(n.config.Gateway.Uplink, "uplink")
+		}
+	}
 }
 
 func (d *draft) equip(t *tomlkeys.Table[nodeTable]) error {
 	placed := d.topology == ""
 	if err := refuseUnused(t.Lines, d.world(), map[string]bool{
-		"node.x_m": placed, "node.y_m": placed, "node.gps": placed, "node.speed_mps": d.uses(waypoint, manhattan),
+		"node.x_m": placed, "node.y_m": placed, "node.latitude": placed, "node.longitude": placed,
+		"node.gps": placed, "node.speed_mps": d.uses(waypoint, manhattan),
 	}); err != nil {
 		return err
 	}
-	if t.Has("node.x_m") != t.Has("node.y_m") {
-		return t.Refuse("set both of node.x_m and node.y_m, or neither", "node.x_m", "node.y_m")
+	if err := d.checkPlace(t); err != nil {
+		return err
 	}
 	if radios := len(t.Value.channels); radios > maxRadios {
 		return t.Refuse(fmt.Sprintf("node.channels: %d are given; allowed: up to %d", radios, maxRadios), "node.channels")
@@ -87,7 +109,8 @@ func (d *draft) equip(t *tomlkeys.Table[nodeTable]) error {
 	apply := func(n *nodeSpec) {
 		scratch = n.equipment
 		overlay()
-		n.equipment, n.pinned = scratch, n.pinned || t.Has("node.x_m")
+		n.equipment, n.located = scratch, n.located || t.Has("node.latitude")
+		n.pinned = n.pinned || t.Has("node.x_m") || t.Has("node.latitude")
 		if t.Has("node.speed_mps") {
 			n.speeds = mobility.Speeds{Min: n.speed, Max: n.speed}
 		}

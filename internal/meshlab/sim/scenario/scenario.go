@@ -47,6 +47,7 @@ type Scenario struct {
 	events   []event
 	links    []link
 	routing  Routing
+	warnings []string
 }
 
 // Load reads and checks a scenario file, and the files that it names.

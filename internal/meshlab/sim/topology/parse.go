@@ -5,8 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -15,36 +13,27 @@ import (
 
 const maxNameBytes = 200
 
-// document covers both formats, which differ only in where they put a link's quality.
+// document covers all the formats, which share their outline.
 type document struct {
-	Metric     json.RawMessage
-	Nodes      []json.RawMessage
-	Links      []json.RawMessage
-	Collection []document
-}
-
-type rawLink struct {
-	Source, Target json.RawMessage
-	Type           string
-	SourceTQ       json.RawMessage `json:"source_tq"`
-	TargetTQ       json.RawMessage `json:"target_tq"`
-	Cost           json.RawMessage
-	Properties     struct {
-		Type        string
-		DeliveryOut json.RawMessage `json:"delivery_out"`
-		DeliveryIn  json.RawMessage `json:"delivery_in"`
-		// OLSR's link quality is of what the source receives.
-		NLQ json.RawMessage `json:"neighbor_link_quality"`
-		LQ  json.RawMessage `json:"link_quality"`
-	}
+	Protocol, Metric json.RawMessage
+	Nodes            []json.RawMessage
+	Links            []json.RawMessage
+	Collection       []document
 }
 
 type builder struct {
 	Graph
-	places map[string]int
+	places map[string]int    // by id
+	owners map[string]string // the id of the listed node that has an id or alias
+	absent map[int]bool      // those that are listed, and are no working node
+
+	// These lead to warnings.
+	unlisted    []string
+	unreadCosts map[string]bool
+	fixedPoint  bool
 }
 
-// Parse reads a meshnet-lab file, a NetJSON NetworkGraph, or a NetworkCollection of them. Errors call the text file.
+// Parse reads a meshnet-lab file, a meshviewer.json, a NetJSON NetworkGraph, or a NetworkCollection of them. Errors call the text file.
 func Parse(file, text string) (Graph, error) {
 	data := withoutComments(text)
 	var d document
@@ -61,14 +50,20 @@ func Parse(file, text string) (Graph, error) {
 		}
 		return Graph{}, fmt.Errorf("%s:%d: %w", file, line, err)
 	}
-	b := builder{places: map[string]int{}}
+	b := builder{places: map[string]int{}, owners: map[string]string{}, absent: map[int]bool{}, unreadCosts: map[string]bool{}}
+	b.findOwners(d)
 	if err := b.add(d); err != nil {
 		return Graph{}, fmt.Errorf("%s: %w", file, err)
 	}
-	if len(b.Links) == 0 {
-		return Graph{}, fmt.Errorf(`%s: has no links; allowed: a NetJSON or meshnet-lab file, such as {"links": [{"source": 0, "target": 1}]}`, file)
+	b.warn(file)
+	g := b.keep(func(node int) bool { return !b.absent[node] })
+	if len(g.Links) == 0 && len(b.Links) > 0 {
+		return Graph{}, fmt.Errorf("%s: has no link between two nodes that are online", file)
 	}
-	return b.Graph, nil
+	if len(g.Links) == 0 {
+		return Graph{}, fmt.Errorf(`%s: has no links; allowed: a NetJSON, meshviewer or meshnet-lab file, such as {"links": [{"source": 0, "target": 1}]}`, file)
+	}
+	return g, nil
 }
 
 // explain leaves Go's types out of an error.
@@ -84,17 +79,22 @@ func explain(err error) error {
 }
 
 func (b *builder) add(d document) error {
+	from := source{protocol: strings.ToLower(scalar(d.Protocol)), metric: strings.ToLower(scalar(d.Metric))}
 	for i, raw := range d.Nodes {
-		var node struct{ ID json.RawMessage }
-		if err := json.Unmarshal(raw, &node); err != nil {
-			return fmt.Errorf("nodes[%d]: %w", i, explain(err))
-		}
-		if _, err := b.place("id", node.ID); err != nil {
+		if err := b.addNode(raw, &from); err != nil {
 			return fmt.Errorf("nodes[%d]: %w", i, err)
 		}
 	}
+	links := make([]rawLink, len(d.Links))
 	for i, raw := range d.Links {
-		if err := b.addLink(raw, strings.Contains(strings.ToLower(string(d.Metric)), "etx")); err != nil {
+		if err := json.Unmarshal(raw, &links[i]); err != nil {
+			return fmt.Errorf("links[%d]: %w", i, explain(err))
+		}
+	}
+	from.fixedPoint = from.etx() && inFixedPoint(links)
+	b.fixedPoint = b.fixedPoint || from.fixedPoint
+	for i, link := range links {
+		if err := b.addLink(link, from); err != nil {
 			return fmt.Errorf("links[%d]: %w", i, err)
 		}
 	}
@@ -106,39 +106,22 @@ func (b *builder) add(d document) error {
 	return nil
 }
 
-func (b *builder) addLink(raw json.RawMessage, etx bool) (err error) {
-	var r rawLink
-	if err := json.Unmarshal(raw, &r); err != nil {
-		return explain(err)
+func (b *builder) warn(file string) {
+	add := func(format string, args ...any) {
+		b.Warnings = append(b.Warnings, file+": "+fmt.Sprintf(format, args...))
 	}
-	l := Link{Type: r.Type}
-	if l.Type == "" {
-		l.Type = r.Properties.Type
+	if len(b.Offline) > 0 {
+		add("nodes that are offline, and left out: %d", len(b.Offline))
 	}
-	if l.Source, err = b.place("source", r.Source); err != nil {
-		return err
+	if len(b.unlisted) > 0 {
+		add("ends of links that are no listed node, and count as nodes of their own: %d, such as %s", len(b.unlisted), textfile.Quote(b.unlisted[0]))
 	}
-	if l.Target, err = b.place("target", r.Target); err != nil {
-		return err
+	if b.fixedPoint {
+		add("its ETX costs are read as olsrd's, in which %d is perfect", etxScale)
 	}
-	byDefault := 1.0
-	if text := scalar(r.Cost); etx && text != "" {
-		cost, ok := textfile.Decimal(text, "")
-		if !ok || cost < 0 {
-			return fmt.Errorf("wrong cost %s; allowed: an ETX, such as 1.5", textfile.Quote(text))
-		}
-		byDefault = 1 / math.Sqrt(max(cost, 1))
+	if len(b.unreadCosts) > 1 {
+		add("its costs differ, but only the metrics ETX and TQ tell of loss, so these links count as perfect")
 	}
-	if l.Out, err = quality(byDefault, r.SourceTQ, r.Properties.DeliveryOut, r.Properties.NLQ); err != nil {
-		return err
-	}
-	if l.In, err = quality(byDefault, r.TargetTQ, r.Properties.DeliveryIn, r.Properties.LQ); err != nil {
-		return err
-	}
-	if l.Source != l.Target { // maps list a link between two of a node's own radios
-		b.Links = append(b.Links, l)
-	}
-	return nil
 }
 
 // scalar returns a string's contents, nothing for null, and anything else as it was written.
@@ -147,42 +130,6 @@ func scalar(raw json.RawMessage) (s string) {
 		return string(raw)
 	}
 	return s
-}
-
-// place finds or adds the node. To it, 7, 7.0 and "7" are the same.
-func (b *builder) place(key string, raw json.RawMessage) (int, error) {
-	name := scalar(raw)
-	if name == "" {
-		return 0, fmt.Errorf("%s is missing", key)
-	}
-	if !utf8.Valid(raw) { // decoding would make two such names one
-		return 0, fmt.Errorf("%s is not UTF-8; save the file as that", key)
-	}
-	_, notNumber := strconv.ParseFloat(string(raw), 64)
-	if raw[0] != '"' && notNumber != nil || len(name) > maxNameBytes {
-		return 0, fmt.Errorf("%s = %s: wrong value; allowed: a number, or a string of up to %d bytes", key, textfile.Quote(name), maxNameBytes)
-	}
-	if notNumber == nil {
-		name = strings.TrimSuffix(name, ".0")
-	}
-	if _, known := b.places[name]; !known {
-		b.places[name], b.Names = len(b.Names), append(b.Names, name)
-	}
-	return b.places[name], nil
-}
-
-// quality takes the first that is given.
-func quality(byDefault float64, candidates ...json.RawMessage) (float64, error) {
-	for _, raw := range candidates {
-		if text := scalar(raw); text != "" {
-			share, ok := textfile.Decimal(text, "")
-			if !ok || share < 0 || share > 1 {
-				return 0, fmt.Errorf("wrong quality %s; allowed: a number from 0 to 1", textfile.Quote(text))
-			}
-			return share, nil
-		}
-	}
-	return byDefault, nil
 }
 
 // withoutComments blanks out comments and trailing commas, which editors allow, and keeps every line where it was.

@@ -1,18 +1,39 @@
-// Package topology reads fixed networks from NetJSON and meshnet-lab files.
+// Package topology reads fixed networks from NetJSON, meshviewer and meshnet-lab files.
 package topology
 
-import "slices"
+import (
+	"slices"
 
-// A link that delivers less than this, either way, does not join two islands.
-const faintest = 0.1
+	"meshd/internal/meshlab/sim/mobility"
+)
+
+// Faintest is the least that a usable link delivers, each way.
+const Faintest = 0.1
 
 // Graph is a network that does not move.
 type Graph struct {
-	Names []string
+	Nodes []Node
 	Links []Link
+
+	Offline  []Node   // which the file lists too
+	Warnings []string // of what may have been misread
 }
 
-// Link joins two nodes, given by their places in Names. Two nodes may have several.
+// Node is what a file tells of one. Only the id is sure to be there, and to be unique.
+type Node struct {
+	ID      string
+	Label   string
+	Aliases []string // its other addresses
+	Place   *mobility.Place
+	Gateway bool
+}
+
+// GoesBy reports whether that is the node's id, label or alias.
+func (n Node) GoesBy(name string) bool {
+	return name != "" && (name == n.ID || name == n.Label || slices.Contains(n.Aliases, name))
+}
+
+// Link joins two nodes, given by their places in Nodes. Two nodes may have several.
 type Link struct {
 	Source, Target int
 	Out, In        float64 // the share of frames that reach the target, and the source
@@ -32,27 +53,30 @@ func (g Graph) OfTypes(types []string) Graph {
 
 // LargestIsland keeps only the largest set of nodes that can reach each other.
 func (g Graph) LargestIsland() Graph {
-	islands := NewIslands(len(g.Names))
+	islands := NewIslands(len(g.Nodes))
 	for _, l := range g.Links {
-		if min(l.Out, l.In) >= faintest {
+		if min(l.Out, l.In) >= Faintest {
 			islands.Join(l.Source, l.Target)
 		}
 	}
-	sizes := make([]int, len(g.Names))
-	for i := range g.Names {
+	sizes := make([]int, len(g.Nodes))
+	for i := range g.Nodes {
 		sizes[islands.Of(i)]++
 	}
 	largest := slices.Index(sizes, slices.Max(sizes))
+	return g.keep(func(node int) bool { return islands.Of(node) == largest })
+}
 
-	var kept Graph
-	places := make([]int, len(g.Names))
-	for i, name := range g.Names {
-		if islands.Of(i) == largest {
-			places[i], kept.Names = len(kept.Names), append(kept.Names, name)
+func (g Graph) keep(stays func(node int) bool) Graph {
+	kept := Graph{Offline: g.Offline, Warnings: g.Warnings}
+	places := make([]int, len(g.Nodes))
+	for i, node := range g.Nodes {
+		if stays(i) {
+			places[i], kept.Nodes = len(kept.Nodes), append(kept.Nodes, node)
 		}
 	}
 	for _, l := range g.Links {
-		if islands.Of(l.Source) == largest && islands.Of(l.Target) == largest {
+		if stays(l.Source) && stays(l.Target) {
 			l.Source, l.Target = places[l.Source], places[l.Target]
 			kept.Links = append(kept.Links, l)
 		}

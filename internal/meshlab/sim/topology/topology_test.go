@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -25,6 +26,54 @@ var files = map[string]string{
 	"OLSR": `{"type": "NetworkGraph", "metric": "ETX", "links": [
 		{"source": "1", "target": "2", "cost": 8, "properties": {"link_quality": 0.25, "neighbor_link_quality": 0.5}},
 		{"source": "2", "target": "c", "cost": 1.0, "properties": null}]}`,
+	"olsrd, with aliases": `{"type": "NetworkCollection", "collection": [{"type": "NetworkRoutes", "metric": "etx_ff", "routes": []},
+		{"metric": "etx_ff", "nodes": [{"id": "1", "local_addresses": ["lan", "2"]}], "links": [
+			{"source": "1", "target": "2b", "cost": 8, "properties": {"lq": 0.25, "nlq": 0.5}}]},
+		{"nodes": [{"id": "2", "local_addresses": ["2", "2b", "lan"], "label": 7, "properties": []}], "links": [{"source": "2b", "target": "c"}]}]}`,
+	"olsrd2": `{"protocol": "olsrv2", "nodes": [{"id": "1"}, {"id": "2"}, {"id": "net", "properties": {"type": "attached"}}], "links": [
+		{"source": "1", "target": "2", "source_tq": 0.5, "target_tq": 0.25}, {"source": "2", "target": "net"}, {"source": "2", "target": "c"}]}`,
+	"meshviewer": `{"nodes": [{"node_id": "1", "is_online": true}, {"node_id": "d", "is_online": false}, {"node_id": "2", "is_online": 1}, {"node_id": "c"}],
+		"links": [{"source": "1", "target": "2", "source_tq": 0.5, "target_tq": 0.25}, {"source": "d", "target": "2"},
+			{"source": "2", "target": "c", "source_tq": 0, "target_tq": 1}]}`,
+}
+
+type outline struct {
+	ids   []string
+	links []Link
+}
+
+func outlineOf(g Graph) outline {
+	o := outline{links: g.Links}
+	for _, n := range g.Nodes {
+		o.ids = append(o.ids, n.ID)
+	}
+	return o
+}
+
+func TestWhatALinksKeysMean(t *testing.T) {
+	for _, c := range []struct {
+		metric, first, second string
+		want                  float64 // of the first
+		warning               string
+	}{
+		{"ETX", `"cost": 4096`, `"cost": 1024`, 0.5, "1024 is perfect"},
+		{"ETX", `"cost": 4194304`, `"cost": 1200`, 0, "1024 is perfect"},
+		{"ETX", `"cost": 4096`, `"cost": 1`, 0, ""},
+		{"ETX", `"cost": 1600`, `"cost": 1.5`, 0.025, ""},
+		{"ETX", `"cost": "Infinity"`, `"cost": 1`, 0, ""},
+		{"ETX", `"cost": 1, "cost_text": "INFINITE"`, `"cost": 1`, 0, ""},
+		{"ETX", `"cost": 1, "properties": {"status": "down", "link_quality": 1}`, `"cost": 1`, 0, ""},
+		{"ETX", `"cost": 4, "properties": {"status": "up", "lq": 200, "nlq": 200}`, `"cost": 1`, 0.5, ""},
+		{"TQ", `"cost": 1.25`, `"cost": 1`, 0.8, ""},
+		{"static", `"cost": 1`, `"cost": 1`, 1, ""},
+		{"ff_dat_metric", `"cost": 2105088`, `"cost": 38912`, 1, "count as perfect"},
+	} {
+		g := parse(t, fmt.Sprintf(`{"metric": %q, "links": [{"source": 0, "target": 1, %s}, {"source": 1, "target": 2, %s}]}`, c.metric, c.first, c.second))
+		warnings := strings.Join(g.Warnings, "")
+		if l := g.Links[0]; l.Out != c.want || l.In != c.want || !strings.Contains(warnings, c.warning) || (warnings == "") != (c.warning == "") {
+			t.Errorf("%+v: %v, %q", c, l, warnings)
+		}
+	}
 }
 
 func parse(t *testing.T, text string) Graph {
@@ -37,9 +86,9 @@ func parse(t *testing.T, text string) Graph {
 }
 
 func TestEachFormatGivesTheSameGraph(t *testing.T) {
-	want := Graph{[]string{"1", "2", "c"}, []Link{{0, 1, 0.5, 0.25, ""}, {1, 2, 1, 1, ""}}}
+	want := outline{[]string{"1", "2", "c"}, []Link{{0, 1, 0.5, 0.25, ""}, {1, 2, 1, 1, ""}}}
 	for name, text := range files {
-		if got := parse(t, text); !reflect.DeepEqual(got, want) {
+		if got := outlineOf(parse(t, text)); !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: %v", name, got)
 		}
 	}
@@ -56,8 +105,8 @@ func TestTheLargestIslandOfRadioLinks(t *testing.T) {
 		{"source": 0, "target": 1, "type": "wifi"}, {"source": 1, "target": 2, "type": "vpn"},
 		{"source": 1, "target": 3, "type": "wifi", "target_tq": 0.05},
 		{"source": 2, "target": 3, "type": "wifi"}, {"source": 3, "target": 4, "properties": {"type": "wifi"}}]}`)
-	want := Graph{[]string{"2", "3", "4"}, []Link{{0, 1, 1, 1, "wifi"}, {1, 2, 1, 1, "wifi"}}}
-	if got := g.OfTypes([]string{"wifi"}).LargestIsland(); !reflect.DeepEqual(got, want) {
+	want := outline{[]string{"2", "3", "4"}, []Link{{0, 1, 1, 1, "wifi"}, {1, 2, 1, 1, "wifi"}}}
+	if got := outlineOf(g.OfTypes([]string{"wifi"}).LargestIsland()); !reflect.DeepEqual(got, want) {
 		t.Error(got)
 	}
 }
@@ -96,7 +145,7 @@ func FuzzParse(f *testing.F) {
 		}
 		for _, g := range []Graph{g, g.LargestIsland()} {
 			if slices.ContainsFunc(g.Links, func(l Link) bool {
-				return g.Names[l.Source] == g.Names[l.Target] || min(l.Out, l.In) < 0 || max(l.Out, l.In) > 1
+				return g.Nodes[l.Source].ID == g.Nodes[l.Target].ID || min(l.Out, l.In) < 0 || max(l.Out, l.In) > 1
 			}) {
 				t.Fatal(g)
 			}

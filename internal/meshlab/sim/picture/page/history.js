@@ -94,7 +94,8 @@ class Recording {
 
   // The nodes of a fixed topology have a place in the frames only once they have been dragged.
   #layOut() {
-    this.drawn = layOut(this.about.links ?? [], this.nodes.map(() => null));
+    const known = this.nodes.map((_, node) => this.about.mapped?.[node]).map((at) => (at ? { x: at[0], y: at[1] } : null));
+    this.drawn = layOut(this.about.links ?? [], known);
     this.drawn.forEach((place) => this.#cover(place));
   }
 

@@ -42,7 +42,7 @@ function main({ about, frames = [] }) {
       byID("map").classList.toggle("focused", choice.source !== null || choice.group !== null);
       panel.show(frame.time, choice, critical);
       const facts = [counted(frame.nodes, "node"), `seed ${about.seed}`, about.live ? "live" : `a frame every ${about.step} s`];
-      if (!about.placed) facts.push("fixed links, laid out by hops");
+      if (!about.placed) facts.push(about.mapped ? "fixed links, with places from the map" : "fixed links, laid out by hops");
       setText(byID("summary"), facts.join(" · "));
     });
     const places = recording.placesAt(player.time);
