@@ -150,8 +150,8 @@ func TestTwoNodesOnOneLANMakeNoDuplicates(t *testing.T) {
 	lanIs(t, a, report.LANForwarding)
 	must(t, b.Process().Signal(syscall.SIGCONT))
 	lanIs(t, b, report.LANStandby)
-	members, streams = members[:2], streams[:2]
 	allHear(t, streams, members)
+	members, streams = members[:2], streams[:2]
 
 	must(t, a.Stop())
 	lanIs(t, b, report.LANForwarding)

@@ -107,6 +107,9 @@ func (e *election) advance(now time.Duration, node Node) (hello []byte, gone []n
 	if now >= e.spokeAt+leaseTime {
 		e.resign(now)
 		e.claimAt = now + listenTime
+		for i := range e.peers { // the silence was this node's own, and their packets may be waiting
+			e.peers[i].heardAt = now
+		}
 	}
 	e.peers = slices.DeleteFunc(e.peers, func(p candidate) bool {
 		if now >= p.heardAt+holdTime {

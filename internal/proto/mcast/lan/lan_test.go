@@ -115,6 +115,20 @@ func TestAForwarderStaysWhileItWorks(t *testing.T) {
 	w.elects(1, 4*time.Second)
 }
 
+func TestANodeThatWakesStillKnowsItsPeers(t *testing.T) {
+	w := newWire(t, 2)
+	w.start(0)
+	w.start(1)
+	w.elects(0, 3*time.Second)
+	sleeper := w.nodes[0]
+	sleeper.frozen = true
+	w.elects(1, time.Minute)
+	sleeper.Advance(w.now, sleeper.Node)
+	if !sleeper.Heard(w.nodes[1].Address, phone.Address) {
+		t.Error("its sockets would get the phone's waiting packets from the LAN and from the mesh")
+	}
+}
+
 func TestOneForwarderIsLeftWhenLANsAreJoined(t *testing.T) {
 	w := newWire(t, 2)
 	w.cut = true
