@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"meshd/internal/config"
 	"meshd/internal/meshlab/lab"
 	"meshd/internal/meshlab/lab/labtest"
 	"meshd/internal/ops/report"
@@ -192,4 +194,20 @@ func TestAGatewayWhoseFirewallDropsTheTunnelStopsOfferingIt(t *testing.T) {
 	labtest.Delivering(t, flow)
 	dialsThrough(t, n[0], server, 0, near)
 	dialsThrough(t, n[3], server, 0, far)
+}
+
+func TestJunkOnTheTunnelsPortIsNoSignOfAFirewall(t *testing.T) {
+	m, n := chain(t, 2, 16)
+	n[0].AddUplink(m.NewServer())
+	n[0].Start(`gateway.uplink = "eth0"`)
+	n[1].Start()
+	flow := n[1].Flow(n[0], 20)
+	labtest.Delivering(t, flow)
+	junk := n[1].ListenUDP(0)
+	for range 100 {
+		_, err := junk.WriteToUDPAddrPort(make([]byte, 64), netip.AddrPortFrom(n[0].Addr(), config.Default().Gateway.TunnelPort))
+		must(t, err)
+		flow.WaitSent(1)
+	}
+	must(t, unless(!strings.Contains(n[0].Log(), "no tunnel to gateways"), "the tunnel to stay", n[0].Log()))
 }

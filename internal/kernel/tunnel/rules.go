@@ -72,6 +72,12 @@ func toPort(port uint16) nft.Steps {
 	return nft.Transport(unix.IPPROTO_UDP, 2, binary.BigEndian.AppendUint16(nil, port)...)
 }
 
+// forDevice matches a VXLAN packet that the node's device would take. Junk must not count as offered, since it never passes.
+func (o Options) forDevice() nft.Steps {
+	const identifierAt = 12 // after the UDP header and VXLAN's flags; a reserved byte and the inner frame follow
+	return nft.Transport(unix.IPPROTO_UDP, identifierAt, slices.Concat([]byte{0, 0, networkID, 0}, macOf(o.Self))...)
+}
+
 func (o Options) addTable(r *rules, f route.Family) {
 	table := &nftables.Table{Family: [...]nftables.TableFamily{nftables.TableFamilyIPv4, nftables.TableFamilyIPv6}[f], Name: Name}
 	counts := &nftables.Set{Table: table, ID: uint32(len(r.Sets) + 1), Name: "counts", KeyType: nftables.TypeMark, Dynamic: true, Size: 8}
@@ -98,7 +104,7 @@ func (o Options) addTable(r *rules, f route.Family) {
 		return
 	}
 	if f == route.IPv4 {
-		o.onMesh(input, expr.MetaKeyIIFNAME, toPort(o.Port), count(keyOffered), accept)
+		o.onMesh(input, expr.MetaKeyIIFNAME, toPort(o.Port), o.forDevice(), count(keyOffered), accept)
 		input.Add("tunneled packets come only from the mesh", toPort(o.Port), drop)
 	}
 	// What is refused here is no sign of a firewall. Nothing goes back into the mesh, so nothing can loop.
