@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"meshd/internal/meshlab/sim/topology"
 	"meshd/internal/ops/report"
 )
 
@@ -110,5 +111,21 @@ func TestGraphviz(t *testing.T) {
 }
 `, written(t, Graphviz, village())); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestTheSimulatorReadsWhatIsWritten(t *testing.T) {
+	for _, f := range []Format{NetJSON, Meshviewer} {
+		graph, err := topology.Parse("mesh.json", written(t, f, village()))
+		if err != nil || len(graph.Nodes) != 3 || len(graph.Links) != 2 {
+			t.Fatalf("%s: %+v, %v", f, graph, err)
+		}
+		n, l := graph.Nodes[0], graph.Links[0]
+		if !n.GoesBy("mill") || !n.GoesBy("10.77.0.1") || !n.Gateway || graph.Nodes[1].Gateway || n.Place == nil || n.Place.Longitude != -0.25 {
+			t.Errorf("%s: the nodes are read as %+v", f, graph.Nodes)
+		}
+		if l.Source != 1 || l.Target != 0 || l.Out != 0.5 || l.In != 0.9 {
+			t.Errorf("%s: the link from the barn is read as %+v", f, l)
+		}
 	}
 }
