@@ -4,7 +4,7 @@
 
 local meshd = Proto("meshd", "meshd Routing Protocol")
 
-local CONTROL_PORT, FRAME_PORT, VERSION = 61077, 61078, 1
+local CONTROL_PORT, FRAME_PORT, NODES_PORT, VERSION = 61077, 61078, 61080, 1
 local MAGIC, HANDSHAKE_MAGIC, FRAME_MAGIC, ENVELOPE_MAGIC = 0x6d, 0x6e, 0x6f, 0x73
 local ADVERT, SEAL, DATA = 5, 13, 20
 local SEAL_SIZE, TAG_SIZE, INFINITE, MAX_ADDRESSES = 30, 16, 0xffff, 19
@@ -487,3 +487,4 @@ end
 -- This also offers meshd under Decode As, for any other port. The magic tells frames from control packets.
 DissectorTable.get("udp.port"):add(CONTROL_PORT, meshd)
 DissectorTable.get("udp.port"):add(FRAME_PORT, meshd)
+DissectorTable.get("udp.port"):add(NODES_PORT, meshd)

@@ -62,7 +62,7 @@ func TestAnyNodeListsAndTracesTheWholeMesh(t *testing.T) {
 	must(t, unless(private.Private && private.Position == nil && private.Version == "", "no details", private))
 	must(t, unless(slices.Equal(nodes[3].Networks, []netip.Prefix{netip.MustParsePrefix("192.168.5.0/24")}), "its network", nodes[3]))
 	sent := metric(t, n[1], "meshd_control_packets_total", `direction="sent"`, `kind="nodes"`)
-	must(t, unless(sent < 24, "the packets of one or two roll calls", sent))
+	must(t, unless(sent < 48, "far fewer packets than twelve roll calls take", sent))
 
 	prints(t, n[0], "nodes", "mill 10.77.0.5 answered 4 37%", "- 10.77.0.3 private 2", "10.77.0.2 (twin): 10.77.0.4 is called twin too")
 	prints(t, n[0], "trace MILL", "out 10.77.0.1 (barn) 10.77.0.2 (twin) wlan0", "out 10.77.0.3 10.77.0.4 (twin) - - - - -", "back 10.77.0.2 (twin) 10.77.0.1 (barn) wlan0")

@@ -71,6 +71,42 @@ func bytesOf(net *sim.Network, kind wire.Kind) (bytes int) {
 	return bytes
 }
 
+func TestTwoHundredNodesAnswerThroughLossAndNoDataIsLost(t *testing.T) {
+	t.Parallel()
+	net := grid(20, 10)
+	net.Tries = 7
+	for _, n := range net.Nodes {
+		n.Channel = sim.NewChannel(24, 6, 50)
+		for _, link := range slices.Clone(n.Links()) {
+			net.Join(n, link.To, 0.2)
+		}
+	}
+	startNamed(net, mode.Reactive)
+	n := net.Nodes
+	// They end at the asker, pass it, and cross the middle of the mesh.
+	var flows []*sim.Flow
+	for _, ends := range [][2]int{{65, 0}, {60, 3}, {86, 113}} {
+		flows = append(flows, net.Flow(n[ends[0]], n[ends[1]].Addr, 20))
+		net.Run(17 * time.Millisecond) // flows in step would collide with each other
+	}
+	net.Run(5 * time.Second)
+	before := len(flows[0].SentAt)
+	took := callRoll(net, n[0])
+	count, lost := listed(net, n[0]), 0
+	for _, flow := range flows {
+		flow.Stop()
+	}
+	net.Run(time.Second)
+	for _, flow := range flows {
+		flow.ArrivedAt = flow.ArrivedAt[before:]
+		lost += flow.Lost()
+	}
+	t.Logf("%d listed in %v, with %d bytes for each node; %d of %d data packets lost", count, took, bytesOf(net, wire.KindNodes)/len(n), lost, 3*len(flows[0].ArrivedAt))
+	if count < 198 || took > 10*time.Second || lost > 0 {
+		t.Fail()
+	}
+}
+
 func TestAllAnswerUnderEveryPolicyAndNothingIsSentUnasked(t *testing.T) {
 	t.Parallel()
 	for _, policy := range allPolicies {

@@ -63,7 +63,7 @@ type Node struct {
 	UsesGateway      netip.Addr     `json:"uses_gateway,omitzero"` // for IPv4
 	Problems         []string       `json:"problems"`              // the first few, cut short
 	ProblemCount     int            `json:"problem_count"`
-	LastHeardSeconds float64        `json:"last_heard_seconds"` // since the last sign of it
+	LastHeardSeconds float64        `json:"last_heard_seconds"` // since its answer, or else the last sign of it
 	Position         *Position      `json:"position"`
 	Networks         []netip.Prefix `json:"networks"`               // the first few that it announces
 	MetricsPort      uint16         `json:"metrics_port,omitempty"` // if it serves metrics on its address

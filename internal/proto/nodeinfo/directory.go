@@ -108,7 +108,8 @@ func (p *Plane) RouteChanged(now time.Duration, r *route.Entry) {
 			e.seenAt = min(now, p.roll.beganAt-1) // losing a route is no sign that it is still there
 		}
 	}
-	if known == nil {
+	if known == nil && !p.Asking() {
+		p.roll.outdated = true
 		p.refreshBy(max(now+firstRefresh, p.roll.beganAt+leastRefreshGap))
 	}
 }
@@ -158,9 +159,8 @@ type Node struct {
 	Older   bool // it is known to run a release that does not answer
 	Name    string
 	Hops    int           // -1 if unknown
-	Silence time.Duration // since the last sign of it
+	Silence time.Duration // since its card, or else since the last sign of it
 	Card    *wire.Card    // its latest, if any; it is shared, and must not be changed
-	CardAge time.Duration
 }
 
 // Nodes returns this node and all others, sorted by address.
@@ -173,10 +173,16 @@ func (p *Plane) Nodes(now time.Duration) []Node {
 		if aliases[e.address] || e.forgotten(now) {
 			continue
 		}
-		n := Node{Address: e.address, State: Gone, Older: e.older, Name: e.name, Silence: now - e.seenAt, Card: e.card, CardAge: now - e.cardAt}
-		if e.card != nil && e.answered == p.roll.number {
-			n.State = Answered
-		} else if p.present(e) {
+		n := Node{Address: e.address, State: Gone, Older: e.older, Name: e.name, Silence: now - e.seenAt, Card: e.card}
+		switch {
+		case e.card != nil && e.answered == p.roll.number:
+			n.State, n.Silence = Answered, now-e.cardAt
+		case !p.present(e):
+		case e.card != nil && !e.older:
+			n.State, n.Silence = Missing, now-e.cardAt
+		case e.routed:
+			n.State, n.Silence = Missing, 0
+		default:
 			n.State = Missing
 		}
 		nodes = append(nodes, n)

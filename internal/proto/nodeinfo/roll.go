@@ -11,7 +11,7 @@ import (
 
 const (
 	// The asker judges what it has once no card has come for this long,
-	settleTime = 100 * time.Millisecond
+	settleTime = 150 * time.Millisecond
 	// and calls the missing by unicast once none has for this long.
 	stallTime = 700 * time.Millisecond
 	// RollTime is the longest that a roll call takes. Cards that come later are still read.
@@ -27,11 +27,12 @@ const (
 
 // roll is the latest roll call for which this node has asked.
 type roll struct {
-	number  int           // from 1
-	beganAt time.Duration // that of its round
-	endAt   time.Duration // at the latest
-	stirAt  time.Duration // when a card last came, or a unicast call went
-	dueAt   time.Duration // Never once it is over
+	number   int           // from 1
+	beganAt  time.Duration // that of its round
+	endAt    time.Duration // at the latest
+	stirAt   time.Duration // when a card last came, or a unicast call went
+	dueAt    time.Duration // Never once it is over
+	outdated bool          // a route has come to a node that it did not find
 }
 
 // reads reports whether the round's cards are answers to this node.
@@ -42,8 +43,12 @@ func (r *roll) reads(round *round) bool {
 // Asking reports whether answers are still awaited.
 func (p *Plane) Asking() bool { return p.roll.dueAt != pace.Never }
 
-// Ask begins a roll call, or joins another node's. It does nothing if this node has answers that are younger than maxAge or shareTime.
+// Ask begins a roll call, or joins another node's. It does nothing if this node has answers that are younger
+// than shareTime, or younger than maxAge with no sign of a new node since.
 func (p *Plane) Ask(now, maxAge time.Duration) {
+	if p.roll.outdated {
+		maxAge = 0
+	}
 	if p.Asking() || !p.table.Self.Named() || p.roll.number > 0 && now < p.roll.beganAt+max(maxAge, shareTime) {
 		return
 	}

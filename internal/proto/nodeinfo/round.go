@@ -20,9 +20,9 @@ const (
 	maxListeners = 64
 
 	// A node's own card waits for up to this long, so that it meets neither the flood nor its neighbors' cards on the air.
-	cardWait = 200 * time.Millisecond
+	cardWait = 300 * time.Millisecond
 	// Batches are this far apart, which fills them and leaves gaps for data.
-	batchGap = 25 * time.Millisecond
+	batchGap = 60 * time.Millisecond
 	// The first wait for a receipt. A routed batch may have to wait for a search.
 	receiptWait, routedWait = 80 * time.Millisecond, 400 * time.Millisecond
 	maxTries                = 6
