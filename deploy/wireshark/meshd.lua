@@ -1,5 +1,4 @@
--- A Wireshark dissector for meshd's control packets and group frames. docs/protocol.md and docs/multicast.md
--- give the layout.
+-- A Wireshark dissector for meshd's control packets and group frames. docs/wire.md gives the layout.
 -- It calls a packet malformed where meshd would. It has no keys, so it shows a seal without checking it.
 
 local meshd = Proto("meshd", "meshd Routing Protocol")

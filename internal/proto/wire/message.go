@@ -1,4 +1,4 @@
-// Package wire encodes messages as packets and decodes them. docs/protocol.md gives the layout: a header, and then
+// Package wire encodes messages as packets and decodes them. docs/wire.md gives the layout: a header, and then
 // records of type, length and value, as in Babel (RFC 8966, section 4). These invariants hold:
 //
 //   - A packet is decoded whole or not at all.
