@@ -31,9 +31,9 @@ func TestBothRecipesShipEveryFileAndNeedTheSameModules(t *testing.T) {
 	}
 }
 
-func TestTheFirewallOpensBothPortsAndLeavesTheRestToTheManual(t *testing.T) {
+func TestTheFirewallOpensMeshdsPortsAndLeavesTheRestToTheManual(t *testing.T) {
 	example, manual, defaults := readFile(t, shipped+"firewall.example"), readFile(t, checkout+"docs/openwrt.md"), config.Default()
-	wantText(t, example, option("dest_port", fmt.Sprint(defaults.Control.Port, "-", defaults.Multicast.Port)))
+	wantText(t, example, option("dest_port", fmt.Sprint(defaults.Control.Port, "-", defaults.Multicast.Port, " ", defaults.Nodes.Port)))
 	if strings.Count(example, "\nconfig forwarding") != len(regexp.MustCompile(`\nconfig forwarding .*\n\toption enabled '0'`).FindAllString(example, -1)) {
 		t.Error("a forwarding is on")
 	}

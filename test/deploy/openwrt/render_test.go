@@ -35,7 +35,7 @@ func TestEveryDocumentedKeyIsAnOption(t *testing.T) {
 		"interfaces": "wlan0", "address": "manual", "mesh_prefix": "10.77.0.0/16", "auth.key_files": "/etc/meshd/mesh.key",
 		"energy.file": "/run/battery", "radio.file": "/run/radio", "signal.file": "/run/signal",
 		"join.name": "hill farm", "join.bssid": "02:77:00:00:00:01", "join.interfaces": "wlan0",
-		"position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4",
+		"position.gpsd": "127.0.0.1:2947", "position.fixed": "51.3, 12.4", "name": "mill", "nodes.hosts_file": "/tmp/hosts/mesh",
 		"mesh_prefix6": "fd77::/64", "announce": "192.168.5.0/24", "import.allow": "192.168.0.0/16", "import.deny": "192.168.99.0/24",
 		"redistribute.protocols": "static", "redistribute.tables": "100", "redistribute.interfaces": "br-lan",
 		"redistribute.allow": "192.168.0.0/16", "redistribute.deny": "192.168.99.0/24", "multicast.lans": "br-lan",
