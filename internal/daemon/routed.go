@@ -37,7 +37,7 @@ func newRouted(e *env, interfaces *interfaces, socket *socket) *routed {
 // reconcile opens the socket if it can, and has it follow the interfaces.
 func (r *routed) reconcile() {
 	if r.conn == nil && r.config.Nodes.Port != 0 && r.now() >= r.openAt {
-		conn, err := transport.ListenRouted(r.config.Nodes.Port)
+		conn, err := r.listen()
 		if err != nil {
 			r.openAt = r.now() + routedRetry
 			r.health.set(routedTopic, fmt.Errorf("%w; change nodes.port on every node, or set it to 0", err))
@@ -52,6 +52,15 @@ func (r *routed) reconcile() {
 	if r.conn != nil {
 		r.conn.Accept(r.interfaces.activeIndexes())
 	}
+}
+
+// listen yields the port to the settings that are older than nodes.port, which may have chosen it before it was a default.
+func (r *routed) listen() (*transport.Routed, error) {
+	port := r.config.Nodes.Port
+	if port == r.config.Gateway.TunnelPort || port == r.config.Multicast.Port && len(r.config.Multicast.Groups) > 0 {
+		return nil, fmt.Errorf("another setting has UDP port %d", port)
+	}
+	return transport.ListenRouted(port)
 }
 
 // receive reports whether the packet has given the engine something to do.

@@ -76,3 +76,13 @@ func TestAnyNodeListsAndTracesTheWholeMesh(t *testing.T) {
 	prints(t, n[0], "trace mill", "it has no route", "10.77.0.5 (mill) was not reached")
 	prints(t, n[0], "nodes", "mill 10.77.0.5 gone - 37%")
 }
+
+func TestNodesPortYieldsToAnOlderSettingAndAHostsFileThatFailsIsAProblem(t *testing.T) {
+	_, n := chain(t, 2, 16)
+	n[0].Start("gateway.tunnel_port = 61080", fmt.Sprintf("nodes.hosts_file = %q", n[0].ConfigPath()))
+	n[1].Start(called("mill"))
+	complains(t, n[0], "another setting has UDP port 61080")
+	seesLink(t, n[0], n[1], "up")
+	prints(t, n[0], "nodes", "mill 10.77.0.2 answered")
+	complains(t, n[0], "was not written by meshd")
+}
