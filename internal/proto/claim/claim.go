@@ -34,7 +34,8 @@ const (
 	// When many nodes claim, they spread that over leastSpread, or over spreadPerNode for each that they know of.
 	leastSpread   = 2 * time.Second
 	spreadPerNode = 100 * time.Millisecond
-	// A new address is claimed a second time, in case of loss, and with a probe.
+	// A new address is claimed again, in case of loss, and with a probe. Each wait is four times the last.
+	repeats     = 2
 	repeatAfter = 4 * time.Second
 	// A node that is searched for claims again, this often at most.
 	renewAfter = 2 * time.Minute
@@ -81,7 +82,7 @@ type tenure struct {
 	address  netip.Addr
 	takenAt  time.Duration
 	linkedAt time.Duration // when it first had a usable link, or Never
-	claimed  bool
+	claimed  int           // times, up to the last repeat
 	probe    wire.SearchID // the latest
 	left     bool          // it has given the address up, and waits for the host
 
@@ -115,7 +116,7 @@ func (p *Plane) SetPool(now time.Duration, pool Pool) {
 }
 
 // Resume says that the engine before this one had the same address.
-func (p *Plane) Resume(now time.Duration) { p.claimed, p.linkedAt = true, now-settleTime }
+func (p *Plane) Resume(now time.Duration) { p.claimed, p.linkedAt = repeats+1, now-settleTime }
 
 // TakeMove returns the address that the host is to give the node, if it has had to leave its own since the last call.
 func (p *Plane) TakeMove() (to netip.Addr) {
@@ -268,13 +269,16 @@ func (p *Plane) Step(now time.Duration) {
 }
 
 func (p *Plane) claim(now time.Duration) {
-	isNew := p.Automatic() && !p.claimed
+	isNew := p.Automatic() && p.claimed == 0
 	p.claims.Take(now)
-	p.claimed, p.dueAt, p.renewAt = true, pace.Never, now+renewAfter
+	p.dueAt, p.renewAt = pace.Never, now+renewAfter
 	if isNew {
 		p.stamp = p.stamp.Next(uint16(p.random.Uint32()))
-		p.claimWithin(now+repeatAfter, p.spread())
 	}
+	if p.Automatic() && p.claimed < repeats {
+		p.claimWithin(now+repeatAfter<<(2*p.claimed), p.spread())
+	}
+	p.claimed = min(p.claimed+1, repeats+1)
 	p.rest(now)
 	c := wire.Claim{ID: wire.SearchID{Source: p.address, Number: uint16(p.random.Uint32())}, Rank: p.rank(now), Stamp: p.stamp, New: isNew}
 	m := p.ifaces.Multicast()

@@ -60,6 +60,8 @@ func (p *Plane) Overhear(now time.Duration, from route.LinkID, h wire.Header, m 
 	case proven && n != nil && n.Forgetful(now):
 		p.Check(now)
 		p.suspect(now, !p.settled(now))
+	case proven && n != nil && n.ForgotLately(now) && !p.settled(now):
+		p.Check(now) // the twin's link may have been dropped too, just as our probe came
 	case proven || p.linkedAt != pace.Never || !p.listedAsAnother(m):
 	case now >= p.takenAt+route.Memory: // no list still shows our own last boot, and the next may be minutes away
 		p.yield(now)

@@ -59,6 +59,9 @@ func (n *Neighbor) Forgot(now time.Duration, heard linkest.Quality) {
 	}
 }
 
+// ForgotLately reports whether it has dropped a sound link a moment ago.
+func (n *Neighbor) ForgotLately(now time.Duration) bool { return n.forgetfulTil > now }
+
 // Forgetful reports whether it keeps dropping a sound link. An older release does, if it hears of our twin.
 func (n *Neighbor) Forgetful(now time.Duration) bool {
 	return n.forgetfulTil > now+forgetBurst*forgetGap

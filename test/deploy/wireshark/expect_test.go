@@ -98,10 +98,11 @@ func decoded(t *testing.T, packet []byte) fields {
 	}
 	f.nodes(&m)
 	if m.Stamp != nil {
-		f.add("", "stamp", uint32(*m.Stamp))
+		f.add("", "stamp", inHex(uint32(*m.Stamp), 8))
 	}
 	for _, d := range m.Disputes {
-		f.add("dispute.", "relayed yielded address rank boot against", d.Relayed, d.Yielded, d.Address, uint32(d.Rank), d.Boot, d.Against)
+		f.add("dispute.", "relayed yielded address rank boot against", d.Relayed, d.Yielded, d.Address,
+			inHex(uint32(d.Rank), 8), inHex(d.Boot, 8), inHex(d.Against, 8))
 	}
 	if m.Pause != 0 {
 		f.add("pause.", "time", m.Pause.Milliseconds())
