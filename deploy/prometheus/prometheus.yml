@@ -32,6 +32,3 @@ scrape_configs:
       - source_labels: [instance, __address__]
         regex: ;(.+):\d+
         target_label: instance
-      - source_labels: [name, instance]
-        regex: ;(.+)
-        target_label: name

@@ -30,12 +30,12 @@ func TestOneScrapeWatchesAMeshWithNoOpenPort(t *testing.T) {
 	prometheus.finds(`meshd_node_battery_ratio{job="meshd-mesh", instance="10.77.0.3", name="barn"} == 0.1`)
 	prometheus.finds(`meshd_node_neighbors{name="roof"} == 2`)
 	prometheus.finds(`count(up{job="meshd"}) == 2 and on () up{job="meshd", instance="10.77.0.1", name="mill"} == 1`)
-	prometheus.finds(`up{job="meshd", instance="10.77.0.9", name="10.77.0.9"} == 0`)
+	prometheus.finds(`up{job="meshd", instance="10.77.0.9", name=""} == 0`)
 	promtool(t, serves(t, n[0], "/metrics/mesh", http.StatusOK, `name="barn"`), "check", "metrics")
 	serves(t, n[0], "/trace.json?node=barn", http.StatusOK, `{"from":"10.77.0.2","to":"10.77.0.3","interface":"wlan0"`)
 
 	// The mesh dashboard counts each node once, however it is watched.
-	for _, query := range queries(t, "mill") {
+	for _, query := range queries(t, "10.77.0.1", true) {
 		switch {
 		case strings.HasPrefix(query, "sum(meshd_node_up"):
 			prometheus.finds(query + " == 3")

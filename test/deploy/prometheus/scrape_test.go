@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -29,13 +31,10 @@ func TestPromtoolPassesTheConfigAndTheAlertTests(t *testing.T) {
 	}
 }
 
-// queries lists what the dashboards ask, with the node chosen.
-func queries(t *testing.T, node string) (all []string) {
+// queries lists what the dashboards ask, with the node chosen, and for each label that they show, a query that needs it.
+func queries(t *testing.T, node string, withNames bool) (all []string) {
 	for _, name := range []string{"mesh.json", "node.json"} {
 		var dashboard struct {
-			Templating struct {
-				List []struct{ Type, Query string }
-			}
 			Panels []struct {
 				Title           string
 				Datasource      struct{ UID string }
@@ -48,11 +47,6 @@ func queries(t *testing.T, node string) (all []string) {
 		must(t, json.Unmarshal([]byte(read(t, "deploy/grafana/"+name)), &dashboard))
 		if len(dashboard.Panels) == 0 {
 			t.Errorf("%s has no panels", name)
-		}
-		for _, variable := range dashboard.Templating.List {
-			if variable.Type == "query" {
-				all = append(all, regexp.MustCompile(`^label_values\((.*), (\w+)\)$`).ReplaceAllString(variable.Query, `count by ($2) ($1)`))
-			}
 		}
 		for _, panel := range dashboard.Panels {
 			if panel.Datasource.UID != "${datasource}" || len(panel.Targets) == 0 {
@@ -68,13 +62,43 @@ func queries(t *testing.T, node string) (all []string) {
 				for _, columns := range panel.Transformations {
 					labels = append(labels, columns.Options.Include.Names...)
 				}
-				for _, label := range labels {
+				for _, label := range needed(t, labels, withNames) {
 					all = append(all, fmt.Sprintf(`(%s) unless on (%s) vector(0)`, query, label)) // empty if the label is absent
 				}
 			}
 		}
 	}
 	return all
+}
+
+// needed returns those of a panel's labels that its series must have.
+func needed(t *testing.T, labels []string, withNames bool) []string {
+	if slices.Contains(labels, "name") && !slices.Contains(labels, "instance") {
+		t.Errorf("the labels %v cannot tell nodes apart that have no name, or the same one", labels)
+	}
+	return slices.DeleteFunc(labels, func(label string) bool { return label == "name" && !withNames })
+}
+
+// offers wants the text in the node dashboard's menu, standing for the instance. It applies the variable's regex as Grafana does.
+func (s server) offers(text, instance string) {
+	var dashboard struct {
+		Templating struct {
+			List []struct{ Query, Regex string }
+		}
+	}
+	must(s.t, json.Unmarshal([]byte(read(s.t, "deploy/grafana/node.json")), &dashboard))
+	variable := dashboard.Templating.List[1]
+	query, pattern := strings.TrimPrefix(variable.Query, "query_result"), regexp.MustCompile(strings.Trim(variable.Regex, "/"))
+	a, err := s.ask("query?query=" + url.QueryEscape(query))
+	must(s.t, err)
+	menu := map[string]string{}
+	for _, r := range a.Result {
+		labels := fmt.Sprintf("node=%q", r.Metric["node"])
+		menu[pattern.ReplaceAllString(labels, "$text")] = pattern.ReplaceAllString(labels, "$value")
+	}
+	if menu[text] != instance {
+		s.t.Errorf("the menu %q lacks %q for %s", menu, text, instance)
+	}
 }
 
 func TestPrometheusWatchesAMesh(t *testing.T) {
@@ -86,6 +110,8 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	air.Connect(watcher, relay, weak)
 	air.Connect(hidden, relay, stranger)
 	prometheus := startServer(t, watcher, "")
+	// An operator may keep the configuration of an earlier release, which lists the targets and gives them no names.
+	released := startServerWith(t, watcher, 9091, read(t, "test/deploy/prometheus/testdata/released.yml"))
 
 	key, err := watcher.Run("keygen")
 	must(t, err)
@@ -104,6 +130,9 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	weak.FlowToAddr(server.Node, server.Addrs[0], 60) // over twice that
 	hidden.Start(named("shed"), keyed, `mode.policy = "reactive"`)
 	prometheus.finds(`count(meshd_build_info{job="meshd", instance=~"10.77.0.[123]", name=~"mill|roof|barn"}) == 3`)
+	released.finds(`count(meshd_build_info) == 3`)
+	prometheus.offers("mill 10.77.0.1", "10.77.0.1")
+	released.offers("10.77.0.1", "10.77.0.1")
 
 	// A rate sees only what happens after the first scrape.
 	labtest.Delivering(t, watcher.Flow(hidden, 20))
@@ -112,8 +141,11 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	weak.Join(team, weak.Interfaces[0])
 	watcher.Stream(team, 5)
 	prometheus.finds(`rate(meshd_group_packets_total{instance="10.77.0.3", outcome="delivered"}[5m]) > 0`)
-	for _, query := range queries(t, "mill") {
+	for _, query := range queries(t, "10.77.0.1", true) {
 		prometheus.finds(query)
+	}
+	for _, query := range queries(t, "10.77.0.1", false) {
+		released.finds(query)
 	}
 	prometheus.finds(`meshd_neighbor_signal_dbm{instance="10.77.0.1", neighbor="10.77.0.2"} == -60`)
 	promtool(t, serves(t, watcher, "/metrics", http.StatusOK, "meshd_battery_ratio 0.95"), "check", "metrics")
@@ -136,6 +168,7 @@ func TestPrometheusWatchesAMesh(t *testing.T) {
 	prometheus.finds(`ALERTS{alertname="MeshdNoGateway", family="ipv4"}`)
 	must(t, relay.Stop())
 	pending("MeshdNodeGone", relay)
+	released.finds(`ALERTS{alertname="MeshdNodeGone", instance="10.77.0.2"}`)
 	pending("MeshdNoNeighbors", watcher)
 }
 
