@@ -22,10 +22,7 @@ const (
 	lastMoment = 250 * time.Millisecond
 )
 
-var (
-	errNoAddress  = errors.New("this node has no address yet")
-	errManyTraces = errors.New("too many traces are under way; try again in a few seconds")
-)
+var errManyTraces = errors.New("too many traces are under way; try again in a few seconds")
 
 // inquiries has the engine ask other nodes for the operator, and tells it what to answer when they ask.
 type inquiries struct {
@@ -96,7 +93,7 @@ func (q *inquiries) callRoll(maxAge time.Duration) <-chan struct{} {
 func (q *inquiries) startTrace(target netip.Addr) (<-chan struct{}, error) {
 	switch {
 	case !q.engine.ID().IsValid():
-		return nil, errNoAddress
+		return nil, report.ErrNoAddress
 	case !q.engine.MayBeNode(target):
 		return nil, fmt.Errorf("%v cannot be a node of this mesh", target)
 	}

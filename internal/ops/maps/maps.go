@@ -25,6 +25,9 @@ const (
 
 // Write writes the mesh as it is at the given time.
 func (f Format) Write(w io.Writer, mesh report.Mesh, now time.Time) error {
+	if len(mesh.Nodes) == 0 {
+		return report.ErrNoAddress
+	}
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
 	switch f {

@@ -2,6 +2,7 @@ package maps
 
 import (
 	"encoding/json"
+	"errors"
 	"net/netip"
 	"strings"
 	"testing"
@@ -16,6 +17,8 @@ import (
 var mill, barn, old, shed = at(1), at(2), at(3), at(4)
 
 func at(host byte) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, 0, host}) }
+
+var alone = report.Mesh{Self: mill, Nodes: []report.Node{{Address: mill, State: report.Answered}}}
 
 func village() report.Mesh {
 	return report.Mesh{
@@ -63,12 +66,12 @@ func sameJSON(t *testing.T, got, want string) {
 
 func TestNetJSON(t *testing.T) {
 	const header = `{"type": "NetworkGraph", "protocol": "meshd", "version": "devel", "metric": "cost", `
-	sameJSON(t, written(t, NetJSON, report.Mesh{}), header+`"nodes": [], "links": []}`)
+	sameJSON(t, written(t, NetJSON, alone), header+`"router_id": "10.77.0.1", "nodes": [{"id": "10.77.0.1", "label": "10.77.0.1"}], "links": []}`)
 	sameJSON(t, written(t, NetJSON, village()), header+`"router_id": "10.77.0.1", "nodes": [
 		{"id": "10.77.0.1", "label": "mill", "local_addresses": ["10.77.0.11"],
 			"properties": {"mode": "PM1", "version": "v2", "gateway": true, "location": {"lat": 51.5, "lng": -0.25}}},
 		{"id": "10.77.0.2", "label": "barn", "properties": {"battery_ratio": 0.4, "problems": ["any"]}},
-		{"id": "10.77.0.3", "label": "10.77.0.3"}
+		{"id": "10.77.0.3", "label": "10.77.0.3", "properties": {"missing": true}}
 	], "links": [
 		{"source": "10.77.0.2", "target": "10.77.0.1", "cost": 20, "properties":
 			{"interface": "wlan0", "type": "wireless", "delivery_in": 0.9, "delivery_out": 0.5, "signal_dbm": -70, "rate_mbit": 36, "in_use": true}},
@@ -80,7 +83,9 @@ func TestMeshviewer(t *testing.T) {
 	times := strings.NewReplacer(
 		"NOW", `"2026-05-14T12:00:00+0000"`, "MINUTE", `"2026-05-14T11:59:00+0000"`, "HOUR", `"2026-05-14T11:00:00+0000"`,
 		"REST", `"clients": 0, "autoupdater": {"enabled": false}`)
-	sameJSON(t, written(t, Meshviewer, report.Mesh{}), times.Replace(`{"timestamp": NOW, "nodes": [], "links": []}`))
+	if text := written(t, Meshviewer, alone); !strings.Contains(text, `"links": []`) {
+		t.Errorf("no list of links in %s", text)
+	}
 	sameJSON(t, written(t, Meshviewer, village()), times.Replace(`{"timestamp": NOW, "nodes": [
 		{"node_id": "00000a4d0001", "hostname": "mill", "addresses": ["10.77.0.1", "10.77.0.11"], "is_online": true, "is_gateway": true,
 			"firstseen": HOUR, "lastseen": NOW, "uptime": HOUR, "location": {"latitude": 51.5, "longitude": -0.25},
@@ -111,6 +116,13 @@ func TestGraphviz(t *testing.T) {
 }
 `, written(t, Graphviz, village())); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestANodeWithNoAddressWritesNoMap(t *testing.T) {
+	var text strings.Builder
+	if err := NetJSON.Write(&text, report.Mesh{}, time.Time{}); !errors.Is(err, report.ErrNoAddress) || text.Len() > 0 {
+		t.Errorf("got %q, %v", &text, err)
 	}
 }
 

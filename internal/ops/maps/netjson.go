@@ -12,7 +12,9 @@ func networkGraph(mesh report.Mesh) netjson.NetworkGraph {
 		if n.State == report.Gone {
 			continue
 		}
-		properties := netjson.NodeProperties{Mode: n.Mode, BatteryRatio: n.BatteryRatio, Version: n.Version, Gateway: n.Gateway, Problems: n.Problems}
+		properties := netjson.NodeProperties{
+			Missing: n.State == report.Missing, Mode: n.Mode, BatteryRatio: n.BatteryRatio, Version: n.Version, Gateway: n.Gateway, Problems: n.Problems,
+		}
 		if n.Position != nil {
 			properties.Location = &netjson.Location{Latitude: n.Position.Latitude, Longitude: n.Position.Longitude}
 		}

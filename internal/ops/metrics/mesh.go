@@ -20,8 +20,10 @@ type Inquiries struct {
 	Trace func(context.Context, netip.Addr) (report.Trace, error)
 }
 
+type meshWriter func(http.ResponseWriter, *http.Request, report.Mesh)
+
 // page answers a request from the whole mesh.
-func (q Inquiries) page(write func(http.ResponseWriter, *http.Request, report.Mesh)) http.HandlerFunc {
+func (q Inquiries) page(write meshWriter) http.HandlerFunc {
 	return func(w http.ResponseWriter, request *http.Request) {
 		ctx, cancel := awaitMesh(w, request)
 		defer cancel()
@@ -40,6 +42,18 @@ func awaitMesh(w http.ResponseWriter, request *http.Request) (context.Context, c
 	return context.WithTimeout(request.Context(), meshTimeout)
 }
 
+// unlessEmpty fails while the node has no address, and so knows of nobody. Given an empty list, Prometheus would drop its
+// targets and raise no alert.
+func unlessEmpty(write meshWriter) meshWriter {
+	return func(w http.ResponseWriter, request *http.Request, mesh report.Mesh) {
+		if len(mesh.Nodes) == 0 {
+			http.Error(w, report.ErrNoAddress.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		write(w, request, mesh)
+	}
+}
+
 func nodesPage(w http.ResponseWriter, _ *http.Request, mesh report.Mesh) { writeJSON(w, mesh) }
 
 // target is an element of Prometheus's HTTP service discovery.
@@ -47,7 +61,7 @@ type target struct {
 	Addresses [1]string `json:"targets"`
 	Labels    struct {
 		Instance netip.Addr `json:"instance"`
-		Name     string     `json:"name"`
+		Name     string     `json:"name,omitempty"`
 	} `json:"labels"`
 }
 
@@ -64,7 +78,7 @@ func targetsPage(w http.ResponseWriter, request *http.Request, mesh report.Mesh)
 		default:
 			continue
 		}
-		t.Labels.Instance, t.Labels.Name = n.Address, n.Label()
+		t.Labels.Instance, t.Labels.Name = n.Address, n.Name
 		targets = append(targets, t)
 	}
 	writeJSON(w, targets)
@@ -102,7 +116,7 @@ func (mesh meshCollector) Collect(out chan<- prometheus.Metric) {
 		links[l.From]++
 	}
 	for _, n := range mesh.Nodes {
-		instance, name := n.Address.String(), n.Label()
+		instance, name := n.Address.String(), n.Name
 		up(one(n.State != report.Gone), instance, name)
 		answered(one(n.State == report.Answered), instance, name)
 		if n.Hops != nil {

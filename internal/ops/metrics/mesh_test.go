@@ -82,11 +82,11 @@ func TestMeshMetricsHaveOnlyWhatIsKnownNow(t *testing.T) {
 		}
 	}
 	if diff := cmp.Diff([]string{
-		`answered{1 "mill"} 1`, `answered{2 "barn"} 1`, `answered{3 "10.77.0.3"} 1`, `answered{4 "barn"} 0`, `answered{5 "shed"} 0`,
+		`answered{1 "mill"} 1`, `answered{2 "barn"} 1`, `answered{3 ""} 1`, `answered{4 "barn"} 0`, `answered{5 "shed"} 0`,
 		`battery_ratio{2 "barn"} 0.4`, `gateway{1 "mill"} 1`, `gateway{2 "barn"} 0`, `hops{1 "mill"} 0`,
 		`info{1",mode="PM1 "mill",version="v\"2\n"} 1`, `info{2",mode="RM "barn",version=""} 1`,
 		`neighbors{1 "mill"} 2`, `neighbors{2 "barn"} 0`, `problems{1 "mill"} 0`, `problems{2 "barn"} 2`,
-		`up{1 "mill"} 1`, `up{2 "barn"} 1`, `up{3 "10.77.0.3"} 1`, `up{4 "barn"} 1`, `up{5 "shed"} 0`, `uptime_seconds{1 "mill"} 9`,
+		`up{1 "mill"} 1`, `up{2 "barn"} 1`, `up{3 ""} 1`, `up{4 "barn"} 1`, `up{5 "shed"} 0`, `uptime_seconds{1 "mill"} 9`,
 	}, got); diff != "" {
 		t.Error(diff)
 	}
@@ -106,6 +106,15 @@ func TestNodesAndTraces(t *testing.T) {
 	} {
 		if got := newVillage().get(path); got.Code != want.code || !strings.Contains(got.Body.String(), want.text) {
 			t.Errorf("%s: got %d %q, want %v", path, got.Code, got.Body, want)
+		}
+	}
+}
+
+func TestPrometheusIsNotToldThatTheMeshIsEmpty(t *testing.T) {
+	v := village{Handler: Handler(fixed(full()), Inquiries{Mesh: func(context.Context) (report.Mesh, error) { return report.Mesh{}, nil }})}
+	for _, path := range []string{"/targets.json", "/metrics/mesh"} {
+		if got := v.get(path); got.Code != http.StatusServiceUnavailable || !strings.Contains(got.Body.String(), "no address") {
+			t.Errorf("%s: got %d %q", path, got.Code, got.Body)
 		}
 	}
 }

@@ -63,8 +63,8 @@ func Handler(source Source, inquiries Inquiries) http.Handler {
 	mux.Handle("GET /healthz", source.page(health))
 	mux.Handle("GET /netjson/graph", source.page(asJSON(netjson.Graph)))
 	mux.Handle("GET /netjson/routes", source.page(asJSON(netjson.Routes)))
-	mux.Handle("GET /metrics/mesh", inquiries.page(meshMetricsPage))
-	mux.Handle("GET /targets.json", inquiries.page(targetsPage))
+	mux.Handle("GET /metrics/mesh", inquiries.page(unlessEmpty(meshMetricsPage)))
+	mux.Handle("GET /targets.json", inquiries.page(unlessEmpty(targetsPage)))
 	mux.Handle("GET /nodes.json", inquiries.page(nodesPage))
 	mux.Handle("GET /trace.json", newTracePage(inquiries))
 	return mux

@@ -44,6 +44,7 @@ type Node struct {
 
 // NodeProperties are what a map shows about a node.
 type NodeProperties struct {
+	Missing      bool      `json:"missing,omitempty"` // it did not answer, so the rest is from before
 	Mode         string    `json:"mode,omitempty"`
 	BatteryRatio *float64  `json:"battery_ratio,omitempty"`
 	Version      string    `json:"version,omitempty"`

@@ -1,9 +1,13 @@
 package report
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 )
+
+// ErrNoAddress is why a node can ask no other, and why its Mesh is empty.
+var ErrNoAddress = errors.New("this node has no address yet; meshd status says why")
 
 // Mesh is every node that one node knows of, and the links between them.
 // Its text comes from other nodes: it is printable and short, but must still be escaped.
