@@ -53,8 +53,11 @@ type election struct {
 }
 
 func (e *election) hear(now time.Duration, peer candidate) {
-	if peer.mesh != e.self.mesh || peer.MAC == e.self.MAC {
+	if peer.MAC == e.self.MAC {
 		return
+	}
+	if peer.mesh != e.self.mesh { // only its MAC matters, so that what it puts on the LAN is not taken for a host's
+		peer.hello = hello{mesh: peer.mesh}
 	}
 	i := slices.IndexFunc(e.peers, func(p candidate) bool { return p.MAC == peer.MAC })
 	if i < 0 && len(e.peers) == maxPeers {
@@ -86,9 +89,9 @@ func (e *election) forwards(now time.Duration) bool {
 	return e.self.has(forwarding) && now < e.spokeAt+leaseTime
 }
 
-// anyPeer leaves out those that have said goodbye.
+// anyPeer leaves out those that have said goodbye, and those of other meshes.
 func (e *election) anyPeer(is func(candidate) bool) bool {
-	return slices.ContainsFunc(e.peers, func(p candidate) bool { return !p.has(leaving) && is(p) })
+	return slices.ContainsFunc(e.peers, func(p candidate) bool { return p.mesh == e.self.mesh && !p.has(leaving) && is(p) })
 }
 
 // redundant reports whether this node has a better interface on the same LAN.

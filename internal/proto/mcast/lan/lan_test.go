@@ -199,6 +199,30 @@ func TestEachPacketHasOneWay(t *testing.T) {
 	}
 }
 
+// Two meshes that took each other's packets would pass them around forever, if they shared two LANs with one subnet.
+func TestAnotherMeshHasItsOwnForwarderAndIsNoHost(t *testing.T) {
+	w := newWire(t, 2)
+	w.nodes[1].Address = w.nodes[0].Address
+	for i, n := range w.nodes {
+		n.LAN = New(0, station(i+1), uint16(i))
+		n.Subnets = []netip.Prefix{subnet}
+	}
+	for ; w.now < 10*time.Second; w.now += minHelloGap {
+		for i, n := range w.nodes {
+			packets, _ := n.Advance(w.now, n.Node)
+			w.send(i, packets...)
+		}
+	}
+	for i, n := range w.nodes {
+		if _, mesh := n.Take(w.now, phone); !mesh || n.Status().Forwarder != station(i+1).Address {
+			t.Errorf("node %d does not forward for its mesh", i)
+		}
+		if sockets, mesh := n.Take(w.now, Station{phone.Address, station(2 - i).MAC}); sockets || mesh {
+			t.Errorf("node %d takes what the other mesh has put on the LAN", i)
+		}
+	}
+}
+
 func FuzzHello(f *testing.F) {
 	f.Add(hello{remote, 1, forwarding | connected}.encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
