@@ -25,9 +25,9 @@ func (c eventsCommand) Run() error {
 		lines := json.NewEncoder(os.Stdout)
 		return control.Events(socket, c.Follow, func(e events.Event) error { return lines.Encode(e) })
 	}
-	known, _ := control.Ask(socket) // only for its names; Events says what is wrong
+	names := control.Names(socket)
 	return control.Events(socket, c.Follow, func(e events.Event) error {
-		_, err := fmt.Println(report.Printable(e.Line(known.Names.Both)))
+		_, err := fmt.Println(report.Printable(e.Line(names.Both)))
 		return err
 	})
 }

@@ -14,9 +14,9 @@ import (
 
 func TestEventsTellWhatHappenedAndWhy(t *testing.T) {
 	m, n := chain(t, 3, 16)
-	for _, node := range n {
-		node.Start()
-	}
+	n[0].Start()
+	n[1].Start(`name = "roof"`)
+	n[2].Start()
 	converged(t, n...)
 	follower := exec.Command(m.Meshd, "events", "--socket", n[0].SocketPath(), "--follow", "--json")
 	var complaint strings.Builder
@@ -43,6 +43,11 @@ func TestEventsTellWhatHappenedAndWhy(t *testing.T) {
 	}
 	relay, far := n[1].Addr().String(), n[2].Addr().String()+"/32"
 	follows(events.Event{Kind: events.Route, Subject: far, Old: "none", New: relay, Interface: "wlan0", Cause: "update"})
+	labtest.Eventually(t, func() error {
+		history, err := n[0].Ask("events")
+		must(t, err)
+		return unless(strings.Contains(history, relay+" (roof) on wlan0"), "the neighbor's name, which nobody has asked for yet", history)
+	})
 
 	must(t, n[1].Stop())
 	at := follows(events.Event{Kind: events.Link, Subject: relay, Interface: "wlan0", Old: "up", New: "lost", Cause: "it said goodbye"})
