@@ -294,3 +294,28 @@ func TestATraceFollowsTheDataEachWayAndFindsTheBreak(t *testing.T) {
 		}
 	}
 }
+
+// The live map asks for both every few seconds. On a slow, full channel that uses up what routing can spare.
+func TestAnOpenMapSeesNoBreakInASoundPath(t *testing.T) {
+	t.Parallel()
+	net := grid(5, 5)
+	for _, n := range net.Nodes {
+		for _, link := range n.Links() {
+			link.Rate = 1e6
+			n.SetLink(link)
+		}
+	}
+	startNamed(net, mode.Proactive)
+	from, to := net.Nodes[0], net.Nodes[24]
+	net.Flow(from, to.Addr, 20)
+	for _, n := range net.Nodes {
+		n.Tell(proto.ChannelRead{Busy: 75})
+	}
+	for round := range 20 {
+		callRoll(net, from)
+		if trace := traceOf(net, from, to); len(trace.Back) == 0 || !trace.Back[len(trace.Back)-1].Arrived {
+			t.Fatalf("trace %d has %d waypoints out and %d back", round, len(trace.Out), len(trace.Back))
+		}
+		net.Run(5 * time.Second)
+	}
+}

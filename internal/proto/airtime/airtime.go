@@ -73,9 +73,10 @@ func (b *Budget) ReadyAt(class Class) time.Duration { return b.paidAt[class] - s
 
 // SpareAt is the first moment at which a packet that routing does not need may be sent. Such packets have an account of their
 // own, since routing fills those of Background and Upkeep in any crowd. They yield once repairs have spent half of their savings.
-func (b *Budget) SpareAt() time.Duration {
-	return max(b.sparePaidAt-savings, b.ReadyAt(Repair)+savings/2)
-}
+func (b *Budget) SpareAt() time.Duration { return max(b.sparePaidAt-savings, b.CalmAt()) }
+
+// CalmAt is the first moment at which repairs have half of their savings.
+func (b *Budget) CalmAt() time.Duration { return b.ReadyAt(Repair) + savings/2 }
 
 // ChargeSpare is for such a packet, besides Charge.
 func (b *Budget) ChargeSpare(now, airtime time.Duration, contenders int) {

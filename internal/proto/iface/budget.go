@@ -131,7 +131,10 @@ func (s *Set) updateTypicalRate(now time.Duration, i *Interface) {
 // SpareAt is the first moment at which the interface has airtime for what routing does not need.
 func (i *Interface) SpareAt() time.Duration { return i.medium.Budget.SpareAt() }
 
-// MulticastSpareAt is the first moment at which some interface has.
+// CalmAt is the first moment at which repairs have airtime in hand.
+func (i *Interface) CalmAt() time.Duration { return i.medium.Budget.CalmAt() }
+
+// MulticastSpareAt is the first SpareAt of any interface.
 func (s *Set) MulticastSpareAt() time.Duration {
 	at := pace.Never
 	for _, i := range s.Interfaces {

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"meshd/internal/proto/airtime"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/route"
 	"meshd/internal/proto/tally"
@@ -170,7 +169,8 @@ func (p *Plane) follow(now time.Duration, trace wire.Trace, from peer) {
 		p.engine.Seek(now, end) // the next try will find the route
 	default:
 		p.describeHop(&w, e)
-		if !w.Opaque && trace.Hops < maxTraceHops && now >= p.ifaces.Of(e.Selected.Via).ReadyAt(airtime.Upkeep) {
+		// A trace that is held back looks like a break and is tried again, which costs more. So it yields only to repairs.
+		if !w.Opaque && trace.Hops < maxTraceHops && now >= p.ifaces.Of(e.Selected.Via).CalmAt() {
 			m := p.ifaces.To(e.Selected.Via)
 			m.Info.Traces = append(m.Info.Traces, wire.Trace{ID: trace.ID, Target: trace.Target, Hops: trace.Hops + 1})
 		}
