@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/net/netutil"
 
+	"meshd/internal/ops/mappage"
 	"meshd/internal/ops/netjson"
 	"meshd/internal/ops/report"
 )
@@ -59,6 +60,7 @@ func Handler(source Source, inquiries Inquiries) http.Handler {
 		func() float64 { return float64(runtime.NumGoroutine()) })
 	registry.MustRegister(collector{source}, goroutines, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
+	mux.HandleFunc("GET /{$}", mappage.Serve)
 	mux.Handle("GET /metrics", exposition(registry))
 	mux.Handle("GET /healthz", source.page(health))
 	mux.Handle("GET /netjson/graph", source.page(asJSON(netjson.Graph)))

@@ -44,12 +44,15 @@ func TestLive(t *testing.T) {
 	}
 	b.click("#play")
 	b.sees("#play", "Play")
-	mean := b.text("#plot-sent li span")
+	mean := func() float64 {
+		return read[float64](b, `const [, rate, unit] = $("#plot-sent li span").innerText.split(" "); rate * (unit === "B/s" ? 1 : 1000)`)
+	}
+	before := mean()
 	b.click("#add")
 	b.clickAt(pixel{gap.X, gap.Y - 25}, 0)
 	b.sees("#summary", `^9 nodes`)
-	if now := b.text("#plot-sent li span"); now != mean {
-		t.Errorf("a new node changed the past from %q to %q", mean, now)
+	if now := mean(); now < before || now > 1.05*before { // its first hello counts at once
+		t.Errorf("a new node changed the past from %g to %g B/s", before, now)
 	}
 	b.click("#play")
 	b.sees("#way", `→ 8 → far`)

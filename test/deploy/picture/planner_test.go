@@ -65,7 +65,7 @@ func marksSinglePointsOfFailure(b *browser) {
 	b.seek(20)
 	b.wantMarked("critical", "0 1 2 3 4")
 	b.sees(`#critical [data-key="0"]`, `with no gateway`)
-	b.sees(`#critical [data-key="3"]`, `^east\tIts loss would leave far, \S+ with no path to the rest`)
+	b.sees(`#critical [data-key="3"]`, `^east\tIts loss would leave (far, \S+|\S+, far) with no path to the rest`)
 	b.click(node(east))
 	b.wantMarked("dependent", "4 7")
 	b.seek(40) // with north off, its leaf is lost, and all depends on south
@@ -146,7 +146,7 @@ func showsFlowsGroupsAndDeadHops(b *browser) {
 	b.sees("#way", `^To community-hall-north-roof-antenna: dead hop from c to community-hall-south-roof-antenna`)
 	b.wantJoined("path", "3 2")
 	b.wantJoined("dead", "2 1")
-	if labels := read[[]string](b, `$$(".node text").map((text) => text.textContent)`); labels[0] == labels[1] {
+	if labels := read[[]string](b, `$$("#labels text").map((text) => text.textContent)`); labels[0] == labels[1] {
 		b.t.Errorf("two roofs read alike: %q", labels)
 	}
 	b.wantNothingCutOff()

@@ -17,7 +17,7 @@ function findCritical(count, { sound, poor }, gateways) {
   return critical;
 }
 
-const criticalText = ({ nodes, fate }, name) => `Its loss would leave ${listed(nodes.map(name), 6)} with ${fate}.`;
+const criticalText = ({ nodes, fate }, name) => `Its loss would leave ${listed(nodes.map(name).sort(byName.compare), 6)} with ${fate}.`;
 
 // Hopcroft and Tarjan's search. It maps each node whose loss parts its island to the nodes outside the main part,
 // which is the largest with a gateway, or else the largest.

@@ -10,7 +10,7 @@ function layOut(links, known) {
   if (known.every(Boolean)) return known;
   let seed = 1;
   const random = () => (seed = (seed * 48271) % 2147483647) / 2147483647;
-  const { pairs, longest } = hopsBetween(links, known);
+  const { pairs, longest } = hopsBetween(links, known, random);
   const spans = links.filter(([a, b]) => known[a] && known[b]).map(([a, b]) => distance(known[a], known[b])).sort((a, b) => a - b);
   const pinned = known.filter(Boolean);
   const { west, east, south, north } = extentOf(pinned);
@@ -27,7 +27,7 @@ function layOut(links, known) {
       const [a, b] = [places[pair.a], places[pair.b]];
       const [across, up] = [b.x - a.x, b.y - a.y];
       const apart = Math.max(Math.sqrt(across * across + up * up), 1e-9);
-      const pull = (Math.min(step / pair.hops ** 2, 1) * (apart - hop * pair.hops)) / apart / 2;
+      const pull = (Math.min(step * pair.weight, 1) * (apart - hop * pair.hops)) / apart / 2;
       if (!known[pair.a]) [a.x, a.y] = [a.x + pull * across, a.y + pull * up];
       if (!known[pair.b]) [b.x, b.y] = [b.x - pull * across, b.y - pull * up];
     }
@@ -52,7 +52,9 @@ function neighborLists(count, links) {
 }
 
 // Counts hops between all pairs of which one can move. Islands are kept apart, but in sight of each other.
-function hopsBetween(links, known) {
+// In a large mesh, a sample of the far pairs stands for them all.
+function hopsBetween(links, known, random) {
+  const [near, sampled] = [3, Math.min(100 / known.length, 1)];
   const neighbors = neighborLists(known.length, links);
   const pairs = [];
   let longest = 1;
@@ -62,9 +64,14 @@ function hopsBetween(links, known) {
       for (const next of neighbors[node]) if (!hops.has(next)) hops.set(next, count + 1);
       longest = Math.max(longest, count);
     }
-    for (let b = 0; b < a; b++) if (!known[a] || !known[b]) pairs.push({ a, b, hops: hops.get(b) ?? 0 });
+    for (let b = 0; b < a; b++) {
+      if ((!known[a] || !known[b]) && (hops.get(b) <= near || random() < sampled)) pairs.push({ a, b, hops: hops.get(b) ?? 0, weight: 0 });
+    }
   });
-  for (const pair of pairs) pair.hops ||= 0.6 * longest + 1.5;
+  for (const pair of pairs) {
+    pair.hops ||= 0.6 * longest + 1.5;
+    pair.weight = 1 / pair.hops ** 2 / (pair.hops <= near ? 1 : sampled);
+  }
   return { pairs, longest: longest + 1 };
 }
 

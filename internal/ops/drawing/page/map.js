@@ -27,7 +27,8 @@ class MeshMap {
   constructor() {
     this.camera = new Camera(byID("map"));
     byID("map").append(...Object.keys(lineKinds).map((kind) => svg("path", { id: `links-${kind}`, class: `line ${kind}` })),
-      svg("path", { id: "crosses" }), svg("g", { id: "nodes" }), svg("path", { id: "ruler" }), svg("text", { id: "ruler-text" }));
+      svg("path", { id: "crosses" }), svg("g", { id: "nodes" }), svg("g", { id: "labels" }),
+      svg("path", { id: "ruler" }), svg("text", { id: "ruler-text" }));
   }
 
   // A node has a key, a label, a title and a look, and may have a battery's percentage and flags, which become its classes.
@@ -35,15 +36,19 @@ class MeshMap {
   show(nodes, lines) {
     [this.#nodes, this.#lines] = [nodes, lines];
     const make = () => svg("g", {}, svg("title", {}), svg("circle", {}),
-      svg("g", {}, ...Object.keys(badges).map(badge), svg("path", { class: "charge" }), svg("path", { class: "mark" })), svg("text", {}));
-    keepChildren(byID("nodes"), nodes, make, (element, { label, title, look, battery = null, flags }) => {
-      const [tip, , marks, name] = element.children;
+      svg("g", {}, ...Object.keys(badges).map(badge), svg("path", { class: "charge" }), svg("path", { class: "mark" })));
+    keepChildren(byID("nodes"), nodes, make, (element, { title, look, battery = null, flags }) => {
+      const [tip, , marks] = element.children;
       const classes = Object.entries({ ...flags, battery: battery !== null, low: battery !== null && battery <= lowBattery });
       element.setAttribute("class", ["node", ...classes.filter(([, set]) => set).map(([flag]) => `is-${flag}`)].join(" "));
       if (element.dataset.look !== look) dress(marks.lastChild, (element.dataset.look = look));
       marks.lastChild.previousSibling.setAttribute("d", battery === null ? "" : charge(battery));
       setText(tip, title);
-      setText(name, label);
+    });
+    keepChildren(byID("labels"), nodes, () => svg("text", {}), (element, { label, flags }) => {
+      element.classList.toggle("named", Boolean(flags.named));
+      element.classList.toggle("guessed", Boolean(flags.guessed));
+      setText(element, label);
     });
     drawModes(nodes.map(({ look }) => look));
   }
@@ -62,15 +67,14 @@ class MeshMap {
     const spacing = camera.scale * Math.max(
       Math.sqrt((camera.width * camera.height) / places.length), (camera.width + camera.height) / places.length);
     const size = clamp(spacing / 50, 0.55, 1).toFixed(2);
-    const shifts = placeLabels(this.#nodes.map(({ label, flags }, i) => ({ ...pixels[i], label, important: flags.named })), camera.box.width);
+    const spots = placeLabels(this.#nodes.map(({ label, flags }, i) => ({ ...pixels[i], label, important: flags.named })), camera.box.width);
     [...byID("nodes").children].forEach((element, i) => {
-      const [, ring, marks, name] = element.children;
+      const [, ring, marks] = element.children;
       element.setAttribute("transform", `translate(${points[i]})`);
-      element.classList.toggle("crowded", shifts[i] === null);
       ring.setAttribute("r", 11 * size);
       marks.setAttribute("transform", `scale(${size})`);
-      if (shifts[i] || !name.hasAttribute("y")) setAttributes(name, shifts[i] ?? { y: -17 });
     });
+    [...byID("labels").children].forEach((element, i) => setAttributes(element, { display: spots[i] ? "inline" : "none", ...spots[i] }));
     byID("map").classList.toggle("zoomed", camera.zoom > 1);
     this.#drawRuler(inMeters);
   }
