@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -17,18 +18,18 @@ import (
 
 func describeMesh(self netip.Addr, nodes []nodeinfo.Node) report.Mesh {
 	mesh := report.Mesh{Self: self, Nodes: []report.Node{}, Links: []report.Link{}}
-	present, namesakes := map[netip.Addr]bool{}, map[string][]netip.Addr{}
+	present, duplicates := map[netip.Addr]bool{}, duplicateNames(nodes)
 	for _, n := range nodes {
-		if present[n.Address] = n.State != nodeinfo.Gone; present[n.Address] && n.Name != "" {
-			namesakes[n.Name] = append(namesakes[n.Name], n.Address)
-		}
+		present[n.Address] = n.State != nodeinfo.Gone
 	}
 	for _, n := range nodes {
 		line := describeNode(n)
-		if all := namesakes[n.Name]; len(all) > 1 && present[n.Address] {
-			other := all[(slices.Index(all, n.Address)+1)%len(all)]
+		if d, shared := duplicates[n.Name]; shared && present[n.Address] {
+			other := d.nodes[(slices.Index(d.nodes, n.Address)+1)%len(d.nodes)]
 			line.Problems = append(line.Problems, fmt.Sprintf("%v is called %s too; give each node its own name", other, n.Name))
-			line.ProblemCount++
+			if d.set {
+				line.ProblemCount++
+			}
 		}
 		mesh.Nodes = append(mesh.Nodes, line)
 		if n.State != nodeinfo.Answered {
@@ -41,6 +42,36 @@ func describeMesh(self netip.Addr, nodes []nodeinfo.Node) report.Mesh {
 		}
 	}
 	return mesh
+}
+
+// duplicateName is a name that several nodes have, none of which has gone.
+type duplicateName struct {
+	nodes []netip.Addr
+	// set says that an operator gave it to one of them. Otherwise they are fresh from one image, which is no cause for an alert.
+	set bool
+}
+
+func duplicateNames(nodes []nodeinfo.Node) map[string]duplicateName {
+	names := map[string]duplicateName{}
+	for _, n := range nodes {
+		if n.State != nodeinfo.Gone && n.Name != "" {
+			d := names[n.Name]
+			names[n.Name] = duplicateName{append(d.nodes, n.Address), d.set || n.Card != nil && n.Card.NameSet}
+		}
+	}
+	maps.DeleteFunc(names, func(_ string, d duplicateName) bool { return len(d.nodes) == 1 })
+	return names
+}
+
+// nameProblems are for the status. They stay out of the node's card, since every asker sees the same for itself.
+func nameProblems(nodes []nodeinfo.Node) (problems []string) {
+	for name, d := range duplicateNames(nodes) {
+		if d.set {
+			problems = append(problems, fmt.Sprintf("duplicate name: %v and %v are both called %s; rename one, and check with meshd nodes", d.nodes[0], d.nodes[1], name))
+		}
+	}
+	slices.Sort(problems)
+	return problems
 }
 
 func describeNode(n nodeinfo.Node) report.Node {

@@ -27,3 +27,20 @@ func TestWhateverACardHoldsStaysText(t *testing.T) {
 		t.Errorf("%v:\n%s", err, &table)
 	}
 }
+
+func TestASharedNameIsCauseForAnAlertOnlyIfAnOperatorSetIt(t *testing.T) {
+	for set, want := range map[bool]int{false: 0, true: 1} {
+		a := netip.MustParseAddr("10.77.0.1")
+		nodes := []nodeinfo.Node{
+			{Address: a, Name: "raspberrypi", Card: new(wire.Card)},
+			{Address: a.Next(), Name: "raspberrypi", Card: &wire.Card{NameSet: set}},
+		}
+		own, inStatus := describeMesh(a, nodes).Nodes[0], nameProblems(nodes)
+		if len(own.Problems) != 1 || own.ProblemCount != want || len(inStatus) != want {
+			t.Errorf("set %v: %+v, and in the status %q", set, own, inStatus)
+		}
+		if nodes[1].State = nodeinfo.Gone; len(nameProblems(nodes)) > 0 {
+			t.Error("a node that has gone keeps its name from another")
+		}
+	}
+}

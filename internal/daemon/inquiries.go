@@ -15,8 +15,7 @@ import (
 )
 
 const (
-	// Tables make do with names of this age, and wait no longer than this for newer ones.
-	namesAge  = 10 * time.Minute
+	// A table waits no longer than this for names.
 	namesWait = 1500 * time.Millisecond
 	// An asker whose time is nearly up gets the answers so far.
 	lastMoment = 250 * time.Millisecond
@@ -43,7 +42,7 @@ func (q *inquiries) describe() {
 	host, _ := os.Hostname() // without one the node has no name
 	q.name = q.config.NodeName(host)
 	q.emit(proto.Described{Description: nodeinfo.Description{
-		Name: q.name, Version: report.Version(), Problems: q.health.faults(), Interfaces: slices.Clone(q.roster.names),
+		Name: q.name, NameSet: q.config.Name != "", Version: report.Version(), Problems: q.health.faults(), Interfaces: slices.Clone(q.roster.names),
 		MetricsPort: q.metricsPort(),
 	}})
 }
@@ -82,8 +81,8 @@ func (q *inquiries) finish() {
 	}
 }
 
-func (q *inquiries) callRoll(maxAge time.Duration) <-chan struct{} {
-	q.emit(proto.RollCallWanted{MaxAge: maxAge})
+func (q *inquiries) callRoll(want proto.Event) <-chan struct{} {
+	q.emit(want)
 	if q.rollCall == nil {
 		q.rollCall = make(chan struct{})
 	}
@@ -146,22 +145,15 @@ func (o *operator) await(ctx context.Context, answered <-chan struct{}) {
 	}
 }
 
-func (o *operator) awaitRollCall(ctx context.Context, maxAge time.Duration) error {
-	var answered <-chan struct{}
-	err := o.onLoop(ctx, func() { answered = o.inquiries.callRoll(maxAge) })
-	if err == nil {
-		o.await(ctx, answered)
-	}
-	return err
-}
-
 // mesh returns every node. It calls the roll if the last answers are stale, or joins a call that is under way.
 // That takes up to nodeinfo.RollTime. With an earlier deadline, those who have yet to answer are missing.
 func (o *operator) mesh(ctx context.Context) (mesh report.Mesh, err error) {
-	if err := o.awaitRollCall(ctx, 0); err != nil {
+	q := o.inquiries
+	var answered <-chan struct{}
+	if err := o.onLoop(ctx, func() { answered = q.callRoll(proto.RollCallWanted{}) }); err != nil {
 		return mesh, err
 	}
-	q := o.inquiries
+	o.await(ctx, answered)
 	err = o.onLoop(ctx, func() {
 		q.describe()
 		mesh = describeMesh(q.engine.ID(), q.engine.Nodes(q.now()))
@@ -169,14 +161,22 @@ func (o *operator) mesh(ctx context.Context) (mesh report.Mesh, err error) {
 	return mesh, err
 }
 
-// learnNames returns the names of all nodes, as far as it can within a moment.
+// learnNames returns the names of all nodes, as far as it can within a moment. It waits for no roll call but its own.
 func (o *operator) learnNames(ctx context.Context) (names map[netip.Addr]string, err error) {
+	q := o.inquiries
+	var answered <-chan struct{}
+	err = o.onLoop(ctx, func() {
+		if names = q.names(); !q.engine.Asking() {
+			answered = q.callRoll(proto.NamesAsked{})
+		}
+	})
+	if answered == nil {
+		return names, err
+	}
 	soon, cancel := context.WithTimeout(ctx, namesWait)
 	defer cancel()
-	if err := o.awaitRollCall(soon, namesAge); err != nil {
-		return nil, err
-	}
-	err = o.onLoop(ctx, func() { names = o.inquiries.names() })
+	o.await(soon, answered)
+	err = o.onLoop(ctx, func() { names = q.names() })
 	return names, err
 }
 

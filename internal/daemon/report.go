@@ -50,6 +50,7 @@ func (d *daemon) status(now time.Duration) report.Status {
 		Uplink: d.gateway.describe(d.engine), Gateways: []report.Gateway{}, Interfaces: []report.Interface{}, Cells: d.cells.describe(),
 		Drain: d.describeDrain(now), LANs: d.multicast.lans.describe(), Research: d.config.Research.Changed(),
 	}
+	s.Problems = append(s.Problems, nameProblems(d.engine.Nodes(now))...)
 	s.AutoAddress = s.Address.IsValid() && s.Address == d.interfaces.auto.addr && d.interfaces.auto.pool.Prefix.IsValid()
 	for family := range route.Families {
 		for _, g := range d.engine.Gateways(family) {

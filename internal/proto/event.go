@@ -101,8 +101,10 @@ type (
 	}
 	// Described is what the node is to say of itself. It comes at the start, and again whenever NeedsDescription says so.
 	Described struct{ nodeinfo.Description }
-	// RollCallWanted asks who is in the mesh, unless answers are under way, fresh, or younger than MaxAge.
-	RollCallWanted struct{ MaxAge time.Duration }
+	// RollCallWanted asks who is in the mesh, unless answers are under way or fresh.
+	RollCallWanted struct{}
+	// NamesAsked is for a table. It makes do with older and fewer answers.
+	NamesAsked struct{}
 	// TraceWanted asks for the path to a node and back.
 	TraceWanted struct{ Target netip.Addr }
 	// DrainChanged says whether traffic that has another way is to keep off this node.
@@ -159,6 +161,7 @@ func (HandedOver) event()          {}
 func (DrainChanged) event()        {}
 func (RoutedReceived) event()      {}
 func (Described) event()           {}
+func (NamesAsked) event()          {}
 func (RollCallWanted) event()      {}
 func (TraceWanted) event()         {}
 func (StationsRead) event()        {}
@@ -218,7 +221,9 @@ func (e *Engine) Handle(now time.Duration, event Event) {
 	case Described:
 		e.nodes.Describe(event.Description)
 	case RollCallWanted:
-		e.nodes.Ask(now, event.MaxAge)
+		e.nodes.Ask(now)
+	case NamesAsked:
+		e.nodes.AskNames(now)
 	case TraceWanted:
 		e.nodes.StartTrace(now, event.Target)
 	case StationsRead:

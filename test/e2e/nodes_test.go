@@ -65,6 +65,7 @@ func TestAnyNodeListsAndTracesTheWholeMesh(t *testing.T) {
 	must(t, unless(sent < 48, "far fewer packets than twelve roll calls take", sent))
 
 	prints(t, n[0], "nodes", "mill 10.77.0.5 answered 4 37%", "- 10.77.0.3 private 2", "10.77.0.2 (twin): 10.77.0.4 is called twin too")
+	complains(t, n[0], "10.77.0.2 and 10.77.0.4 are both called twin")
 	prints(t, n[0], "trace MILL", "out 10.77.0.1 (barn) 10.77.0.2 (twin) wlan0", "out 10.77.0.3 10.77.0.4 (twin) - - - - -", "back 10.77.0.2 (twin) 10.77.0.1 (barn) wlan0")
 	prints(t, n[0], "trace twin", "2 nodes are called twin")
 	prints(t, n[0], "trace nobody", "no node is called nobody")

@@ -140,6 +140,79 @@ func TestACrowdAnswersOnOneChannel(t *testing.T) {
 	}
 }
 
+func TestACrowdOnASlowChannelAnswersAgainAndAgain(t *testing.T) {
+	t.Parallel()
+	net := sim.New(40, 1)
+	net.Tries = 7
+	for i, n := range net.Nodes {
+		n.Channel = sim.NewChannel(2, 2, 50)
+		for _, other := range net.Nodes[:i] {
+			net.Join(n, other, 0)
+		}
+	}
+	startNamed(net, mode.Reactive)
+	net.Run(25 * time.Second)
+	for range 3 {
+		net.Run(15 * time.Second)
+		took := callRoll(net, net.Nodes[0])
+		if count := listed(net, net.Nodes[0]); count != len(net.Nodes) || took > 3*time.Second {
+			t.Errorf("%d listed in %v", count, took)
+		}
+	}
+}
+
+func TestTablesThatArePolledFloodOnceAndSearchForNobody(t *testing.T) {
+	t.Parallel()
+	net := grid(5, 1)
+	startNamed(net, mode.Reactive)
+	asker := net.Nodes[0]
+	net.Intercept = func(_, to *sim.Node, packet proto.Packet) bool {
+		return to == net.Nodes[3] && packet.Kind == wire.KindNodes && !packet.To.Address.IsValid()
+	}
+	asker.Tell(proto.NamesAsked{})
+	net.Run(2 * time.Second)
+	if _, routed := asker.Path(net.Nodes[3].Addr); routed || asker.Engine.Asking() || listed(net, asker) != 3 {
+		t.Fatalf("%d listed; a route to the silent node: %v", listed(net, asker), routed)
+	}
+	if callRoll(net, asker); listed(net, asker) != 5 {
+		t.Errorf("a roll call right after the table lists %d", listed(net, asker))
+	}
+	net.Run(10 * time.Second)
+	before := bytesOf(net, wire.KindNodes)
+	for range 100 {
+		asker.Tell(proto.NamesAsked{})
+		net.Run(20 * time.Second)
+	}
+	if spent := bytesOf(net, wire.KindNodes) - before; spent > 0 {
+		t.Errorf("polling costs %d bytes", spent)
+	}
+
+	describe(net.Nodes[1], "mill")
+	net.Run(5 * time.Second)
+	if names := asker.Engine.Names(asker.Uptime()); names["mill"] != net.Nodes[1].Addr {
+		t.Errorf("after a node is renamed: %v", names)
+	}
+}
+
+func TestANodeThatDiesBeforeAnyoneAsksIsGone(t *testing.T) {
+	t.Parallel()
+	for policy, dead := range map[mode.Policy]int{mode.Reactive: 1, mode.Proactive: 3} { // a neighbor, and the end of a route
+		net := grid(4, 1)
+		for _, n := range net.Nodes {
+			n.Settings.Mode.Policy = policy
+			n.Start()
+			describe(n, nameOf(n))
+		}
+		net.Run(time.Minute)
+		net.Nodes[dead].Stop()
+		net.Run(time.Hour)
+		callRoll(net, net.Nodes[0])
+		if found, _ := stateOf(net.Nodes[0], net.Nodes[dead]); found.State != nodeinfo.Gone || found.Silence < 50*time.Minute {
+			t.Errorf("%s: %+v", policy, found)
+		}
+	}
+}
+
 func TestManyAskersShareOneRollCall(t *testing.T) {
 	t.Parallel()
 	cost := func(gap time.Duration, askers int) int {

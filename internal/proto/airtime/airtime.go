@@ -78,7 +78,7 @@ func (b *Budget) SpareAt() time.Duration { return max(b.sparePaidAt-savings, b.C
 // CalmAt is the first moment at which repairs have half of their savings.
 func (b *Budget) CalmAt() time.Duration { return b.ReadyAt(Repair) + savings/2 }
 
-// ChargeSpare is for such a packet, besides Charge.
+// ChargeSpare is for such a packet.
 func (b *Budget) ChargeSpare(now, airtime time.Duration, contenders int) {
 	earning := b.Stretch(airtime) * time.Duration(contenders) * 100 / sparePercent
 	b.sparePaidAt = min(max(b.sparePaidAt, now)+earning, now+savings+maxDebt)

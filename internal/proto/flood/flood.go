@@ -45,7 +45,7 @@ const (
 	patience = 3 * time.Second
 )
 
-// Handler takes a flood from another node. via is the best link over which it has come, or nil if it was injected.
+// Handler takes a flood from another node. via begins the best way back to its origin, or is nil if it was injected.
 type Handler func(now time.Duration, f wire.Flood, via *route.Link)
 
 // Plane is one node's part.
@@ -70,10 +70,19 @@ type sighting struct {
 type spread struct {
 	wire.Flood
 	beganAt, dueAt time.Duration
-	senders        []*neighbor.Neighbor
+	senders        []sender
 	copies         int
 	delivered      bool
 }
+
+// sender is a neighbor that has sent a copy.
+type sender struct {
+	*neighbor.Neighbor
+	hops uint8 // to the origin, by way of it
+}
+
+// distance is the cost of the way back to the origin, if all its links are like the first.
+func (s sender) distance() int { return int(s.hops) * int(s.Cost) }
 
 // New returns an idle plane.
 func New(table *route.Table, ifaces *iface.Set, counters *tally.Counters, random *rand.Rand) *Plane {
@@ -126,14 +135,14 @@ func (p *Plane) Receive(now time.Duration, from *neighbor.Neighbor, m *wire.Mess
 		f.Hops++
 		dueAt := now + p.jitter() + time.Duration(float64(lossWait)*(1-min(from.In(), from.Out).Ratio()))
 		if i := slices.IndexFunc(p.active, func(s *spread) bool { return s.ID == f.ID }); i >= 0 {
-			p.active[i].hear(from, dueAt)
+			p.active[i].hear(sender{from, f.Hops}, dueAt)
 		} else if s := p.open(now, f); s != nil {
-			s.dueAt, s.senders = dueAt, []*neighbor.Neighbor{from}
+			s.dueAt, s.senders = dueAt, []sender{{from, f.Hops}}
 		}
 	}
 }
 
-func (s *spread) hear(from *neighbor.Neighbor, dueAt time.Duration) {
+func (s *spread) hear(from sender, dueAt time.Duration) {
 	if len(s.senders) < maxSenders {
 		s.senders = append(s.senders, from)
 	}
@@ -165,10 +174,8 @@ func (p *Plane) deliver(now time.Duration, s *spread) {
 	}
 	s.delivered = true
 	var via *route.Link
-	for _, n := range s.senders {
-		if via == nil || n.Cost < via.Cost {
-			via = &n.Link
-		}
+	if len(s.senders) > 0 {
+		via = &slices.MinFunc(s.senders, func(a, b sender) int { return a.distance() - b.distance() }).Link
 	}
 	handler(now, s.Flood, via)
 }

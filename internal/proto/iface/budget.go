@@ -90,6 +90,10 @@ func (s *Set) Charge(now time.Duration, link *route.Link, packet wire.Packet) {
 	s.charge(now, s.Of(link), []Packet{{packet, link.LinkID}})
 }
 
+// However large a crowd is, about this many of its nodes carry the answers to a roll call, and the rest send only their own.
+// So the spare airtime for answers is shared among no more, and they are kept out of the accounts that routing needs.
+const busyRelays = 8
+
 // charge pays for the packets that are leaving by the interface.
 func (s *Set) charge(now time.Duration, i *Interface, packets []Packet) {
 	var spent time.Duration
@@ -99,8 +103,13 @@ func (s *Set) charge(now time.Duration, i *Interface, packets []Packet) {
 		if packet.To.Address.IsValid() {
 			airtime /= time.Duration(i.paths())
 		}
-		spent += airtime
-		if packet.Kind == wire.KindNodes {
+		switch {
+		case packet.Kind != wire.KindNodes:
+			spent += airtime
+		case packet.To.Address.IsValid():
+			i.medium.Budget.ChargeSpare(now, airtime, min(i.Contenders(), busyRelays))
+		default:
+			spent += airtime
 			i.medium.Budget.ChargeSpare(now, airtime, i.Contenders())
 		}
 	}

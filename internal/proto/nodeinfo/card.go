@@ -12,25 +12,35 @@ import (
 	"meshd/internal/proto/wire"
 )
 
-// maxInterfaceName is Linux's limit.
-const maxInterfaceName = 15
+const (
+	maxInterfaceName = 15 // Linux's limit
+
+	// A neighbor with more than crowdSize links is in many other cards, so it is listed only among the first crowdLinks.
+	// Otherwise the answers of a crowd would grow with the square of its size.
+	crowdSize, crowdLinks = 24, 12
+)
+
+// audience is whom a card is for.
+type audience bool
+
+const forSelf, forOthers audience = false, true
 
 func first[T any](list []T, most int) []T { return list[:min(len(list), most)] }
 
 func cut(text string, most int) string { return text[:min(len(text), most)] }
 
 // card describes the node. A private one still lists its neighbors, or the asker would not miss those behind it.
-func (p *Plane) card(now time.Duration, private bool) *wire.Card {
-	c, d := &wire.Card{Private: private}, &p.description
+func (p *Plane) card(now time.Duration, to audience) *wire.Card {
+	c, d := &wire.Card{Private: to == forOthers && p.settings.Private}, &p.description
 	if own := p.table.Self.Addresses(); len(own) > 0 {
 		c.Addresses = slices.Clone(first(own[1:], wire.MaxCardAddresses))
 	}
-	p.addNeighbors(c)
-	if private {
+	p.addNeighbors(c, to)
+	if c.Private {
 		return c
 	}
 	c.Name, c.Version, c.Uptime, c.MetricsPort = p.name(), cut(d.Version, wire.MaxText), now, d.MetricsPort
-	c.ProblemCount = uint8(min(len(d.Problems), math.MaxUint8))
+	c.NameSet, c.ProblemCount = d.NameSet, uint8(min(len(d.Problems), math.MaxUint8))
 	for _, problem := range first(d.Problems, wire.MaxCardProblems) {
 		c.Problems = append(c.Problems, cut(problem, wire.MaxProblemText))
 	}
@@ -46,7 +56,7 @@ func (p *Plane) card(now time.Duration, private bool) *wire.Card {
 }
 
 // addNeighbors lists the links that matter most in full, and other nodes by address.
-func (p *Plane) addNeighbors(c *wire.Card) {
+func (p *Plane) addNeighbors(c *wire.Card, to audience) {
 	usable := slices.DeleteFunc(slices.Clone(p.ifaces.Neighbors), func(n *neighbor.Neighbor) bool { return !n.Usable() })
 	rank := func(n *neighbor.Neighbor) route.Cost {
 		if n.InUse() {
@@ -61,7 +71,10 @@ func (p *Plane) addNeighbors(c *wire.Card) {
 			listed[other.Node], c.Others = true, append(c.Others, other)
 		}
 	}
-	for _, n := range usable {
+	for i, n := range usable {
+		if to == forOthers && i >= crowdLinks && len(n.Links) > crowdSize && n.Hello.Floods {
+			continue
+		}
 		if c.Private || len(c.Links) == wire.MaxCardLinks {
 			add(wire.CardOther{Node: n.Node})
 			continue

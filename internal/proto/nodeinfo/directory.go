@@ -168,7 +168,7 @@ func (p *Plane) Nodes(now time.Duration) []Node {
 	if !p.table.Self.Named() {
 		return nil
 	}
-	nodes, aliases := []Node{{Address: p.table.Self.ID, Name: p.name(), Card: p.card(now, false)}}, p.aliases()
+	nodes, aliases := []Node{{Address: p.table.Self.ID, Name: p.name(), Card: p.card(now, forSelf)}}, p.aliases()
 	for _, e := range p.directory.entries {
 		if aliases[e.address] || e.forgotten(now) {
 			continue

@@ -12,6 +12,7 @@ import (
 // A node that keeps names calls the roll once when it joins, and then seldom. After that its hellos say that names are wanted,
 // and each node that hears so says the same. A node whose name has not been in a card then floods it. So a mesh where
 // nobody keeps names spends nothing on them, and any other spends a flood or two for each node that starts.
+// A node that has given a name also floods a change of it, since others remember the old one.
 
 const (
 	firstRefresh    = 8 * time.Second // by when the first links are up
@@ -82,7 +83,7 @@ func (p *Plane) rename(now time.Duration, e *entry, name string) {
 		return
 	}
 	if e.name, e.namedAt = name, now; p.Asking() {
-		e.namedAt = p.roll.endAt - RollTime // answers to one call are of one age, whichever came first
+		e.namedAt = p.roll.askedAt // answers to one call are of one age, whichever came first
 	}
 	p.naming.changes++
 }
@@ -112,7 +113,7 @@ func (p *Plane) stepNames(now time.Duration) {
 		n.refreshAt = pace.Never
 	case now >= n.refreshAt:
 		n.refreshAt = pace.Never
-		p.Ask(now, 0)
+		p.Ask(now)
 	case n.met && !p.Asking() && (n.refreshAt == pace.Never || !n.refreshed && n.refreshAt > now+2*firstRefresh):
 		n.refreshAt = now + pace.Between(p.random, firstRefresh, 2*firstRefresh)
 	}
@@ -127,7 +128,7 @@ func (p *Plane) stepNames(now time.Duration) {
 		if n.repeat = news; news {
 			n.announceAt = now + repeatWait
 		}
-	case news && n.wanted && p.table.Self.Named():
+	case news && (n.wanted || n.told != "") && p.table.Self.Named():
 		n.announceAt = min(n.announceAt, now+announceWait)
 	}
 }

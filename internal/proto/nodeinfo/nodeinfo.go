@@ -36,6 +36,7 @@ type Settings struct {
 // Description is what only the host can say of the node. Text that is too long is cut.
 type Description struct {
 	Name, Version string
+	NameSet       bool // by the operator
 	Problems      []string
 	Interfaces    []string // their names, by place
 	MetricsPort   uint16

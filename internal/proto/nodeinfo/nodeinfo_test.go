@@ -20,7 +20,7 @@ func asking() (*prototest.Node, *nodeinfo.Plane) {
 	engine := nodeinfo.Engine{Describe: func(*wire.Card) {}, Seek: func(time.Duration, netip.Addr) {}}
 	p := nodeinfo.New(engine, n.Table, n.Ifaces, floods, n.Counters, n.Random)
 	n.Planes = append(n.Planes, floods, p)
-	p.Ask(n.Now, 0)
+	p.Ask(n.Now)
 	return n, p
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"meshd/internal/proto/neighbor"
 	"meshd/internal/proto/pace"
 	"meshd/internal/proto/wire"
 )
@@ -16,6 +17,8 @@ const (
 	stallTime = 700 * time.Millisecond
 	// RollTime is the longest that a roll call takes. Cards that come later are still read.
 	RollTime = 9 * time.Second
+	// Tables make do with names of this age.
+	namesAge = time.Hour
 
 	// A unicast call may cost a search each way. One that gets through brings the cards of all who are behind it.
 	callsAtOnce = 8
@@ -27,12 +30,14 @@ const (
 
 // roll is the latest roll call for which this node has asked.
 type roll struct {
-	number   int           // from 1
-	beganAt  time.Duration // that of its round
-	endAt    time.Duration // at the latest
-	stirAt   time.Duration // when a card last came, or a unicast call went
-	dueAt    time.Duration // Never once it is over
-	outdated bool          // a route has come to a node that it did not find
+	number    int           // from 1
+	beganAt   time.Duration // that of its round
+	askedAt   time.Duration
+	endAt     time.Duration // at the latest
+	stirAt    time.Duration // when a card last came, or a unicast call went
+	dueAt     time.Duration // Never once it is over
+	outdated  bool          // a route has come to a node that it did not find
+	floodOnly bool          // the missing are not called by unicast
 }
 
 // reads reports whether the round's cards are answers to this node.
@@ -43,13 +48,31 @@ func (r *roll) reads(round *round) bool {
 // Asking reports whether answers are still awaited.
 func (p *Plane) Asking() bool { return p.roll.dueAt != pace.Never }
 
-// Ask begins a roll call, or joins another node's. It does nothing if this node has answers that are younger
-// than shareTime, or younger than maxAge with no sign of a new node since.
-func (p *Plane) Ask(now, maxAge time.Duration) {
-	if p.roll.outdated {
-		maxAge = 0
+// Ask begins a roll call, or joins another node's. It does nothing if this node's last one is younger than shareTime.
+func (p *Plane) Ask(now time.Duration) {
+	switch r := &p.roll; {
+	case !p.Asking() && !r.youngerThan(now, shareTime):
+		p.beginRoll(now)
+	case r.floodOnly:
+		r.floodOnly, r.dueAt, r.endAt = false, now, now+RollTime
 	}
-	if p.Asking() || !p.table.Self.Named() || p.roll.number > 0 && now < p.roll.beganAt+max(maxAge, shareTime) {
+}
+
+// AskNames is for a table that names would adorn. However often it is called, it floods only after a sign of a new node or
+// after namesAge, and only if a neighbor can answer. It calls nobody by unicast, since that may start route searches.
+func (p *Plane) AskNames(now time.Duration) {
+	fresh := p.roll.youngerThan(now, shareTime) || p.roll.youngerThan(now, namesAge) && !p.roll.outdated
+	answers := func(n *neighbor.Neighbor) bool { return n.Usable() && n.Hello.Floods }
+	if !fresh && !p.Asking() && slices.ContainsFunc(p.ifaces.Neighbors, answers) {
+		p.beginRoll(now)
+		p.roll.floodOnly = p.Asking() && !p.settings.KeepsNames
+	}
+}
+
+func (r *roll) youngerThan(now, age time.Duration) bool { return r.number > 0 && now < r.beganAt+age }
+
+func (p *Plane) beginRoll(now time.Duration) {
+	if !p.table.Self.Named() {
 		return
 	}
 	if p.round.youngerThan(now, shareTime) {
@@ -57,9 +80,9 @@ func (p *Plane) Ask(now, maxAge time.Duration) {
 	} else {
 		p.beginRound(now, p.floods.Send(now, wire.TopicRollCall, ""), peer{})
 	}
-	p.roll = roll{number: p.roll.number + 1, beganAt: p.round.beganAt, endAt: now + RollTime, stirAt: now, dueAt: now + settleTime}
+	p.roll = roll{number: p.roll.number + 1, beganAt: p.round.beganAt, askedAt: now, endAt: now + RollTime, stirAt: now, dueAt: now + settleTime}
 	p.directory.tidy(now)
-	p.noteCard(now, p.card(now, false))
+	p.noteCard(now, p.card(now, forSelf))
 	for _, part := range p.round.parts {
 		p.read(now, part.Part)
 	}
@@ -121,7 +144,7 @@ func (p *Plane) stepRoll(now time.Duration) {
 	awaited, stallAt := p.awaited(now), r.stirAt+p.ifaces.Stretch(stallTime)
 	lastCall := slices.ContainsFunc(p.directory.entries, func(e *entry) bool { return e.calls > 0 && e.answered != r.number })
 	switch {
-	case now >= r.endAt, len(awaited) == 0 && (!lastCall || now >= stallAt):
+	case now >= r.endAt, len(awaited) == 0 && (!lastCall || now >= stallAt), r.floodOnly && now >= stallAt:
 		p.endRoll(now)
 	case now < stallAt:
 		r.dueAt = min(stallAt, r.endAt)

@@ -21,6 +21,8 @@ const (
 
 	// A node's own card waits for up to this long, so that it meets neither the flood nor its neighbors' cards on the air.
 	cardWait = 300 * time.Millisecond
+	// In a crowd it waits for up to this long for each neighbor.
+	cardSlot = 10 * time.Millisecond
 	// Batches are this far apart, which fills them and leaves gaps for data.
 	batchGap = 60 * time.Millisecond
 	// The first wait for a receipt. A routed batch may have to wait for a search.
@@ -65,9 +67,10 @@ func (r *round) youngerThan(now, age time.Duration) bool {
 }
 
 func (p *Plane) beginRound(now time.Duration, call wire.Flood, from peer) {
+	longest := max(cardWait, cardSlot*time.Duration(len(p.ifaces.Neighbors)))
 	p.round = round{
 		call: call, upstream: from, beganAt: now, endAt: now + roundLife,
-		cardAt: now + pace.Between(p.random, batchGap, cardWait), places: map[wire.PartID]int{},
+		cardAt: now + pace.Between(p.random, batchGap, longest), places: map[wire.PartID]int{},
 	}
 }
 
@@ -77,7 +80,7 @@ func (p *Plane) hearCall(now time.Duration, call wire.Flood, from peer) {
 	case !r.youngerThan(now, mergeTime) && call.ID != r.call.ID:
 		p.beginRound(now, call, from)
 		if p.settings.KeepsNames && p.naming.refreshAt < now+refreshEvery/2 {
-			p.Ask(now, 0) // which spares the mesh a call of our own
+			p.Ask(now) // which spares the mesh a call of our own
 		}
 	case call.ID.Origin.Less(r.call.ID.Origin):
 		r.listeners = slices.DeleteFunc(r.listeners, func(l *listener) bool { return l.peer == r.upstream && !l.asked && l.batch == nil })
@@ -200,7 +203,7 @@ func (p *Plane) stepRound(now time.Duration) {
 
 // answer adds the node's own card to the round.
 func (p *Plane) answer(now time.Duration) {
-	data := wire.EncodeCard(p.card(now, p.settings.Private))
+	data := wire.EncodeCard(p.card(now, forOthers))
 	p.number++
 	p.naming.told = p.publicName()
 	part := wire.Part{PartID: wire.PartID{Node: p.table.Self.ID, Serial: p.number}, Count: uint8((len(data) + wire.PartSize - 1) / wire.PartSize)}

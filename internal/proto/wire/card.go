@@ -23,6 +23,7 @@ const (
 type Card struct {
 	Private bool // so it gives only Addresses and Others
 	Gateway bool
+	NameSet bool // by the operator, rather than taken from the host
 
 	Name, Version string
 	Uptime        time.Duration // whole seconds
@@ -64,7 +65,7 @@ func EncodeCard(c *Card) []byte {
 	if c.Battery != nil {
 		battery = *c.Battery
 	}
-	w := writer(nil).u8(flags(c.Private, c.Gateway, c.Position.Known())).text(c.Name).text(c.Version).
+	w := writer(nil).u8(flags(c.Private, c.Gateway, c.Position.Known(), c.NameSet)).text(c.Name).text(c.Version).
 		u32(uint32(c.Uptime / time.Second)).u8(c.Mode).u8(battery).addr(c.UsesGateway).u16(c.MetricsPort).u8(c.ProblemCount)
 	if c.Position.Known() {
 		w = w.u32(uint32(c.Position.Latitude)).u32(uint32(c.Position.Longitude))
@@ -97,7 +98,7 @@ func writeList[T any](w writer, list []T, item func(writer, T) writer) writer {
 func DecodeCard(data []byte) (*Card, error) {
 	r, c := &reader{rest: data}, new(Card)
 	var located bool
-	r.flags(&c.Private, &c.Gateway, &located)
+	r.flags(&c.Private, &c.Gateway, &located, &c.NameSet)
 	c.Name, c.Version, c.Uptime, c.Mode = r.text(MaxText), r.text(MaxText), time.Duration(r.u32())*time.Second, r.u8()
 	if battery := r.u8(); battery <= 100 {
 		c.Battery = &battery
