@@ -39,7 +39,7 @@ contents:
   - {src: deploy/debian/meshd.bash, dst: /usr/share/bash-completion/completions/meshd, file_info: *text}
   - {src: "${NOTICES}", dst: /usr/share/doc/meshd/NOTICES, expand: true, file_info: *text}
   - {src: docs/*.md, dst: /usr/share/doc/meshd/, file_info: *text}
-  - {src: docs/route.svg, dst: /usr/share/doc/meshd/, file_info: *text}
+  - {src: docs/*.svg, dst: /usr/share/doc/meshd/, file_info: *text}
   - {src: configs/*.toml, dst: /usr/share/doc/meshd/examples/, file_info: *text}
   - {src: configs/papers/*.toml, dst: /usr/share/doc/meshd/examples/papers/, file_info: *text}
   - {src: deploy/systemd/examples/*, dst: /usr/share/doc/meshd/examples/, file_info: *text}

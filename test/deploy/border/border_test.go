@@ -79,7 +79,7 @@ func testBorders(t *testing.T, daemon other, count int) {
 	daemon.start(t, router, daemon.router)
 	var stops []func()
 	for _, border := range borders {
-		stops = append(stops, daemon.start(t, border, documented(t, "redistribution.md", daemon.heading, "conf")))
+		stops = append(stops, daemon.start(t, border, documented(t, daemon.heading, "conf")))
 	}
 	// The second border starts meshd when the other daemon already has the mesh's routes, and so announces their echoes.
 	for _, border := range borders {
@@ -91,7 +91,7 @@ func testBorders(t *testing.T, daemon other, count int) {
 				return nil
 			})
 		}
-		border.Start(`interfaces = ["wlan0"]`, fmt.Sprintf("announce = [%q]", guarded), documented(t, "redistribution.md", daemon.heading, "toml"))
+		border.Start(`interfaces = ["wlan0"]`, fmt.Sprintf("announce = [%q]", guarded), documented(t, daemon.heading, "toml"))
 		talk()
 	}
 	for _, border := range borders {
@@ -110,8 +110,8 @@ func testBorders(t *testing.T, daemon other, count int) {
 		must(t, borders[0].Stop())
 		stops[0]()
 		talk()
-		daemon.start(t, borders[0], documented(t, "redistribution.md", daemon.heading, "conf"))
-		borders[0].Start(`interfaces = ["wlan0"]`, documented(t, "redistribution.md", daemon.heading, "toml"))
+		daemon.start(t, borders[0], documented(t, daemon.heading, "conf"))
+		borders[0].Start(`interfaces = ["wlan0"]`, documented(t, daemon.heading, "toml"))
 		shows(t, borders[0], true, `192\.168\.2\.0/24 +10\.77\.0\.2  `, "routes")
 		talk()
 	}

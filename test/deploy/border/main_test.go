@@ -34,14 +34,14 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// documented returns the first block of code in a language that follows a heading.
-func documented(t *testing.T, page, heading, language string) string {
-	text, err := os.ReadFile("../../../docs/" + page)
+// documented returns the manual's first block of code in a language that follows a heading.
+func documented(t *testing.T, heading, language string) string {
+	text, err := os.ReadFile("../../../docs/redistribution.md")
 	must(t, err)
 	_, section, _ := strings.Cut(string(text), "# "+heading+"\n")
 	block := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindStringSubmatch(section)
 	if block == nil {
-		t.Fatalf("%s has no %s under %s", page, language, heading)
+		t.Fatalf("the manual has no %s under %s", language, heading)
 	}
 	return strings.TrimSpace(block[1])
 }

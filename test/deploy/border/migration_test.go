@@ -21,8 +21,8 @@ func TestARunningNetworkMovesToMeshdAndBack(t *testing.T) {
 	l.NewAir("wlan0", 32, n...).Connect(n...)
 	forward(n...)
 	const original = "interface wlan0 type wireless"
-	config := documented(t, "redistribution.md", "To meshd", "conf") + "\n" + original
-	border := documented(t, "redistribution.md", "To meshd", "toml")
+	config := documented(t, "To meshd", "conf") + "\n" + original
+	border := documented(t, "To meshd", "toml")
 	stops := make([]func(), len(n))
 	for i, node := range n {
 		node.Interfaces[0].EnableIPv6()
