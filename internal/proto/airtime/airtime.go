@@ -72,8 +72,8 @@ func (b *Budget) Stretch(d time.Duration) time.Duration {
 func (b *Budget) ReadyAt(class Class) time.Duration { return b.paidAt[class] - savings }
 
 // SpareAt is the first moment at which a packet that routing does not need may be sent. Such packets have an account of their
-// own, since routing fills those of Background and Upkeep in any crowd. They yield once repairs have spent half of their savings.
-func (b *Budget) SpareAt() time.Duration { return max(b.sparePaidAt-savings, b.CalmAt()) }
+// own, since in a crowd routing alone keeps all the others in debt.
+func (b *Budget) SpareAt() time.Duration { return b.sparePaidAt - savings }
 
 // CalmAt is the first moment at which repairs have half of their savings.
 func (b *Budget) CalmAt() time.Duration { return b.ReadyAt(Repair) + savings/2 }

@@ -77,3 +77,14 @@ func TestOnlyACrowdIsForgivenPartOfALargePacket(t *testing.T) {
 		t.Errorf("%v among 10 contenders, and %v among 100", few, crowd)
 	}
 }
+
+func TestSpareAirtimeIsNotHeldUpByRoutingsDebt(t *testing.T) {
+	var b airtime.Budget
+	const now, crowd = time.Minute, 100
+	if b.Charge(now, time.Second, crowd); b.ReadyAt(airtime.Repair) <= now || b.SpareAt() > now {
+		t.Errorf("with routing in debt until %v, spare airtime comes at %v", b.ReadyAt(airtime.Repair), b.SpareAt())
+	}
+	if b.ChargeSpare(now, time.Second, crowd); b.SpareAt() <= now {
+		t.Error("spare airtime has no limit")
+	}
+}

@@ -5,7 +5,7 @@
 // few copies in all, a leaf sends none, and a lossy line sends several at each hop. These invariants hold:
 //
 //   - A flood is delivered once, and sent at most maxCopies times.
-//   - It is sent only from airtime that routing can spare, and otherwise dropped. Delivery is likely, not certain.
+//   - It is sent only from a small share of the airtime, and otherwise dropped. Delivery is likely, not certain.
 //   - It stops at nodes whose hellos do not say that they pass floods on.
 package flood
 

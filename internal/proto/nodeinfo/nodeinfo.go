@@ -6,7 +6,7 @@
 //
 //   - A node makes one card in a round, and sends each card over each link at most once, however many nodes ask.
 //   - A node that has just heard a call floods none of its own. It asks for the cards of that one.
-//   - Cards take only airtime that routing can spare.
+//   - Cards take only a small share of the airtime, which is not routing's.
 //   - A name from the air is a DNS label, or it is ignored.
 package nodeinfo
 
