@@ -53,6 +53,7 @@ func TestLifeOfThePackage(t *testing.T) {
 		{"the ad hoc unit joins with what the driver takes", relay.joinAdHoc},
 		{"routes from its sandbox", relay.start},
 		{"its sandbox allows a gateway, IPv6 and groups", relay.shareAll},
+		{"its sandbox allows a hosts file that others can read", relay.keepHosts},
 		{"networkd leaves its routes", relay.startNetworkd},
 		{"reloads a good file and refuses a bad one", relay.reload},
 		{"the watchdog ends a frozen daemon", relay.freeze},
@@ -132,6 +133,15 @@ func (r relay) start() {
 	if output, _ := r.try("nsenter --target " + pid + " --mount touch " + config); !strings.Contains(output, "Read-only") {
 		r.t.Errorf("the daemon's view of /etc is not read-only: %q", output)
 	}
+}
+
+// keepHosts leaves it to meshd to make the directory, under the unit's umask.
+func (r relay) keepHosts() {
+	const hosts = "/var/lib/meshd/hosts/mesh"
+	r.run(`sed -i -e '1i name = "barn"' -e '1i nodes.hosts_file = "` + hosts + `"' ` + config + "; systemctl reload meshd; meshd nodes")
+	r.await("setpriv --reuid 65534 --regid 65534 --clear-groups cat "+hosts, fmt.Sprint(r.node.Addr(), " barn"))
+	r.run("sed -i 1,2d " + config + "; systemctl reload meshd")
+	r.await("test -e "+hosts+" || echo removed", "removed")
 }
 
 func (r relay) startNetworkd() {
