@@ -123,16 +123,21 @@ func TestAllAnswerUnderEveryPolicyAndNothingIsSentUnasked(t *testing.T) {
 	}
 }
 
-func TestACrowdAnswersOnOneChannel(t *testing.T) {
-	t.Parallel()
-	net := sim.New(24, 1)
+func allInRange(nodes int, mbit, multicastMbit, loss float64) *sim.Network {
+	net := sim.New(nodes, 1)
 	net.Tries = 7
 	for i, n := range net.Nodes {
-		n.Channel = sim.NewChannel(24, 6, 50)
+		n.Channel = sim.NewChannel(mbit, multicastMbit, 50)
 		for _, other := range net.Nodes[:i] {
-			net.Join(n, other, 0.1)
+			net.Join(n, other, loss)
 		}
 	}
+	return net
+}
+
+func TestACrowdAnswersOnOneChannel(t *testing.T) {
+	t.Parallel()
+	net := allInRange(24, 24, 6, 0.1)
 	startNamed(net, mode.Reactive)
 	took := callRoll(net, net.Nodes[0])
 	if count := listed(net, net.Nodes[0]); count != len(net.Nodes) {
@@ -142,14 +147,7 @@ func TestACrowdAnswersOnOneChannel(t *testing.T) {
 
 func TestACrowdOnASlowChannelAnswersAgainAndAgain(t *testing.T) {
 	t.Parallel()
-	net := sim.New(40, 1)
-	net.Tries = 7
-	for i, n := range net.Nodes {
-		n.Channel = sim.NewChannel(2, 2, 50)
-		for _, other := range net.Nodes[:i] {
-			net.Join(n, other, 0)
-		}
-	}
+	net := allInRange(40, 2, 2, 0)
 	startNamed(net, mode.Reactive)
 	net.Run(25 * time.Second)
 	for range 3 {
