@@ -26,7 +26,6 @@ func (e *Engine) setInterfaces(now time.Duration, host InterfacesChanged) {
 	}
 	e.ifaces.Configure(now, interfaces, e.table.Self.ID != id)
 	e.claims.SetPool(now, host.Pool)
-	e.aomdv.Claimed = e.claims.Automatic()
 	if readdressed {
 		e.ifaces.AddressesChanged(now)
 	}

@@ -18,7 +18,7 @@ func TestAnAutomaticAddressMovesAmongReleasedNodes(t *testing.T) {
 			line, policy string
 			keyed        bool
 		}{
-			{"ao", "proactive", true}, {"aoa", "proactive", false}, {"aoo", "reactive", true},
+			{"ao", "proactive", true}, {"aoa", "proactive", false}, {"aoo", "reactive", true}, {"aooo", "proactive", false},
 			{"aoooa", "reactive", true}, {"aoooo", "reactive", false},
 		} {
 			t.Run(fmt.Sprintf("%v", c), func(t *testing.T) {

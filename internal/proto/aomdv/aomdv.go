@@ -44,9 +44,6 @@ import (
 type Plane struct {
 	// Spent says that the node relays searches only as a last resort: its battery is low, or it is draining.
 	Spent bool
-	// Claimed says that the node's address is automatic. It then neither searches for itself nor answers a
-	// claim's probe, since both say that the address is fixed.
-	Claimed bool
 
 	table    *route.Table
 	exchange *request.Exchange

@@ -21,7 +21,7 @@ const (
 
 // CheckAddress has the node search for its own address, which only a twin would notice.
 func (p *Plane) CheckAddress(now time.Duration) {
-	if !p.Claimed {
+	if !p.table.Self.Automatic { // which claims its address instead
 		p.checkAt = min(p.checkAt, max(now, p.checkNotBefore))
 	}
 }

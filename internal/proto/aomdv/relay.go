@@ -53,7 +53,7 @@ func (p *Plane) hearSearch(now time.Duration, n *neighbor.Neighbor, search wire.
 		p.hearOwnAddress(now, search)
 		return
 	}
-	if p.Claimed && search.IsProbe() && search.Target == p.table.Self.ID {
+	if p.table.Self.Automatic && search.IsProbe() && search.Target == p.table.Self.ID {
 		return
 	}
 	if search.Hops == 255 || !n.NextHop(search.Target).IsValid() {

@@ -103,14 +103,14 @@ func New(table *route.Table, ifaces *iface.Set, counters *tally.Counters, random
 }
 
 // Automatic reports whether the node may move.
-func (p *Plane) Automatic() bool { return p.pool.Prefix.IsValid() }
+func (p *Plane) Automatic() bool { return p.table.Self.Automatic }
 
 // SetPool follows each change of the node's addresses, and says where its identity comes from.
 func (p *Plane) SetPool(now time.Duration, pool Pool) {
 	if pool == p.pool && p.table.Self.ID == p.address {
 		return
 	}
-	p.pool = pool
+	p.pool, p.table.Self.Automatic = pool, pool.Prefix.IsValid()
 	p.tenure = tenure{address: p.table.Self.ID, takenAt: now, linkedAt: pace.Never, dueAt: pace.Never}
 	p.wanted = p.Automatic() || p.stamp != 0
 }

@@ -131,6 +131,9 @@ func (p *Plane) dispute(now time.Duration, d wire.Dispute) {
 
 // Review acts on what the rest of the engine has noticed of a twin, if the node can move. The operator then need not.
 func (p *Plane) Review(now time.Duration) {
+	if p.table.HoldsJump(now) {
+		p.Check(now)
+	}
 	if p.Automatic() && p.counters.Retract(tally.DuplicateAddress, p.address) {
 		p.suspect(now, true)
 	}

@@ -13,6 +13,7 @@ type Self struct {
 	Originates bool
 	Border     bool
 	Draining   bool
+	Automatic  bool // it gives ID up if another node has the better claim
 	Path       Path // what this node adds to the paths through it
 	// OnMesh are the addresses of all mesh interfaces. A hub has more than it can answer for, and neighbors in all their subnets.
 	OnMesh []netip.Addr
@@ -44,6 +45,7 @@ func (t *Table) SetAddresses(now time.Duration, own, local []netip.Addr) {
 	t.Self.addresses, t.Self.local = own, local
 	if len(own) > 0 && own[0] != t.Self.ID {
 		t.Self.ID = own[0]
+		t.jumper.readdress()
 		t.touchOwn()
 	}
 	if changed {
