@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -65,12 +66,14 @@ func (a *autoAddress) choose(s survey) {
 	a.log.Info("taking an automatic address", zap.Stringer("address", a.addr))
 }
 
-// hardwareOf is the MAC of the first mesh interface that has one, or else one of the host's. With none, chance must do.
+// hardwareOf is a MAC that a mesh interface was made with, or else another of the host's devices. One that is merely in use
+// comes last, since it may be drawn anew at each boot. With none, chance must do.
 func hardwareOf(s survey) (id uint64) {
-	mac := s.Hardware
-	if i := slices.IndexFunc(s.mesh(), func(i links.Interface) bool { return i.Hardware != [6]byte{} }); i >= 0 {
-		mac = s.mesh()[i].Hardware
+	var permanent, inUse [6]byte
+	for _, iface := range s.mesh() {
+		permanent, inUse = cmp.Or(permanent, iface.Hardware), cmp.Or(inUse, iface.MAC)
 	}
+	mac := cmp.Or(permanent, s.Hardware, inUse)
 	if mac == [6]byte{} {
 		return rand.Uint64()
 	}

@@ -39,7 +39,7 @@ type Interface struct {
 	Index    int
 	MTU      int
 	MAC      [6]byte      // zero if it has none
-	Hardware [6]byte      // the MAC that it was made with, if the driver tells, or else MAC
+	Hardware [6]byte      // the MAC that it was made with, or zero if the driver does not tell or has drawn one at random
 	Address  netip.Prefix // the primary IPv4 address, with its host bits
 	Wireless bool
 	Tunnel   bool
@@ -139,7 +139,7 @@ func describe(link *netlink.LinkAttrs, addresses []netlink.Addr) Interface {
 	if len(link.HardwareAddr) == len(found.MAC) {
 		found.MAC = [6]byte(link.HardwareAddr)
 	}
-	if found.Hardware = found.MAC; len(link.PermHWAddr) == len(found.Hardware) {
+	if len(link.PermHWAddr) == len(found.Hardware) {
 		found.Hardware = [6]byte(link.PermHWAddr)
 	}
 	switch {

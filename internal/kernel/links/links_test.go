@@ -16,7 +16,7 @@ func TestInterfaceStates(t *testing.T) {
 	n := kerneltest.NewNode(t, "/16")
 	want := Interface{
 		Name: "wlan0", Index: n.Link.Attrs().Index, MTU: 1500,
-		MAC: [6]byte(n.Link.Attrs().HardwareAddr), Hardware: [6]byte(n.Link.Attrs().HardwareAddr), Address: prefix("10.77.0.1/16"),
+		MAC: [6]byte(n.Link.Attrs().HardwareAddr), Address: prefix("10.77.0.1/16"),
 	}
 	expect := func(state State, text string) (local []netip.Addr) {
 		t.Helper()
