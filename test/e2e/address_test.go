@@ -106,6 +106,7 @@ func TestOneOfTwoTwinsWithAKeyMoves(t *testing.T) {
 			if !c.fixed {
 				a.Interfaces[0].LeaveAutomatic(shared)
 			}
+			looped := watchLoops(t, n...)
 			m.air.Connect(n[1:]...)
 			m.Start(auto, reactive, keys(keygen(t, a)))
 			if c.nodes > 2 { // b is the twin that its neighbor has proven
@@ -126,6 +127,7 @@ func TestOneOfTwoTwinsWithAKeyMoves(t *testing.T) {
 			for _, node := range n {
 				content(t, node)
 			}
+			must(t, unless(looped() == 0, "no loop", looped()))
 		})
 	}
 }
