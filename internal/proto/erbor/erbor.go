@@ -89,9 +89,21 @@ func (p *Plane) Behave(now time.Duration, behavior mode.Behavior) {
 	if behavior.Area != p.behavior.Area {
 		p.chosenAt = now - chooseGap
 	}
+	switch {
+	case p.networks() || tableless(behavior) == tableless(p.behavior):
+	case tableless(behavior):
+		p.table.DropTable(now)
+	default:
+		for _, f := range p.feeds { // a feed outlasts only a brief pause, but its offers were dropped
+			p.resync(now, f)
+		}
+	}
 	p.behavior, p.generation = behavior, 0
 	p.table.TouchAll()
 }
+
+// tableless reports whether the node has given up its table. One that moves between areas only pauses, so it has not.
+func tableless(b mode.Behavior) bool { return b.Name == mode.RM && !b.Learn }
 
 // Head is the number of our latest change.
 func (p *Plane) Head() wire.Version { return p.head }

@@ -71,6 +71,19 @@ func (t *Table) Unlist(now time.Duration, via *Link, networks, zoned bool) {
 	}
 }
 
+// DropTable is for when the node stops following updates. It ends the offers that they kept fresh, except those that
+// data is using. Left to expire, they would draw new flows, requests and searches onto paths that have since broken.
+func (t *Table) DropTable(now time.Duration) {
+	for _, e := range t.entries {
+		for _, offer := range e.Offers {
+			if inUse := e.Busy && offer == e.Selected; offer.Zoned && !offer.Direct && !e.Network && !inUse {
+				offer.Listed, offer.LeaseEnd = false, now
+				t.touch(e)
+			}
+		}
+	}
+}
+
 func (o *Offer) unlist(now time.Duration) {
 	if o.Listed {
 		o.Listed, o.LeaseEnd = false, max(o.LeaseEnd, now+ShortLease)
