@@ -133,9 +133,10 @@ func (n *Node) nextHop(to netip.Addr) (*Node, error) {
 }
 
 // Expired counts the packets whose TTL has run out on any node, which is what a loop leaves behind.
+// Hosts forward nothing, so whatever header errors they count are of another kind.
 func (l *Lab) Expired() int {
 	total := 0
-	for _, n := range slices.Concat(l.Nodes, l.hosts) {
+	for _, n := range l.Nodes {
 		table, err := n.readFile("/proc/thread-self/net/snmp")
 		n.check("read IP statistics", err)
 		// The first two lines are IP's headings and figures. Expiry has no heading of its own.
