@@ -105,7 +105,10 @@ func DecodeCard(data []byte) (*Card, error) {
 	}
 	c.UsesGateway, c.MetricsPort, c.ProblemCount = r.optionalAddr(), r.u16(), r.u8()
 	if located {
-		c.Position = motion.Point{Latitude: int32(r.u32()), Longitude: int32(r.u32())}
+		position := motion.Point{Latitude: int32(r.u32()), Longitude: int32(r.u32())}
+		if position.Known() { // an impossible one is none
+			c.Position = position
+		}
 	}
 	c.Problems = readList(r, MaxCardProblems, func() string { return r.text(MaxProblemText) })
 	c.Addresses = readList(r, MaxCardAddresses, r.addr)
