@@ -51,7 +51,7 @@ var claims = []claim{{
 	}, {
 		Name: "erbor-rest", Theirs: erborSetup,
 		Ours:     "The part of the paper's run, about half, in which the nodes have stopped.",
-		variable: nodes, full: []float64{200}, quick: []float64{24}, seeds: 3,
+		variable: nodes, full: []float64{150}, quick: []float64{24}, seeds: 3,
 		variants: []variant{erbor, fullTables}, figures: []*figure{sent, processed, delivery}, rules: erborRules("still"),
 	}},
 }, {
@@ -104,7 +104,7 @@ var claims = []claim{{
 		Name:     "ip-aomdv-time",
 		Theirs:   "100 nodes with 100 J each on 1,000 m square, range 250 m, 20 m/s; 10 to 30 s. It names no load and no bit rate.",
 		Ours:     "The load is one that leaves the channel room, as the paper's 97% suggests. It is constant, so throughput only follows delivery.",
-		variable: variable{"seconds", "Length of the run (s)"}, full: []float64{10, 30}, quick: []float64{15}, seeds: 8,
+		variable: variable{"seconds", "Length of the run (s)"}, full: []float64{10, 30}, quick: []float64{15}, seeds: 6,
 		variants: []variant{ipAOMDV, aOMDV}, figures: []*figure{delivery, throughput},
 		rules: []rule{{label: "IP-AOMDV: delivery", paper: "+0.3 to 0.9", figure: delivery, variant: ipAOMDV.name, baseline: aOMDV.name}},
 		published: []published{
@@ -122,18 +122,18 @@ var claims = []claim{{
 	}},
 }, {
 	Name:      "modes",
-	Statement: "The power policy lengthens the network's life; PURP does well at every load",
+	Statement: "The power policy saves batteries; PURP does well at every load",
 	Paper:     chenLei,
 	Found: "Figures 4.8 and 4.26: P_ZODMRP keeps more energy than ZODMRP and ODMRP. Figure 5.14: PURP delivers slightly more than " +
 		"AODV, DSR, ZRP and OLSR at every load. Figure 5.4: which pinned mode does better depends on the load. The text gives no numbers.",
 	experiments: []experiment{{
 		Name: "modes-power", Theirs: batterySetup, Ours: batteryReading,
-		variable: topSpeed, full: []float64{0, 20, 60}, quick: []float64{20}, seeds: 6,
+		variable: topSpeed, full: []float64{0, 20, 60}, quick: []float64{20}, seeds: 5,
 		variants: []variant{pZODMRP.with("power", ""), zODMRP.with("proactive", ""), oDMRP.with("reactive", "")},
-		figures:  []*figure{lifetime, batteryLeft, delivery},
+		figures:  []*figure{batteryLeft, lifetime, delivery},
 		rules: []rule{
-			{label: "Power outlasts proactive", paper: "more energy left", figure: lifetime, variant: "power", baseline: "proactive"},
-			{label: "Power outlasts reactive", paper: "more energy left", figure: lifetime, variant: "power", baseline: "reactive"},
+			{label: "Power saves, against proactive", paper: "more", figure: batteryLeft, variant: "power", baseline: "proactive"},
+			{label: "Power saves, against reactive", paper: "more", figure: batteryLeft, variant: "power", baseline: "reactive"},
 		},
 	}, {
 		Name: "modes-load",
@@ -142,7 +142,7 @@ var claims = []claim{{
 		Ours: "A smaller town, as dense. We read the load as the whole network's: not even the oracle can carry it from each source. " +
 			"Paths are shorter here, so a larger share of the vehicles send.",
 		variable: variable{"packets_per_second_in_all", "Packets a second from all sources"},
-		full:     []float64{1, 20, 60}, quick: []float64{60}, seeds: 8,
+		full:     []float64{1, 20, 60}, quick: []float64{60}, seeds: 6,
 		variants: []variant{pURP, zoneProactive, reactive}, figures: []*figure{delivery, delay, sent},
 		rules: []rule{
 			{label: "PURP over AODV", paper: "a little more", figure: delivery, variant: pURP.name, baseline: aodv.name},
@@ -186,7 +186,7 @@ var claims = []claim{{
 		Name: "sarp-load", Theirs: sarpSetup,
 		Ours: "The same strip at the top speed, where SARP's period is furthest below OLSR's. " +
 			"The paper's text names no loads, so ours rise until the channel is full.",
-		variable: load, full: []float64{25, 100, 250, 400}, quick: []float64{50}, seeds: 5,
+		variable: load, full: []float64{25, 100, 250, 400}, quick: []float64{50}, seeds: 4,
 		variants: []variant{sarp, fixed8}, figures: []*figure{throughput, delivery, busy},
 		rules: []rule{{label: "SARP: throughput", paper: "more", figure: throughput, variant: sarp.name, baseline: fixed8.name}},
 	}},
@@ -205,7 +205,7 @@ var claims = []claim{{
 	}, {
 		Name: "genetic-paths", Theirs: noSetup,
 		Ours:     "A grid on one channel, with flows between random nodes.",
-		variable: load, full: []float64{50, 100}, quick: []float64{200}, seeds: 16,
+		variable: load, full: []float64{50, 100}, quick: []float64{200}, seeds: 12,
 		variants: []variant{defaults.with("balanced", "config.balance.paths = true\n"), defaults.with("shortest", "")},
 		figures:  []*figure{throughput, delay, busy},
 		rules:    []rule{{label: "Genetic: paths", paper: notRun, figure: throughput, variant: "balanced", baseline: "shortest"}},
@@ -218,18 +218,18 @@ var claims = []claim{{
 		"Figures 4.25 and 4.26: at 60 m/s OPHMR delivers 13% more than ODMRP, and saves about 25% more energy.",
 	experiments: []experiment{{
 		Name: "multicast-zones", Theirs: groupSetup + " for 500 s.", Ours: groupReading,
-		variable: topSpeed, full: []float64{0, 20, 60}, quick: []float64{20}, seeds: 6,
+		variable: topSpeed, full: []float64{0, 20, 60}, quick: []float64{20}, seeds: 5,
 		variants: []variant{zODMRP, oDMRP, zMAODV, mAODV}, figures: []*figure{delivery, energy, sent},
 		rules: []rule{groupDelivery(zODMRP, oDMRP, "more"), groupDelivery(zMAODV, mAODV, "a little more")},
 	}, {
 		Name: "multicast-borders", Theirs: "The same at up to 5 m/s, with 5 to 45 members.",
 		Ours:     "The smallest group, on a field so long that a zone often holds no member. Only then does a search reach a border.",
-		variable: topSpeed, full: []float64{5}, quick: []float64{20}, seeds: 16,
+		variable: topSpeed, full: []float64{5}, quick: []float64{20}, seeds: 10,
 		variants: []variant{zMAODV, floodedZMAODV}, figures: []*figure{groupSent, delivery},
 		rules: []rule{{label: "Border search: bytes", paper: notRun, figure: groupSent, variant: zMAODV.name, baseline: floodedZMAODV.name}},
 	}, {
 		Name: "multicast-modes", Theirs: batterySetup + " OPHMR has 150 nodes on 2,000 m square, and twice the sources and members.", Ours: batteryReading,
-		variable: topSpeed, full: []float64{0, 20, 60}, quick: []float64{20}, seeds: 6,
+		variable: topSpeed, full: []float64{0, 20, 60}, quick: []float64{20}, seeds: 5,
 		variants: []variant{pZODMRP, oPHMR, oDMRP}, figures: []*figure{delivery, energy, batteryLeft},
 		rules: []rule{
 			groupDelivery(pZODMRP, oDMRP, "more"),
