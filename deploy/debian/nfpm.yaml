@@ -38,8 +38,16 @@ contents:
   - {src: "${MANUAL}", dst: /usr/share/man/man8/meshd.8.gz, expand: true, file_info: *text}
   - {src: deploy/debian/meshd.bash, dst: /usr/share/bash-completion/completions/meshd, file_info: *text}
   - {src: "${NOTICES}", dst: /usr/share/doc/meshd/NOTICES, expand: true, file_info: *text}
-  - {src: docs/*.md, dst: /usr/share/doc/meshd/, file_info: *text}
-  - {src: docs/*.svg, dst: /usr/share/doc/meshd/, file_info: *text}
+  # The manual and what it names lie as in a checkout, so that its links and paths hold.
+  - {src: README.md, dst: /usr/share/doc/meshd/README.md, file_info: *text}
+  - {src: CONTRIBUTING.md, dst: /usr/share/doc/meshd/CONTRIBUTING.md, file_info: *text}
+  - {src: docs/*, dst: /usr/share/doc/meshd/docs/, file_info: *text}
+  - {src: deploy/grafana/*.json, dst: /usr/share/doc/meshd/deploy/grafana/, file_info: *text}
+  - {src: deploy/prometheus/*.yml, dst: /usr/share/doc/meshd/deploy/prometheus/, file_info: *text}
+  - {src: deploy/wireshark/*.lua, dst: /usr/share/doc/meshd/deploy/wireshark/, file_info: *text}
+  - {src: deploy/openwrt/meshd/files/*.example, dst: /usr/share/doc/meshd/deploy/openwrt/meshd/files/, file_info: *text}
+  - {src: examples, dst: /usr/share/doc/meshd/configs, type: symlink}
+  - {src: configs/scenarios/*.toml, dst: /usr/share/doc/meshd/examples/scenarios/, file_info: *text}
   - {src: configs/*.toml, dst: /usr/share/doc/meshd/examples/, file_info: *text}
   - {src: configs/papers/*.toml, dst: /usr/share/doc/meshd/examples/papers/, file_info: *text}
   - {src: deploy/systemd/examples/*, dst: /usr/share/doc/meshd/examples/, file_info: *text}

@@ -14,6 +14,7 @@ const checkout = "../.."
 
 var (
 	link        = regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`)
+	source      = regexp.MustCompile(`src: ([^,]*), dst: /usr/share/doc/`)
 	heading     = regexp.MustCompile(`(?m)^#+ (.*)$`)
 	punctuation = regexp.MustCompile(`[^a-z0-9_ -]`)
 )
@@ -55,6 +56,24 @@ func TestEveryLinkLeadsSomewhere(t *testing.T) {
 				t.Errorf("%s: %v", page, err)
 			} else if anchor != "" && !slices.Contains(anchors(read(t, target)), anchor) {
 				t.Errorf("%s: %s has no heading %s", page, target, anchor)
+			}
+		}
+	}
+}
+
+func TestTheDebianPackageHasWhatTheManualLinksTo(t *testing.T) {
+	var packaged []string
+	for _, match := range source.FindAllStringSubmatch(read(t, checkout+"/deploy/debian/nfpm.yaml"), -1) {
+		paths, err := filepath.Glob(filepath.Join(checkout, match[1]))
+		if err != nil {
+			t.Fatal(err)
+		}
+		packaged = append(packaged, paths...)
+	}
+	for _, page := range slices.Concat(pages(t, "README.md"), pages(t, "docs/*.md")) {
+		for _, match := range link.FindAllStringSubmatch(read(t, page), -1) {
+			if match[1] != "" && !slices.Contains(packaged, filepath.Join(filepath.Dir(page), match[1])) {
+				t.Errorf("%s links to %s, which the package lacks", page, match[1])
 			}
 		}
 	}
