@@ -87,3 +87,13 @@ func TestNodesPortYieldsToAnOlderSettingAndAHostsFileThatFailsIsAProblem(t *test
 	prints(t, n[0], "nodes", "mill 10.77.0.2 answered")
 	complains(t, n[0], "was not written by meshd")
 }
+
+func TestATraceDoesNotFollowTheDefaultRoute(t *testing.T) {
+	m, n := chain(t, 5, 16)
+	n[0].Start(append(n[0].AddUplink(m.NewServer()).Settings(), reactive)...)
+	for _, node := range n[1:] {
+		node.Start(reactive, called(node.String()))
+	}
+	shows(t, n[4], "status", "a gateway", func(s report.Status) bool { return len(s.Gateways) > 0 })
+	prints(t, n[2], "trace 10.77.0.5", "out 10.77.0.4 (n3) 10.77.0.5 (n4)", "back 10.77.0.4 (n3) 10.77.0.3 (n2)")
+}

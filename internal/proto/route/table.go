@@ -76,11 +76,12 @@ func (t *Table) Find(prefix netip.Prefix) *Entry { return t.entries[prefix] }
 // Match returns the entry whose route carries packets for the address. Failing that, it is the address's own, or nil.
 func (t *Table) Match(addr netip.Addr) *Entry {
 	host := t.entries[Host(addr)]
-	if host != nil && host.Selected != nil {
+	if host != nil && host.Reachable() {
 		return host
 	}
-	meshBits := longest(Host(addr), t.Mesh[:]...) // the routes to the TUN device cover the mesh prefix, and beat any shorter one
-	for bits := addr.BitLen() - 1; bits > meshBits; bits-- {
+	// The kernel has routes for the mesh prefix and for the host's subnets, and those beat any shorter one.
+	covered := max(longest(Host(addr), t.Mesh[:]...), longest(Host(addr), t.host.Subnets...))
+	for bits := addr.BitLen() - 1; bits > covered; bits-- {
 		if t.lengths[FamilyOf(addr)][bits] == 0 {
 			continue
 		}
